@@ -1,0 +1,46 @@
+"""Prices whole chains of American, Bermudan and European options at once.
+
+The names in `__all__` are the public interface. Everything in the submodules is private and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gpupricer.chains import ChainError
+from gpupricer.methods.analytic import Analytic
+from gpupricer.methods.binomial import Binomial
+from gpupricer.methods.crank_nicolson import CrankNicolson
+from gpupricer.methods.implicit import Implicit
+from gpupricer.pricing import price
+from gpupricer.result import Result, Status
+
+if TYPE_CHECKING:
+    from gpupricer.chains.frames import price_chain
+    from gpupricer.chains.reading import read_chain
+
+__version__ = "0.1.0"
+__all__ = [
+    "Analytic",
+    "Binomial",
+    "ChainError",
+    "CrankNicolson",
+    "Implicit",
+    "Result",
+    "Status",
+    "price",
+    "price_chain",
+    "read_chain",
+]
+
+# These import pandas, which takes longer than pricing most batches.
+_LAZY = {"price_chain": "chains.frames", "read_chain": "chains.reading"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,42 @@
+"""How to compute a plan: the backends, and the choice among them."""
+
+import numbers
+import os
+from functools import cache
+
+from gpupricer.backends.arrays import ArrayBackend
+from gpupricer.plans import Backend
+
+BACKENDS = ("auto", "numba", "numpy")
+
+
+def choose_backend(name: str, threads: int | None) -> Backend:
+    if name not in BACKENDS:
+        raise ValueError(f"backend is {name!r}; give one of {', '.join(map(repr, BACKENDS))}")
+    if threads is None:
+        threads = usable_cores()
+    elif isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1:
+        raise ValueError(f"threads is {threads!r}; give a whole number of 1 or more, or None for all cores")
+    if name == "numpy":
+        return ArrayBackend()
+    if (problem := numba_problem()) is None:
+        from gpupricer.backends.simd import SimdBackend
+
+        return SimdBackend(int(threads))
+    if name == "auto":
+        return ArrayBackend()
+    raise RuntimeError(f"backend 'numba' cannot run: {problem}; run `pip install numba`, or use backend='numpy'")
+
+
+@cache
+def numba_problem() -> str | None:
+    """Why the numba backend cannot run here, if it cannot."""
+    try:
+        import numba
+    except (ImportError, OSError) as error:
+        return f"numba cannot be imported ({error})"
+    return "NUMBA_DISABLE_JIT is set" if numba.config.DISABLE_JIT else None
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,24 @@
+"""The readable reference: array code over the whole chunk, which numpy and CuPy both run unchanged."""
+
+from gpupricer.backends.arrays.grid import march_grid
+from gpupricer.backends.arrays.tree import march_tree
+from gpupricer.backends.arrays.tridiagonal import lapack_solve
+from gpupricer.contracts import Array
+from gpupricer.plans import Backend, GridPlan, Marched, TreePlan
+
+_NODES_PER_CHUNK = 1 << 19
+# A sweep calls numpy several times for each node, which only pays if each call covers this many contracts.
+_LEAST_FOR_SWEEPS = 128
+
+
+class ArrayBackend(Backend):
+    name = "numpy"
+
+    def chunk_size(self, nodes: int) -> int:
+        return max(_NODES_PER_CHUNK // nodes, 1)
+
+    def march_grid(self, plan: GridPlan) -> Marched:
+        return march_grid(plan, self.xp, lapack_solve, avoid_sweeps=len(plan.legs) < _LEAST_FOR_SWEEPS)
+
+    def march_tree(self, plan: TreePlan) -> Array:
+        return march_tree(plan, self.xp)

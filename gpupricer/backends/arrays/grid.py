@@ -1,0 +1,59 @@
+"""The march of a grid plan, with all contracts in lockstep."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpupricer.backends.arrays.events import Event, before_dividend, events_by_step, exercise_gain
+from gpupricer.backends.arrays.solvers import SOLVERS, Problem
+from gpupricer.backends.arrays.tridiagonal import Solve, Tridiagonal
+from gpupricer.contracts import Array, ArrayModule
+from gpupricer.plans import NEVER, GridPlan, Legs, Marched
+
+
+def march_grid(plan: GridPlan, xp: ArrayModule, solve: Solve, *, avoid_sweeps: bool) -> Marched:
+    values, scheme = plan.values, plan.scheme
+    operator = _on_every_node(plan.operator, len(values), xp)
+    obstacle = xp.where(plan.is_american, plan.obstacle, NEVER)
+    solver = SOLVERS["penalty" if avoid_sweeps and not scheme.is_named else scheme.solver]
+    events, iterations = events_by_step(plan.legs, xp), xp.zeros(len(plan.legs))
+
+    _apply(events[0], values, plan, xp)
+    for steps_taken, (step, damped) in enumerate(_steps(plan.legs, xp), start=1):
+        for share, theta in scheme.stages:
+            implicit = share * step * xp.maximum(damped, theta)
+            matrix = Tridiagonal(-implicit * operator.lower, 1 - implicit * operator.main, -implicit * operator.upper)
+            right = values + (share * step - implicit) * operator.times(values)
+            values, count = solver(Problem(matrix, right, obstacle, values), xp, solve)
+            iterations += count * (step > 0)
+        _apply(events[steps_taken], values, plan, xp)
+    return Marched(values, iterations)
+
+
+def _on_every_node(operator: Array, nodes: int, xp: ArrayModule) -> Tridiagonal:
+    if operator.shape[1] == nodes:
+        return Tridiagonal(*operator)
+    inner = xp.broadcast_to(operator[:, 1:2], (3, nodes - 2, operator.shape[2]))
+    return Tridiagonal(*xp.concatenate([operator[:, :1], inner, operator[:, 2:]], axis=1))
+
+
+def _steps(legs: Legs, xp: ArrayModule) -> Iterator[tuple[Array, Array]]:
+    """Each step's length and whether it is damped. A contract that has finished takes steps of length zero."""
+    start = np.hstack([np.zeros((len(legs), 1)), legs["end"][:, :-1]])
+    table = xp.asarray(np.array([start, legs["end"], legs["first_step"], legs["growth"], legs["damped"]]))
+    turns = set(start.ravel().tolist()) | set(legs["end"][:, -1].tolist())
+    for index in range(int(legs["end"].max())):
+        if index in turns:
+            is_current = (table[0] <= index) & (index < table[1])
+            started, _, first_step, growth, damped = (table * is_current).sum(axis=2)
+        yield first_step + (index - started) * growth, damped
+
+
+def _apply(events: list[Event], values: Array, plan: GridPlan, xp: ArrayModule) -> None:
+    for columns, dividend in events:
+        held = values[:, columns]
+        if dividend is not None:
+            values[:, columns] = before_dividend(held, plan.spots[:, columns], dividend, xp)
+        else:
+            coverage = plan.coverage[:, columns] if len(plan.coverage) else 1.0
+            values[:, columns] = held + coverage * exercise_gain(held, plan.obstacle[:, columns], xp)

@@ -1,0 +1,34 @@
+"""Memory laid out for packs."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpupricer.contracts import Floats
+
+# Two AVX-512 registers or four AVX2 ones: enough independent chains to hide the latency of a sweep.
+WIDTH = 16
+_CACHE_LINE = 64
+
+
+def lanes_for(contracts: int, nodes: int = 0) -> tuple[int, ...]:
+    """One or two large grids get narrow packs, because idle lanes would push them out of the cache."""
+    return (0,) * (2 if contracts <= 2 and nodes > 1024 else WIDTH)
+
+
+def padded(array: NDArray[Any], lanes: tuple[int, ...], axis: int = -1) -> NDArray[Any]:
+    """The array in C order, with its last contract repeated to fill the last pack."""
+    count = array.shape[axis]
+    if count % len(lanes):
+        array = array.take(np.arange(count + -count % len(lanes)), axis=axis, mode="clip")
+    return np.ascontiguousarray(array)
+
+
+def scratch(shape: tuple[int, ...], lanes: tuple[int, ...]) -> Floats:
+    """An array of packs that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape) * len(lanes)
+    raw = np.empty(size + _CACHE_LINE // 8)
+    start = -raw.ctypes.data % _CACHE_LINE // 8
+    return raw[start : start + size].reshape(*shape, len(lanes))

@@ -1,0 +1,95 @@
+"""Runs a batch in blocks, on several threads, and gathers the results."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from gpupricer.checks import accepted
+from gpupricer.contracts import Floats, Ints
+from gpupricer.methods.base import Job, Valuer
+from gpupricer.plans import Backend
+from gpupricer.result import Failures, Status
+from gpupricer.terms import Terms
+
+# More blocks than threads even out the load, but each has a fixed cost, part of it under the GIL.
+_BLOCKS_PER_THREAD, _GRAINS_PER_BLOCK = 4, 64
+
+
+class _Report(NamedTuple):
+    failures: Failures
+    highest_yield: float
+
+
+def run_batch(
+    terms: Terms, value: Valuer, backend: Backend, grain: int, *, raises: bool
+) -> tuple[Floats, Ints, Failures]:
+    """The values, with one leading axis for the outputs; the statuses; and the reasons for those that are not OK."""
+    values, status = np.full((1, terms.size), np.nan), np.zeros(terms.size, dtype=np.int8)
+    size = _block_size(terms, backend, grain)
+
+    def run_block(start: int) -> _Report:
+        stop, job = min(start + size, terms.size), Job(backend, Failures())
+        # Infinities and NaNs arise in branches that are then discarded. Any that survive get a status below.
+        with np.errstate(all="ignore"):
+            contracts = accepted(terms, terms.block(start, stop), job.failures)
+            if raises and job.failures:  # only an earlier contract can still take the place of that error
+                contracts = contracts.take(contracts.row < min(failure.rows[0] for failure in job.failures))
+            if contracts.size:
+                found = value(contracts, job)
+                values[:, slice(start, stop) if contracts.size == stop - start else contracts.row] = found
+                if not np.isfinite(found).all():
+                    unexplained = np.isinf(found).any(axis=0) | np.isnan(found.sum(axis=0))
+                    template = "the value is beyond the range of floating point; use a larger unit of currency"
+                    job.refuse(contracts, unexplained, Status.UNSTABLE, template)
+        for failure in reversed(job.failures):  # the first reason found is the one that stays
+            values[:, failure.rows], status[failure.rows] = np.nan, failure.status
+        return _Report(job.failures, contracts.dividend_yield.max(initial=0.0))
+
+    failures, highest_yield = Failures(), 0.0
+    with closing(_in_order(run_block, range(0, terms.size, size), backend.threads)) as reports:
+        for report in reports:
+            if raises:
+                report.failures.raise_first(terms.shape)
+            failures += report.failures
+            highest_yield = max(highest_yield, report.highest_yield)
+    if highest_yield > 1:
+        warnings.warn(
+            f"dividend_yield is {highest_yield:g}, which means {highest_yield:.0%} a year; "
+            f"if you meant {highest_yield:g}%, give {highest_yield / 100:g}",
+            stacklevel=3,
+        )
+    return values.reshape(len(values), *terms.shape), status.reshape(terms.shape), failures
+
+
+def _block_size(terms: Terms, backend: Backend, grain: int) -> int:
+    largest = max(backend.block_size // (1 + terms.dates // 8), 16)
+    if backend.threads == 1:
+        return largest
+    share = max(-(-terms.size // (grain * backend.threads)), 1)  # of each thread, in grains
+    blocks = min(-(-share // _GRAINS_PER_BLOCK), _BLOCKS_PER_THREAD)
+    return min(-(-share // blocks) * grain, largest)
+
+
+def _in_order(run: Callable[[int], _Report], starts: range, threads: int) -> Generator[_Report, None, None]:
+    """Like `map`, with few blocks in flight, so that an error or an interrupt stops the work soon.
+
+    The pool lasts for one call, so no thread is left to be lost in a fork.
+    """
+    if threads == 1 or len(starts) <= 1:
+        yield from map(run, starts)
+        return
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="gpupricer")
+    try:
+        running: deque[Future[_Report]] = deque()
+        for start in starts:
+            running.append(pool.submit(run, start))
+            if len(running) > _BLOCKS_PER_THREAD * threads:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
+    finally:
+        pool.shutdown(cancel_futures=True)

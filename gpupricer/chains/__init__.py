@@ -1,0 +1,5 @@
+"""Frames and files of whole chains."""
+
+
+class ChainError(ValueError):
+    """A chain that cannot be read or priced as a whole. The message names the cause and the remedy."""

@@ -1,0 +1,47 @@
+"""The command line."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import gpupricer
+from gpupricer.cli import price
+from gpupricer.cli.terminal import say
+
+app = typer.Typer(
+    help="Prices whole chains of American, Bermudan and European options at once.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command()(price.price)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"gpupricer {gpupricer.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exits with 0 when done, 1 for bad rows under --strict, and 2 for wrong use or an unreadable file."""
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    try:
+        app(prog_name="gpupricer")
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, RuntimeError, ImportError, OSError, MemoryError) as error:
+        say(f"error: {error}" if str(error) else "error: out of memory; give a smaller file")
+        sys.exit(2)

@@ -1,0 +1,64 @@
+"""What a person sees. Text from a file is never taken as markup or as an escape sequence."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from gpupricer.result import GREEKS
+
+
+def printable(text: object) -> str:
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], title: str = "") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for place, name in enumerate(header):
+        is_text = any(isinstance(row[place], str) and row[place] != "…" for row in rows)
+        table.add_column(Text(printable(name)), justify="left" if is_text else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_formatted(name, value)) for name, value in zip(header, row, strict=True)))
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
+    if title:
+        console.print(Text(title, style="bold"))
+    console.print(table)
+
+
+def _formatted(column: str, value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    if hasattr(value, "strftime"):
+        return str(value.strftime("%Y-%m-%d"))
+    if not isinstance(value, float) or not math.isfinite(value):
+        return printable(value)
+    if column in ("volatility", "implied_volatility", "iv", "rate", "dividend_yield", "yield"):
+        return f"{value:.2%}"
+    if column in ("price", *GREEKS):
+        return f"{value:.4f}"
+    return f"{value:.4g}" if abs(value) < 10 else f"{value:.7g}"
+
+
+@contextmanager
+def progress(total: int, unit: str) -> Iterator[Callable[[int], None]]:
+    """Yields a function that adds finished work to a bar, which only a terminal gets."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(unit, total=total)
+        yield lambda done: bar.advance(task, done)

@@ -1,0 +1,87 @@
+"""A flat batch of checked contracts: what every method receives."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+# An array, or the array module, of whichever library a backend computes with: numpy or CuPy.
+Array: TypeAlias = Any
+ArrayModule: TypeAlias = Any
+
+
+class Kind:
+    """Codes of the payoffs. They are plain integers because numpy compares arrays with enums slowly."""
+
+    NAMES = (
+        "call", "put", "straddle", "cash_call", "cash_put", "asset_call", "asset_put",
+        "call_spread", "put_spread", "supershare",
+    )  # fmt: skip
+    CALL, PUT, STRADDLE, CASH_CALL, CASH_PUT, ASSET_CALL, ASSET_PUT, CALL_SPREAD, PUT_SPREAD, SUPERSHARE = range(10)
+
+
+class Exercise:
+    """Codes of the exercise styles."""
+
+    NAMES = ("american", "european", "bermudan")
+    AMERICAN, EUROPEAN, BERMUDAN = range(3)
+
+
+class Contracts(NamedTuple):
+    """Every field has the contracts on its first axis."""
+
+    row: Ints  # position in the caller's flattened batch
+    kind: Ints
+    exercise: Ints
+    spot: Floats
+    strike: Floats
+    expiry: Floats
+    volatility: Floats
+    rate: Floats
+    dividend_yield: Floats
+    upper_strike: Floats  # equal to `strike` for a payoff with one strike
+    payout: Floats
+    dividend_times: Floats  # (contracts, dates), ascending; the expiry where the amount is zero
+    dividend_amounts: Floats  # (contracts, dates); zero for padding and for dates outside the contract's life
+    exercise_times: Floats  # (contracts, dates), ascending; NaN except for a Bermudan's dates before expiry
+
+    @property
+    def size(self) -> int:
+        return len(self.row)
+
+    @property
+    def is_american(self) -> Mask:
+        return np.equal(self.exercise, Exercise.AMERICAN)
+
+    @property
+    def is_vanilla(self) -> Mask:
+        return self.kind <= Kind.PUT
+
+    @property
+    def has_dividends(self) -> Mask:
+        return np.asarray(np.any(self.dividend_amounts > 0, axis=1))
+
+    @property
+    def has_exercise_dates(self) -> Mask:
+        return np.asarray(np.any(self.exercise_times >= 0, axis=1))
+
+    @property
+    def is_exercisable_now(self) -> Mask:
+        return np.logical_or(self.is_american, np.any(self.exercise_times == 0, axis=1))
+
+    @property
+    def carry(self) -> Floats:
+        return self.rate - self.dividend_yield
+
+    @property
+    def deviation(self) -> Floats:
+        """The standard deviation of the log spot at expiry."""
+        return self.volatility * np.sqrt(self.expiry)
+
+    def take(self, which: Ints | Mask | slice) -> "Contracts":
+        if not isinstance(which, slice) and which.dtype == np.bool_:
+            which = np.flatnonzero(which)
+        return Contracts._make(field[which] for field in self)

@@ -1,0 +1,19 @@
+"""What to compute: a file for each method, beside the pieces that they plan with."""
+
+from gpupricer.methods.analytic import Analytic
+from gpupricer.methods.auto import Auto
+from gpupricer.methods.base import Method, require_choice
+from gpupricer.methods.binomial import Binomial
+from gpupricer.methods.crank_nicolson import CrankNicolson
+from gpupricer.methods.implicit import Implicit
+
+METHODS: dict[str, type[Method]] = {
+    method._name: method for method in (Auto, Analytic, Binomial, CrankNicolson, Implicit)
+}
+
+
+def choose_method(method: Method | str) -> Method:
+    if isinstance(method, Method):
+        return method
+    require_choice("method", method, METHODS)
+    return METHODS[method]()

@@ -1,0 +1,29 @@
+"""The Crank–Nicolson scheme with Rannacher's start."""
+
+from dataclasses import dataclass, field
+
+from gpupricer.methods.base import require_count
+from gpupricer.methods.finite_difference import MOST_TIME_STEPS, ThetaMethod
+
+
+@dataclass(frozen=True)
+class CrankNicolson(ThetaMethod):
+    """Finite differences that are second order in space and time.
+
+    Attributes:
+        space_steps: cells of each contract's own grid.
+        time_steps: steps from expiry to today, shared among the periods between dividends and exercise dates.
+        solver: how early exercise is imposed. The default is the fastest that is exact for the contract.
+        smoothing_steps: how many steps after a kink are replaced by two implicit half steps, to stop it ringing.
+    """
+
+    smoothing_steps: int = field(default=2, kw_only=True)
+
+    _name = "crank-nicolson"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_count("smoothing_steps", self.smoothing_steps, 0, MOST_TIME_STEPS)
+
+    def _time_stepping(self) -> tuple[float, int]:
+        return 0.5, self.smoothing_steps

@@ -1,0 +1,39 @@
+"""What theory says about a contract's exercise region before anything is computed."""
+
+import numpy as np
+
+from gpupricer.contracts import Contracts, Kind, Mask
+
+
+def is_held_to_expiry(contracts: Contracts) -> Mask:
+    """Whether exercise before expiry is impossible or never gains anything.
+
+    Exercising a put early earns rK - qS a year. That is never positive in the money if r ≤ min(q, 0), and cash
+    dividends only add to the case for waiting. A call mirrors this, except that a dividend is a reason to exercise.
+    """
+    rate, dividend_yield = contracts.rate, contracts.dividend_yield
+    put_waits = rate <= np.minimum(dividend_yield, 0)
+    call_waits = (dividend_yield <= np.minimum(rate, 0)) & ~contracts.has_dividends
+    waits = contracts.is_vanilla & np.where(contracts.kind == Kind.PUT, put_waits, call_waits)
+    return waits | ~(contracts.is_american | contracts.has_exercise_dates)
+
+
+def is_one_sided(contracts: Contracts) -> Mask:
+    """Whether the region of continuous exercise is always one interval at an end of the grid, or empty.
+
+    With q ≥ 0 no delta exceeds 1 in size, so a payoff of slope 1 that has caught up with the value keeps up with it.
+    """
+    rate, dividend_yield = contracts.rate, contracts.dividend_yield
+    has_yield, has_rate = dividend_yield >= 0, rate >= 0
+    rules = {
+        Kind.CALL: has_yield | (dividend_yield <= rate),
+        Kind.PUT: has_yield | (rate <= dividend_yield) | (has_rate & ~contracts.has_dividends),
+        Kind.CASH_CALL: has_rate,
+        Kind.CASH_PUT: has_rate,
+        Kind.ASSET_CALL: has_yield,
+        Kind.ASSET_PUT: has_yield,
+        Kind.CALL_SPREAD: has_rate & has_yield,
+        Kind.PUT_SPREAD: has_rate & has_yield,
+    }
+    holds = np.select([contracts.kind == kind for kind in rules], list(rules.values()), default=False)
+    return np.logical_or(holds, ~contracts.is_american)

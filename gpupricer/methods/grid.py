@@ -1,0 +1,61 @@
+"""Turns contracts, an axis and a schedule into a grid plan, and the marched plan into prices."""
+
+import numpy as np
+
+from gpupricer.contracts import Array, ArrayModule, Contracts, Floats
+from gpupricer.methods.axis import Axis
+from gpupricer.methods.readout import read_window
+from gpupricer.methods.schedule import longest_step
+from gpupricer.methods.stencil import operator_on
+from gpupricer.payoffs import BETWEEN, Payoff, payoff_of
+from gpupricer.plans import NEVER, TINY, Backend, GridPlan, Legs, ThetaScheme
+
+_ON_STRIKE = 1e-13
+
+
+def grid_plan(
+    contracts: Contracts, axis: Axis, legs: Legs, stencil: str, scheme: ThetaScheme, xp: ArrayModule
+) -> GridPlan:
+    """`contracts` are in error units. Calls and puts take any axis; other payoffs need their strikes on nodes."""
+    spots, payoff = axis.spots_at(axis.positions(xp), xp), payoff_of(contracts).moved_to(xp)
+    is_american = xp.asarray(contracts.is_american)
+    if axis.is_uniform:
+        obstacle, coverage = payoff.line(BETWEEN, spots), xp.empty((0, contracts.size))
+        cell = np.abs(axis.spacing[0]) * (contracts.strike if axis.is_log else contracts.strike > 0)
+        values = _averaged_kink(obstacle, xp.asarray(np.maximum(cell, TINY)), xp)
+    else:
+        paid, coverage = payoff.widened(_ON_STRIKE).at(spots, xp), _coverage(payoff, spots, xp)
+        obstacle, values = xp.where(paid > _ON_STRIKE, paid, NEVER), coverage * paid + TINY
+        coverage = xp.where(is_american, 1.0, coverage)
+    operator = operator_on(axis, contracts, stencil, longest_step(legs), xp)
+    return GridPlan(spots, values, obstacle, coverage, operator, is_american, legs, scheme)
+
+
+def solve(plan: GridPlan, contracts: Contracts, axis: Axis, backend: Backend) -> Floats:
+    """Marches the plan and reads it at the spot. The last row is the count of iterations, as in `Marched`."""
+    xp, window = backend.xp, axis.window(contracts.spot)
+    values, iterations = backend.march_grid(plan)
+    nearby = backend.download(xp.vstack([xp.take_along_axis(values, xp.asarray(window), axis=0), iterations]))
+    spots = axis.spots_at(axis.positions(np, window), np)
+    return np.vstack([read_window(contracts, spots, nearby[:-1]), nearby[-1]])
+
+
+def _averaged_kink(line: Array, cell: Array, xp: ArrayModule) -> Array:
+    """max(line, 0) averaged over each cell, which makes the error a smooth function of the grid's size."""
+    overlap = xp.abs(line)
+    overlap -= cell / 2
+    xp.minimum(overlap, 0.0, out=overlap)
+    overlap *= overlap
+    overlap *= 0.5 / cell
+    overlap += xp.maximum(line, TINY)
+    return overlap
+
+
+def _coverage(payoff: Payoff, spots: Array, xp: ArrayModule) -> Array:
+    """1, except on a strike at which the payoff jumps: there, the share of the two adjacent cells that pays."""
+    middles = (spots[1:] + spots[:-1]) / 2
+    widths = xp.abs(xp.diff(spots, axis=0))
+    paying = xp.where(payoff.at(middles, xp) > 0, widths, 0.0)
+    coverage = xp.ones(spots.shape)
+    coverage[1:-1] = (paying[1:] + paying[:-1]) / (widths[1:] + widths[:-1])
+    return coverage

@@ -1,0 +1,15 @@
+"""The fully implicit scheme."""
+
+from dataclasses import dataclass
+
+from gpupricer.methods.finite_difference import ThetaMethod
+
+
+@dataclass(frozen=True)
+class Implicit(ThetaMethod):
+    """Backward Euler: first order in time, and free of ringing. The options are those of `CrankNicolson`."""
+
+    _name = "implicit"
+
+    def _time_stepping(self) -> tuple[float, int]:
+        return 1.0, 0

@@ -1,0 +1,119 @@
+"""What a method hands to a backend. A plan holds every numerical decision; a backend only runs its loops.
+
+Time runs backwards, from expiry to today. Arrays over nodes have the shape (nodes, contracts) and belong to the
+backend's array module; `legs` and the tree's band stay on the host, because they steer the loops.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpupricer.contracts import Array, ArrayModule, Contracts, Floats, Ints
+from gpupricer.payoffs import Payoff
+
+# The obstacle where exercise is not possible. It is finite so that a product with zero is zero.
+NEVER = -1e150
+# The least terminal value. Without it the far tails decay into subnormal numbers, which are very slow.
+TINY = 1e-100
+# The penalty iteration leaves a node alone while its constraint is violated by less than this, relatively.
+# With no slack, rounding can flip for ever a node at which holding and exercising are worth the same.
+SLACK = 1e-14
+
+# A run of time steps whose lengths form an arithmetic progression, and what happens after the last of them.
+LEG = np.dtype(
+    [
+        ("end", np.float64),  # steps taken since expiry when the leg is over
+        ("first_step", np.float64),
+        ("growth", np.float64),  # how much longer each step is than the one before
+        ("damped", np.float64),  # 1 for fully implicit steps, which smooth a kink
+        ("dividend", np.float64),
+        ("exercisable", np.float64),  # 1 if the holder may exercise, just before any dividend
+    ]
+)
+Legs: TypeAlias = NDArray[np.void]  # (contracts, legs) of LEG; contracts with fewer are padded with empty legs
+
+
+class ThetaScheme(NamedTuple):
+    """Each stage solves (1 - θhL)V' = (1 + (1 - θ)hL)V above the obstacle, where h is its share of the step."""
+
+    stages: tuple[tuple[float, float], ...]  # (share, θ)
+    solver: str
+    is_named: bool  # if the user did not name the solver, a backend may use any other exact one
+
+
+class GridPlan(NamedTuple):
+    """Finite differences for dV/dτ = LV. Nodes are ordered so that the last lies on the exercise side."""
+
+    spots: Array
+    values: Array  # at expiry
+    obstacle: Array  # what exercise pays
+    coverage: Array  # the part of a node's cell in which exercise pays; no rows if that is the whole of every cell
+    operator: Array  # L's lower, main and upper diagonal: (3, nodes, contracts), or 3 rows if all inner ones are alike
+    is_american: Array
+    legs: Legs
+    scheme: ThetaScheme
+
+
+class Marched(NamedTuple):
+    values: Array  # today
+    iterations: Array  # solves or sweeps over the whole march; NaN for a contract whose iteration did not converge
+
+
+class TreePlan(NamedTuple):
+    """A recombining tree, of which level k keeps the nodes with first[k] to last[k] up moves.
+
+    It starts from the payoff, or TINY where that is larger. Beyond the band the value is linear in the spot.
+    """
+
+    first: Ints
+    last: Ints
+    spot: Array  # at the root
+    log_down: Array  # a down move of the log spot
+    log_spacing: Array  # between two nodes of a level
+    down_weight: Array  # discounted probability
+    up_weight: Array
+    payoff: Payoff
+    is_vanilla: bool  # exercise pays the payoff's middle line, wherever it matters
+    is_american: Array
+    legs: Legs
+
+
+ChunkTask: TypeAlias = Callable[[Contracts, "Backend"], Floats]
+
+
+class Backend(ABC):
+    """Runs plans. An instance serves one call."""
+
+    name: str
+    xp: ArrayModule = np
+    threads: int = 1  # how many threads of the host it can keep busy
+    block_size: int = 1 << 14  # contracts that are checked and routed together
+
+    @abstractmethod
+    def chunk_size(self, nodes: int) -> int:
+        """How many contracts with so many nodes each to plan and march together."""
+
+    @abstractmethod
+    def march_grid(self, plan: GridPlan) -> Marched: ...
+
+    @abstractmethod
+    def march_tree(self, plan: TreePlan) -> Array:
+        """The values at level 0."""
+
+    def tree_footprint(self, first: Ints, last: Ints) -> int:
+        """The nodes for each contract that a tree with this band keeps in memory."""
+        return int((last - first).max()) + 1
+
+    def download(self, values: Array) -> Floats:
+        return np.asarray(values)
+
+    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int) -> Floats:
+        """Runs `task` on chunks of `contracts` and joins the results, whose last axis is the contracts."""
+        size = self.chunk_size(nodes)
+        if contracts.size <= size:
+            return task(contracts, self)
+        starts = range(0, contracts.size, size)
+        return np.concatenate([task(contracts.take(slice(start, start + size)), self) for start in starts], axis=-1)

@@ -1,0 +1,77 @@
+"""The entry point for prices."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gpupricer.backends import choose_backend
+from gpupricer.batch import run_batch
+from gpupricer.contracts import Contracts, Floats
+from gpupricer.methods import choose_method, deterministic
+from gpupricer.methods.base import Job, Method, require_choice, route
+from gpupricer.result import Result
+from gpupricer.terms import Terms
+
+
+def price(
+    *,
+    kind: ArrayLike,
+    spot: ArrayLike,
+    strike: ArrayLike,
+    expiry: ArrayLike,
+    volatility: ArrayLike,
+    rate: ArrayLike,
+    dividend_yield: ArrayLike = 0.0,
+    dividends: Any = None,
+    exercise: ArrayLike = "american",
+    exercise_times: Any = None,
+    upper_strike: ArrayLike | None = None,
+    payout: ArrayLike = 1.0,
+    method: Method | str = "auto",
+    backend: str = "auto",
+    threads: int | None = None,
+    errors: str = "raise",
+) -> Result:
+    """Prices a batch of options under Black–Scholes–Merton.
+
+    Each term is a scalar, a list, an array or a Series, and they broadcast against each other.
+
+    Args:
+        kind: "call" or "put", in any letter case; "c" and "p" too.
+        spot, strike: in one currency.
+        expiry: in years.
+        volatility: per year, 0.2 for 20%.
+        rate, dividend_yield: continuously compounded. The yield includes the cost of borrowing the stock.
+        dividends: `(time, amount)` pairs for all contracts, or shape `(..., n, 2)` padded with zero amounts.
+            At each time in `0 < time <= expiry` the spot becomes `max(spot - amount, 0)`.
+        exercise: "american", "european" or "bermudan".
+        exercise_times: a Bermudan's dates in years, shape `(n,)` or `(..., n)` padded with NaN. Expiry always counts.
+        upper_strike, payout: for the payoffs that name them.
+        method: a method object such as `CrankNicolson(400, 200)`, or its name for its defaults.
+        backend: "numba", "numpy", or "auto" for the fastest that works here.
+        threads: CPU threads; by default, the cores that this process may use.
+        errors: "raise" stops at the first contract that cannot be priced. "coerce" gives it NaN and a status.
+
+    Example:
+        >>> import gpupricer as gp
+        >>> result = gp.price(kind="put", spot=10, strike=[8, 10], expiry=0.25, volatility=0.4, rate=0.1)
+        >>> result.price.round(3)
+        array([0.092, 0.692])
+    """
+    require_choice("errors", errors, ("raise", "coerce"))
+    chosen = choose_method(method)
+    terms = Terms(
+        {
+            "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "volatility": volatility, "rate": rate,
+            "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
+            "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
+        }
+    )  # fmt: skip
+    engine = choose_backend(backend, threads)
+
+    def value(contracts: Contracts, job: Job) -> Floats:
+        known = deterministic.is_deterministic(contracts)
+        return route(contracts, job, (known, deterministic.value), (True, chosen._value))
+
+    values, status, failures = run_batch(terms, value, engine, chosen._grain, raises=errors == "raise")
+    return Result(price=values[0, ...], status=status, backend=engine.name, _failures=failures)

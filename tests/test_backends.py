@@ -1,0 +1,61 @@
+"""A price depends on neither the backend, the threads nor the rest of the batch."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from batches import mixed_batch, part_of
+from tables import error, table, terms_of
+
+import gpupricer as gp
+
+METHODS = [
+    gp.CrankNicolson(60, 24),
+    gp.CrankNicolson(200, 10, solver="projection"),
+    gp.CrankNicolson(4, 1, smoothing_steps=0),
+    gp.Implicit(50, 30, solver="penalty"),
+    gp.Binomial(150),
+    gp.Binomial(7, "forward"),
+]
+
+
+@pytest.mark.parametrize("method", METHODS, ids=repr)
+@pytest.mark.parametrize("count", [1, 37, 300])
+def test_numpy_and_numba_agree(method, count):
+    terms = mixed_batch(count, seed=count)
+    fast, plain = (gp.price(**terms, method=method, backend=name, errors="coerce") for name in ("numba", "numpy"))
+    assert (fast.backend, plain.backend) == ("numba", "numpy")
+    assert fast.ok.mean() > 0.7
+    assert (fast.status == plain.status).all()
+    assert np.nanmax(error(fast.price, plain.price, terms)) < 1e-9
+
+
+@pytest.mark.parametrize("method", [gp.CrankNicolson(100, 40), gp.Binomial(300, "forward")], ids=repr)
+def test_they_agree_on_awkward_contracts(method):
+    terms = terms_of(table("hard"))
+    fast, plain = (gp.price(**terms, method=method, backend=name).price for name in ("numba", "numpy"))
+    assert error(fast, plain, terms).max() < 1e-9
+
+
+@pytest.mark.parametrize("method", ["auto", gp.CrankNicolson(60, 24), gp.Binomial(150)], ids=repr)
+def test_threads_and_order_change_nothing(method):
+    terms, order = mixed_batch(700), np.random.default_rng(1).permutation(700)
+    alone = gp.price(**terms, method=method, threads=1).price
+    shuffled = gp.price(**part_of(terms, order), method=method, threads=5).price
+    assert shuffled == pytest.approx(alone[order], abs=1e-9)
+
+
+def test_numpy_takes_over_without_numba():
+    program = """
+import sys
+sys.modules["numba"] = None
+import gpupricer as gp
+terms = dict(kind="put", spot=10, strike=10, expiry=0.25, volatility=0.4, rate=0.1)
+result = gp.price(**terms)
+print(result.backend, result.price.round(3))
+gp.price(**terms, backend="numba")
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert run.stdout.split() == ["numpy", "0.692"]
+    assert "pip install numba" in run.stderr

@@ -1,0 +1,113 @@
+"""The command line, as a user runs it."""
+
+import io
+import sys
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from gpupricer.cli import main
+
+CHAIN = "kind,spot,strike,expiry,volatility,note\nput,10,10,0.25,0.4,=1+1\nput,10,10,0.25,40,[red]\x1b[2J\n"
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Runs a command in a folder that has chain.csv, and returns its exit code, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("warnings.showwarning", None)
+    (tmp_path / "chain.csv").write_text(CHAIN)
+
+    def run(command, is_terminal=False):
+        monkeypatch.setattr(sys, "argv", ["gpupricer", *command.split()])
+        monkeypatch.setattr(sys.stdout, "isatty", lambda: is_terminal)
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "time",
+    ["--expiry 0.2", "--as-of 2025-01-06 --expiration 2025-03-20 --dividend 2025-03-21:1"],
+    ids=["years", "dates"],
+)
+def test_one_contract(run, time):
+    code, output, _ = run(f"price --kind c --spot 100 --strike 100 {time} --volatility 20% --rate 0")
+    assert code == 0
+    assert pd.read_csv(io.StringIO(output)).price[0] == pytest.approx(3.567059, abs=1e-6)  # 100·erf(σ√T / √8)
+
+
+def test_a_pipe_gets_csv_and_bad_rows_stay(run):
+    code, output, messages = run("price chain.csv --rate 10%")
+    priced = pd.read_csv(io.StringIO(output))
+    assert code == 0
+    assert priced.price[0] == pytest.approx(0.692299, abs=1e-4)
+    assert priced.status.tolist() == ["ok", "invalid_input"]
+    assert "1 ok, 1 invalid_input" in messages
+    assert run("price chain.csv --rate 10% --strict")[0] == 1
+
+
+def test_a_terminal_gets_a_table_without_escape_sequences(run, tmp_path):
+    (tmp_path / "chain.csv").write_text(CHAIN.replace("put,10,10,0.25,40", "[b]\x1b[2J,10,10,0.25,0.4"))
+    _, output, messages = run("price chain.csv --rate 10%", is_terminal=True)
+    assert "0.6923" in output
+    assert "[b]\\x1b[2J" in output
+    assert "\x1b[2J" not in output + messages
+
+
+def test_standard_input(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CHAIN.encode())))
+    assert len(run("price - --rate 10% --method binomial --steps 50")[1].splitlines()) == 3
+
+
+@pytest.mark.parametrize(
+    ("suffix", "load"),
+    [("csv", pd.read_csv), ("parquet", pd.read_parquet), ("xlsx", pd.read_excel), ("json", pd.read_json)],
+)
+def test_output_by_extension(run, tmp_path, suffix, load):
+    assert run(f"price chain.csv --rate 10% --output out.{suffix}")[0] == 0
+    assert load(f"out.{suffix}").price[0] == pytest.approx(0.692299, abs=1e-4)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_text_never_becomes_a_formula(run):
+    assert "'=1+1" in run("price chain.csv --rate 10%")[1]
+    run("price chain.csv --rate 10% --output out.xlsx")
+    assert {cell.data_type for cell in openpyxl.load_workbook("out.xlsx").active[2] if cell.value == "=1+1"} == {"s"}
+
+
+def test_a_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
+    def fail_halfway(frame, path, **options):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "out.csv").write_text("old")
+    monkeypatch.setattr(pd.DataFrame, "to_csv", fail_halfway)
+    code, _, messages = run("price chain.csv --rate 10% --output out.csv")
+    assert (code, (tmp_path / "out.csv").read_text(), len(list(tmp_path.iterdir()))) == (2, "old", 2)
+    assert "No space left" in messages
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("price chain.csv", "--rate"),
+        ("price absent.csv --rate 1%", "absent.csv: it cannot be opened"),
+        ("price chain.csv --rate 1% --output chain.csv", "is an input"),
+        ("price chain.csv --rate 1% --output nowhere/out.csv", "folder that exists"),
+        ("price chain.csv --rate 1% --output out.doc", ".parquet"),
+        ("price chain.csv --rate five", "no column"),
+        ("price chain.csv --rate 5", "give 0.05 for 5%"),
+        ("price chain.csv --rate 1% --dividend 0.47", "2025-11-10:0.26"),
+        ("price chain.csv --rate 1% --steps 5", "--method"),
+        ("price --kind put --spot 100", "--strike, --expiry, --volatility, --rate"),
+        ("price --kind put --spot 100 --strike 100 --expiry 1 --volatility 20 --rate 0", "give 0.20 for 20%"),
+    ],
+)
+def test_wrong_use_gets_one_message(run, command, words):
+    code, output, messages = run(command)
+    assert (code, output, len(messages.splitlines())) == (2, "", 1)
+    assert words in messages
