@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-cuda lint bench
 
 demo: .venv/.has-base
 	$(BIN)/python examples/demo.py
 
 test: .venv/.has-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --ignore tests/cuda
+
+test-cuda: .venv/.has-dev .venv/.has-dev-cuda
+	$(BIN)/pytest -n 2 tests/cuda
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .
@@ -25,6 +28,6 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-.venv/.has-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+.venv/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	touch $@

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.checks import accepted
-from gpupricer.contracts import Floats, Ints
+from gpupricer.contracts import Array
 from gpupricer.methods.base import Job, Valuer
 from gpupricer.plans import Backend
 from gpupricer.result import Failures, Status
@@ -27,7 +27,7 @@ class _Report(NamedTuple):
 
 def run_batch(
     terms: Terms, value: Valuer, backend: Backend, grain: int, *, raises: bool
-) -> tuple[Floats, Ints, Failures]:
+) -> tuple[Array, Array, Failures]:
     """The values, with one leading axis for the outputs; the statuses; and the reasons for those that are not OK."""
     values, status = np.full((1, terms.size), np.nan), np.zeros(terms.size, dtype=np.int8)
     size = _block_size(terms, backend, grain)
@@ -63,7 +63,7 @@ def run_batch(
             f"if you meant {highest_yield:g}%, give {highest_yield / 100:g}",
             stacklevel=3,
         )
-    return values.reshape(len(values), *terms.shape), status.reshape(terms.shape), failures
+    return terms.placed(values.reshape(len(values), *terms.shape)), terms.placed(status.reshape(terms.shape)), failures
 
 
 def _block_size(terms: Terms, backend: Backend, grain: int) -> int:

@@ -87,10 +87,14 @@ ChunkTask: TypeAlias = Callable[[Contracts, "Backend"], Floats]
 class Backend(ABC):
     """Runs plans. An instance serves one call."""
 
-    name: str
     xp: ArrayModule = np
     threads: int = 1  # how many threads of the host it can keep busy
     block_size: int = 1 << 14  # contracts that are checked and routed together
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What has run, for `Result.backend`."""
 
     @abstractmethod
     def chunk_size(self, nodes: int) -> int:

@@ -34,7 +34,7 @@ def price(
 ) -> Result:
     """Prices a batch of options under Black–Scholes–Merton.
 
-    Each term is a scalar, a list, an array or a Series, and they broadcast against each other.
+    Each term is a scalar, a list, a numpy or CuPy array or a Series, and they broadcast against each other.
 
     Args:
         kind: "call" or "put", in any letter case; "c" and "p" too.
@@ -48,7 +48,7 @@ def price(
         exercise_times: a Bermudan's dates in years, shape `(n,)` or `(..., n)` padded with NaN. Expiry always counts.
         upper_strike, payout: for the payoffs that name them.
         method: a method object such as `CrankNicolson(400, 200)`, or its name for its defaults.
-        backend: "numba", "numpy", or "auto" for the fastest that works here.
+        backend: "cupy", "numba", "numpy", or "auto" for the fastest that works here.
         threads: CPU threads; by default, the cores that this process may use.
         errors: "raise" stops at the first contract that cannot be priced. "coerce" gives it NaN and a status.
 
@@ -67,7 +67,7 @@ def price(
             "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
         }
     )  # fmt: skip
-    engine = choose_backend(backend, threads)
+    engine = choose_backend(backend, threads, gpu_pays=terms.size >= chosen._least_for_gpu)
 
     def value(contracts: Contracts, job: Job) -> Floats:
         known = deterministic.is_deterministic(contracts)

@@ -1,13 +1,14 @@
 """The caller's arguments as arrays of one shape. They are converted a block at a time, so memory stays flat."""
 
 import math
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpupricer.contracts import Exercise, Floats, Ints, Kind
+from gpupricer.contracts import Array, Exercise, Floats, Ints, Kind
 from gpupricer.result import is_on_device, on_host
 
 NUMBERS = ("spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "upper_strike", "payout")
@@ -98,6 +99,10 @@ class Terms:
             self.dates += self._exercise_times.shape[-1]
         self.shape = _common_shape(shapes)
         self.size = math.prod(self.shape)
+
+    def placed(self, values: NDArray[Any]) -> Array:
+        """Results go where the terms came from."""
+        return sys.modules["cupy"].asarray(values) if self.on_device else values
 
     def block(self, start: int, stop: int) -> Block:
         row = np.arange(start, stop)

@@ -7,16 +7,29 @@ from functools import cache
 from gpupricer.backends.arrays import ArrayBackend
 from gpupricer.plans import Backend
 
-BACKENDS = ("auto", "numba", "numpy")
+BACKENDS = ("auto", "cupy", "numba", "numpy")
 
 
-def choose_backend(name: str, threads: int | None) -> Backend:
+def choose_backend(name: str, threads: int | None, *, gpu_pays: bool) -> Backend:
     if name not in BACKENDS:
         raise ValueError(f"backend is {name!r}; give one of {', '.join(map(repr, BACKENDS))}")
     if threads is None:
         threads = usable_cores()
     elif isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1:
         raise ValueError(f"threads is {threads!r}; give a whole number of 1 or more, or None for all cores")
+    if name == "cupy" or (name == "auto" and gpu_pays):
+        from gpupricer.backends.cuda import CudaBackend
+        from gpupricer.backends.cuda.device import NoDevice
+
+        try:
+            return CudaBackend(_cpu_backend("auto", threads), is_optional=name == "auto")
+        except NoDevice as error:
+            if name == "cupy":
+                raise RuntimeError(f"backend 'cupy' cannot run: {error}") from None
+    return _cpu_backend(name, threads)
+
+
+def _cpu_backend(name: str, threads: int) -> Backend:
     if name == "numpy":
         return ArrayBackend()
     if (problem := numba_problem()) is None:

@@ -39,7 +39,7 @@ Steps = Annotated[int | None, Option(help="Levels of a tree.", metavar="N")]
 SpaceSteps = Annotated[int | None, Option(help="Cells of a grid.", metavar="N")]
 TimeSteps = Annotated[int | None, Option(help="Time steps of a grid.", metavar="N")]
 Solver = Annotated[Text, Option(help="A grid's early-exercise solver.", metavar="NAME")]
-Backend = Annotated[str, Option(help="auto, numba or numpy.", metavar="NAME")]
+Backend = Annotated[str, Option(help="auto, cupy, numba or numpy.", metavar="NAME")]
 Threads = Annotated[int | None, Option(help="CPU threads; by default, all cores.", metavar="N")]
 
 Column = Annotated[list[str] | None, Option(help="Says what a column means, as strike=K.", metavar="TERM=NAME")]

@@ -16,6 +16,7 @@ class Analytic(Method):
 
     _name = "analytic"
     _grain = 1 << 13
+    _least_for_gpu = np.inf
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         unsupported = ~has_closed_form(contracts)

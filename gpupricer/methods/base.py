@@ -35,6 +35,7 @@ class Method(ABC):
 
     _name: ClassVar[str]
     _grain: ClassVar[int] = 16  # the fewest contracts that are worth handing to another thread
+    _least_for_gpu: ClassVar[float] = 1024  # an estimate of the batch that repays a GPU's launches and transfers
 
     @abstractmethod
     def _value(self, contracts: Contracts, job: Job) -> Floats:

@@ -1,0 +1,44 @@
+"""Whether there is a GPU, and what this process has learnt about it."""
+
+import threading
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from gpupricer.contracts import ArrayModule
+
+INSTALL = 'install CuPy for your driver with `pip install ".[cuda12]"` or `".[cuda13]"` in gpupricer\'s folder'
+
+
+class NoDevice(RuntimeError):
+    """There is no CuPy, or no GPU for it. That is normal, unless the GPU was asked for by name."""
+
+
+@dataclass
+class Record:
+    verified: set[Hashable] = field(default_factory=set)  # the code paths that have agreed with the CPU
+    fault: str | None = None  # why "auto" has given the device up
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+_records: dict[int, Record] = {}
+_absence: list[str] = []  # looking again would cost every call a failed import
+
+
+def find_device() -> tuple[ArrayModule, Record]:
+    """CuPy, and the record of its current device."""
+    if not _absence:
+        try:
+            import cupy
+
+            if cupy.cuda.runtime.getDeviceCount() > 0:
+                return cupy, _records.setdefault(cupy.cuda.Device().id, Record())
+            _absence.append(f"CuPy finds no device; check `nvidia-smi` and CUDA_VISIBLE_DEVICES, and {INSTALL}")
+        except ImportError as error:
+            _absence.append(f"CuPy cannot be imported ({first_line(error)}); {INSTALL}")
+        except Exception as error:  # a missing driver shows as one of several types
+            _absence.append(f"CuPy finds no device ({first_line(error)}); check `nvidia-smi`, and {INSTALL}")
+    raise NoDevice(_absence[0])
+
+
+def first_line(error: BaseException) -> str:
+    return next((line for line in str(error).splitlines() if line.strip(" =")), type(error).__name__)[:300]

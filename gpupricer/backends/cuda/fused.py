@@ -1,0 +1,74 @@
+"""Launches the fused kernels, each of which runs a contract's whole march."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, Variant, variant
+from gpupricer.contracts import Array, ArrayModule
+from gpupricer.plans import GridPlan, Legs, Marched, TreePlan
+
+# A lane's nodes are meant for registers, and the penalty iteration has one bit of a word for each.
+_MOST_PER_LANE = 32
+
+
+def grid_variant(plan: GridPlan) -> Variant | None:
+    """The kernel for a plan, or None if it has to take the array path."""
+    nodes, solver = len(plan.values), plan.scheme.solver
+    per_lane = _per_lane(nodes)
+    if per_lane > _MOST_PER_LANE or solver not in ("brennan-schwartz", "penalty"):
+        return None
+    shape = {"per_lane": per_lane, "last_slot": (nodes - 1) % per_lane, "uniform": plan.operator.shape[1] < nodes}
+    return variant("theta", **shape, penalty=solver == "penalty")
+
+
+def tree_variant(plan: TreePlan) -> Variant | None:
+    per_lane = _per_lane(int((plan.last - plan.first).max()) + 1)
+    return variant("tree", per_lane=per_lane, vanilla=plan.is_vanilla) if per_lane <= _MOST_PER_LANE else None
+
+
+def march_grid(kernel: Variant, plan: GridPlan, xp: ArrayModule) -> Marched:
+    today, iterations = xp.empty(plan.values.shape), xp.empty(len(plan.legs))
+    stages = xp.asarray(np.array(plan.scheme.stages, dtype=np.float64))
+    _launch(kernel, xp, len(plan.legs), *grid_arguments(plan, xp), today, len(stages), stages, iterations)
+    return Marched(today, iterations)
+
+
+def grid_arguments(plan: GridPlan, xp: ArrayModule) -> tuple[Any, ...]:
+    """GRID_PARAMETERS in grid.cuh, between the count of contracts and the output."""
+    sizes = len(plan.values), plan.legs.shape[1], len(plan.coverage) > 0
+    arrays = plan.spots, plan.values, plan.obstacle, plan.coverage, plan.operator, plan.is_american
+    return *sizes, *arrays, _uploaded(plan.legs, xp)
+
+
+def march_tree(kernel: Variant, plan: TreePlan, xp: ArrayModule) -> Array:
+    count, legs = plan.legs.shape
+    first, last = xp.asarray(np.array([plan.first, plan.last], dtype=np.int32))
+    terms = xp.vstack([plan.spot, plan.log_down, plan.log_spacing, plan.down_weight, plan.up_weight, *plan.payoff])
+    today = xp.empty((int(plan.last[0] - plan.first[0]) + 1, count))
+    _launch(
+        kernel, xp, count, len(first) - 1, legs, first, last, terms, plan.is_american, _uploaded(plan.legs, xp), today
+    )
+    return today
+
+
+def _per_lane(nodes: int) -> int:
+    return max(-(-nodes // LANES), 2)
+
+
+def _uploaded(legs: Legs, xp: ArrayModule) -> Array:
+    return xp.asarray(np.ascontiguousarray(legs).view(np.float64))
+
+
+def _launch(kernel: Variant, xp: ArrayModule, contracts: int, *arguments: Any) -> None:
+    """A warp for each contract, on the current stream. CuPy checks neither the width of an integer nor a layout."""
+    exact = [
+        np.int32(each) if isinstance(each, int) else xp.ascontiguousarray(each) for each in (contracts, *arguments)
+    ]
+    _compiled(kernel, xp)((-(-contracts // WARPS),), (LANES * WARPS,), tuple(exact))
+
+
+@cache
+def _compiled(kernel: Variant, xp: ArrayModule) -> Any:
+    return xp.RawKernel(kernel.source(), kernel.name, options=OPTIONS)  # it compiles itself for each device in turn

@@ -1,0 +1,1 @@
+"""CUDA C, a file for each march. NVRTC compiles it at first use."""

@@ -1,0 +1,62 @@
+"""The GPU backend, through the public call, against the numpy backend."""
+
+import numpy as np
+import pytest
+from batches import mixed_batch
+from tables import error, table, terms_of
+
+import gpupricer as gp
+
+FUSED = [
+    gp.CrankNicolson(70, 9),  # three nodes in a lane, and lanes to spare
+    gp.CrankNicolson(63, 6, solver="penalty"),  # a full warp
+    gp.Implicit(10, 5),
+    gp.Binomial(120),
+    gp.Binomial(5, "forward"),
+]
+
+
+def assert_agrees(terms, method):
+    found, expected = (gp.price(**terms, method=method, backend=name, errors="coerce") for name in ("cupy", "numpy"))
+    assert found.backend == "cupy"
+    assert (found.status == expected.status).all()
+    assert found.ok.mean() > 0.5
+    assert np.nanmax(error(found.price, expected.price, terms)) < 1e-9
+
+
+@pytest.mark.parametrize("method", FUSED, ids=repr)
+@pytest.mark.parametrize("count", [1, 23])
+def test_fused_kernels_on_mixed_schedules(cupy, method, count):
+    assert_agrees(mixed_batch(count, seed=count), method)
+
+
+@pytest.mark.parametrize("method", [gp.CrankNicolson(400, 12), gp.Binomial(1000)], ids=repr)
+def test_default_widths_on_awkward_contracts(cupy, method):
+    assert_agrees(terms_of(table("hard")[::24]), method)
+
+
+@pytest.mark.parametrize(
+    ("method", "count"),
+    [
+        (gp.CrankNicolson(30, 8, solver="projection"), 1),
+        (gp.CrankNicolson(30, 8, solver="projection"), 500),
+        (gp.Implicit(1100, 4), 9),
+        (gp.CrankNicolson(1100, 2, solver="brennan-schwartz"), 3),
+    ],
+    ids=repr,
+)
+def test_array_path(cupy, method, count):
+    assert_agrees(mixed_batch(count, seed=4), method)
+
+
+def test_a_tree_too_wide_for_a_kernel(cupy):
+    terms = mixed_batch(3) | {"volatility": 0.02, "expiry": 1, "dividends": [(0.5, 90)]}
+    assert_agrees(terms, gp.Binomial(700))
+
+
+def test_cupy_inputs_give_cupy_outputs(cupy):
+    terms = {"kind": "put", "spot": 10, "expiry": 0.25, "volatility": 0.4, "rate": 0.1, "method": gp.Binomial(120)}
+    result = gp.price(**terms, strike=cupy.asarray([10.0, -1.0]), errors="coerce")
+    assert all(isinstance(values, cupy.ndarray) for values in (result.price, result.status, result.ok))
+    assert result.price.get()[0] == pytest.approx(gp.price(**terms, strike=10).price, abs=1e-9)
+    assert result.to_frame().status.tolist() == ["ok", "invalid_input"]

@@ -1,0 +1,63 @@
+"""The real compiler, the real CuPy and AddressSanitizer. None of them needs a device."""
+
+import inspect
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+
+import pytest
+import standin
+from kernel_report import ARCHITECTURES, DEFAULT_KERNELS, compile_kernel
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("name", DEFAULT_KERNELS)
+def test_kernels_compile_without_spills(name, architecture):
+    spilled_bytes = compile_kernel(DEFAULT_KERNELS[name], architecture).spilled_bytes
+    assert spilled_bytes == 0
+
+
+def test_kernels_are_clean_under_address_sanitizer():
+    library = subprocess.check_output(["g++", "-print-file-name=libasan.so"], text=True).strip()
+    settings = {"LD_PRELOAD": library, "ASAN_OPTIONS": "detect_leaks=0", "NUMBA_DISABLE_JIT": "1"}
+    tests = [Path(__file__).with_name("test_agreement.py"), "-k", "fused_kernels and forward-"]
+    run = subprocess.run(
+        [sys.executable, "-m", "pytest", *tests], env=os.environ | settings, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert re.search(r"\d\d passed", run.stdout)
+
+
+def parameters_of(function):
+    """Compiled functions only have their signature in their docstring."""
+    try:
+        return [name for name in inspect.signature(function).parameters if name != "self"]
+    except ValueError:
+        listed = re.match(r"[\w.]+\((.*?)\)(?: ->|\n|$)", function.__doc__)[1]
+        return re.findall(r"(\w+)(?:=[^,]*)?(?:,|$)", listed.removeprefix("self,"))
+
+
+def test_everything_that_the_stand_in_offers_is_in_cupy():
+    import cupy
+
+    def compare(offered, real):
+        for name in dir(offered):
+            if not name.startswith("_"):
+                assert hasattr(real, name), name
+                if isinstance(part := getattr(offered, name), ModuleType | SimpleNamespace | standin.Cusparse):
+                    compare(part, getattr(real, name))
+
+    fake = standin.Machine().cupy
+    compare(fake, cupy)
+    compare(standin.ndarray, cupy.ndarray)
+    compare(fake.cuda.Device, cupy.cuda.Device)
+    compare(fake.get_default_memory_pool(), cupy.cuda.MemoryPool)
+    compare(fake.cuda.get_current_stream(), cupy.cuda.Stream.null)
+    for name in (name for name in dir(standin.Cusparse) if not name.startswith("_")):
+        assert parameters_of(getattr(fake.cuda.cusparse, name)) == parameters_of(getattr(cupy.cuda.cusparse, name))
+    for ours, real in [(fake.asarray, cupy.asarray), (fake.empty, cupy.empty), (fake.RawKernel, cupy.RawKernel)]:
+        assert parameters_of(ours) == parameters_of(real)[: len(parameters_of(ours))]
+    assert parameters_of(fake.RawKernel.__call__) == parameters_of(cupy.RawKernel.__call__)[:3]
