@@ -21,6 +21,8 @@ DEFAULT_KERNELS = {
     "Brennan–Schwartz, uneven grid": variant("theta", **GRID_400, uniform=False, penalty=False),
     "penalty": variant("theta", **GRID_400, uniform=True, penalty=True),
     "penalty, uneven grid": variant("theta", **GRID_400, uniform=False, penalty=True),
+    "explicit and SERK": variant("stages", **GRID_400, uniform=True),
+    "explicit and SERK, uneven grid": variant("stages", **GRID_400, uniform=False),
 }
 
 

@@ -7,10 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gpupricer.chains import ChainError
+from gpupricer.inspection import Bounds, Surface, bounds, surface, tree
 from gpupricer.methods.analytic import Analytic
 from gpupricer.methods.binomial import Binomial
 from gpupricer.methods.crank_nicolson import CrankNicolson
+from gpupricer.methods.explicit import Explicit
 from gpupricer.methods.implicit import Implicit
+from gpupricer.methods.serk import Serk
+from gpupricer.plots import plot_boundary, plot_surface, plot_tree, plot_value
 from gpupricer.pricing import price
 from gpupricer.result import Result, Status
 
@@ -22,14 +26,25 @@ __version__ = "0.1.0"
 __all__ = [
     "Analytic",
     "Binomial",
+    "Bounds",
     "ChainError",
     "CrankNicolson",
+    "Explicit",
     "Implicit",
     "Result",
+    "Serk",
     "Status",
+    "Surface",
+    "bounds",
+    "plot_boundary",
+    "plot_surface",
+    "plot_tree",
+    "plot_value",
     "price",
     "price_chain",
     "read_chain",
+    "surface",
+    "tree",
 ]
 
 # These import pandas, which takes longer than pricing most batches.

@@ -26,10 +26,10 @@ class _Report(NamedTuple):
 
 
 def run_batch(
-    terms: Terms, value: Valuer, backend: Backend, grain: int, *, raises: bool
+    terms: Terms, value: Valuer, outputs: int, backend: Backend, grain: int, *, raises: bool
 ) -> tuple[Array, Array, Failures]:
     """The values, with one leading axis for the outputs; the statuses; and the reasons for those that are not OK."""
-    values, status = np.full((1, terms.size), np.nan), np.zeros(terms.size, dtype=np.int8)
+    values, status = np.full((outputs, terms.size), np.nan), np.zeros(terms.size, dtype=np.int8)
     size = _block_size(terms, backend, grain)
 
     def run_block(start: int) -> _Report:

@@ -12,7 +12,11 @@ _AMOUNT = (0.0, _FINITE, "a finite amount of 0 or more")
 _RANGES = {
     "spot": _AMOUNT,
     "strike": _AMOUNT,
-    "expiry": (0.0, 100.0, "a time in years from 0 to 100, such as days / 365"),
+    "expiry": (
+        0.0,
+        100.0,
+        "a time in years from 0 to 100, such as days / 365, or inf for a perpetual American call or put",
+    ),
     "volatility": (0.0, 10.0, "a fraction from 0 to 10, such as 0.2 for 20%"),
     "rate": (-1.0, 1.0, "a fraction from -1 to 1, such as 0.05 for 5%"),
     "dividend_yield": (-1.0, 5.0, "a fraction from -1 to 5, such as 0.02 for 2%"),
@@ -78,6 +82,8 @@ class _Inspection:
         inside = (numbers >= _LOWEST) & (numbers <= _HIGHEST)
         if inside.all():
             return
+        may_be_perpetual = (self.block.kind <= Kind.PUT) & (self.block.exercise == Exercise.AMERICAN)
+        inside[NUMBERS.index("expiry")] |= may_be_perpetual & (numbers[NUMBERS.index("expiry")] == np.inf)
         for name, values, is_inside in zip(NUMBERS, numbers, inside, strict=True):
             if not is_inside.all():
                 self.explain(name, values, ~is_inside)

@@ -36,25 +36,60 @@ LEG = np.dtype(
 Legs: TypeAlias = NDArray[np.void]  # (contracts, legs) of LEG; contracts with fewer are padded with empty legs
 
 
+class Relaxation(NamedTuple):
+    """Settings of projected over-relaxation, whose sweeps update the even nodes and then the odd ones."""
+
+    omega: float = 0.0  # 0 to let `relaxation_factor` choose it
+    tolerance: float = 1e-11  # on a sweep's largest change, relative to 1 + |V|
+    max_iterations: int = 10_000
+
+
+# Sweeps with which reduced PSOR guesses the exercised nodes before each direct solve.
+GUESSING_SWEEPS = 3
+
+
+def relaxation_factor(coupling: Array, omega: float) -> Array:
+    """Young's optimum, from the largest sum of outer weights in a row of the implicit matrix; or `omega` if given."""
+    jacobi_radius = coupling / (1.0 + coupling)
+    return omega + (omega == 0) * 2.0 / (1.0 + (1.0 - jacobi_radius * jacobi_radius) ** 0.5)
+
+
 class ThetaScheme(NamedTuple):
     """Each stage solves (1 - θhL)V' = (1 + (1 - θ)hL)V above the obstacle, where h is its share of the step."""
 
     stages: tuple[tuple[float, float], ...]  # (share, θ)
     solver: str
     is_named: bool  # if the user did not name the solver, a backend may use any other exact one
+    is_monotone: bool = True  # no inner node has a negative weight
+    relaxation: Relaxation = Relaxation()
+
+
+class StageScheme(NamedTuple):
+    """An explicit step, V' = max(obstacle, Σ weights[i]·g[i]), from stages that start at g[0] = V.
+
+    With x = 1 + alpha·Δt·L, a block's first stage is x·g[i-1] and its others are 2x·g[i-1] - g[i-2].
+    """
+
+    weights: Floats  # (2, stages + 1): for ordinary steps and for damped ones
+    block: int
+    alpha: float
+
+    @property
+    def stages(self) -> int:
+        return len(self.weights[0]) - 1
 
 
 class GridPlan(NamedTuple):
     """Finite differences for dV/dτ = LV. Nodes are ordered so that the last lies on the exercise side."""
 
     spots: Array
-    values: Array  # at expiry
+    values: Array  # at expiry; a march may overwrite them
     obstacle: Array  # what exercise pays
     coverage: Array  # the part of a node's cell in which exercise pays; no rows if that is the whole of every cell
     operator: Array  # L's lower, main and upper diagonal: (3, nodes, contracts), or 3 rows if all inner ones are alike
     is_american: Array
     legs: Legs
-    scheme: ThetaScheme
+    scheme: ThetaScheme | StageScheme
 
 
 class Marched(NamedTuple):

@@ -1,14 +1,15 @@
 """The entry point for prices."""
 
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from gpupricer.backends import choose_backend
 from gpupricer.batch import run_batch
-from gpupricer.contracts import Contracts, Floats
-from gpupricer.methods import choose_method, deterministic
-from gpupricer.methods.base import Job, Method, require_choice, route
+from gpupricer.methods import choose_method
+from gpupricer.methods.base import Method, require_choice
+from gpupricer.methods.valuation import value_by
 from gpupricer.result import Result
 from gpupricer.terms import Terms
 
@@ -37,9 +38,10 @@ def price(
     Each term is a scalar, a list, a numpy or CuPy array or a Series, and they broadcast against each other.
 
     Args:
-        kind: "call" or "put", in any letter case; "c" and "p" too.
+        kind: "call", "put", "straddle", "cash_call", "cash_put", "asset_call", "asset_put", "call_spread",
+            "put_spread" or "supershare", in any letter case; "c" and "p" too.
         spot, strike: in one currency.
-        expiry: in years.
+        expiry: in years; `inf` for a perpetual American call or put.
         volatility: per year, 0.2 for 20%.
         rate, dividend_yield: continuously compounded. The yield includes the cost of borrowing the stock.
         dividends: `(time, amount)` pairs for all contracts, or shape `(..., n, 2)` padded with zero amounts.
@@ -69,9 +71,7 @@ def price(
     )  # fmt: skip
     engine = choose_backend(backend, threads, gpu_pays=terms.size >= chosen._least_for_gpu)
 
-    def value(contracts: Contracts, job: Job) -> Floats:
-        known = deterministic.is_deterministic(contracts)
-        return route(contracts, job, (known, deterministic.value), (True, chosen._value))
-
-    values, status, failures = run_batch(terms, value, engine, chosen._grain, raises=errors == "raise")
+    values, status, failures = run_batch(
+        terms, partial(value_by, chosen), 1, engine, chosen._grain, raises=errors == "raise"
+    )
     return Result(price=values[0, ...], status=status, backend=engine.name, _failures=failures)

@@ -13,6 +13,11 @@ from gpupricer.result import is_on_device, on_host
 
 NUMBERS = ("spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "upper_strike", "payout")
 MISSING_LABEL = -1
+_REQUIRED = ("kind", "spot", "strike", "expiry", "volatility", "rate")
+_DEFAULTS = {
+    "dividend_yield": 0.0, "dividends": None, "exercise": "american", "exercise_times": None,
+    "upper_strike": None, "payout": 1.0,
+}  # fmt: skip
 _SLICE = 1 << 18
 _SPELLINGS = {
     "kind": {name: code for code, name in enumerate(Kind.NAMES)} | {"c": Kind.CALL, "p": Kind.PUT},
@@ -82,6 +87,11 @@ class Terms:
     """The terms of a batch, by the names that `price` gives them."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
+        if unknown := given.keys() - {*_DEFAULTS, *_REQUIRED}:
+            raise TypeError(f"{min(unknown)!r} is not a term of a contract; see help(gpupricer.price)")
+        if missing := [name for name in _REQUIRED if name not in given]:
+            raise TypeError(f"the contract lacks {', '.join(missing)}; give each as a keyword")
+        given = _DEFAULTS | dict(given)
         self.on_device = any(map(is_on_device, given.values()))
         if self.on_device:
             given = {name: on_host(values) for name, values in given.items()}

@@ -100,7 +100,7 @@ DEVICE void substitute(Nodes& x, const Nodes& ratio, const SharedNodes<Grid>& fl
 DEVICE double brennan_schwartz(Grid& grid, double implicit, double forward) {
     Nodes ratio;
     grid.apply_operator(grid.values, [&](int k, double change) { grid.values[k] += forward * change; });
-    eliminate(grid, implicit, 0, grid.values, ratio);
+    eliminate(grid, afresh(implicit), 0, grid.values, ratio);
     substitute<true>(grid.values, ratio, grid.floor);
     return 1.0;
 }

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from batches import mixed_batch, part_of
+from batches import KINDS, mixed_batch, part_of
 from tables import error, table, terms_of
 
 import gpupricer as gp
@@ -17,13 +17,18 @@ METHODS = [
     gp.Implicit(50, 30, solver="penalty"),
     gp.Binomial(150),
     gp.Binomial(7, "forward"),
+    gp.CrankNicolson(30, 12, solver="psor", grid="spot"),
+    gp.Implicit(41, 12, solver="reduced-psor", omega=1.2, stencil="central"),
+    gp.Explicit(30, grid="heat"),
+    gp.Serk(60, 40, time_grid="graded"),
+    gp.Serk(60, 40, stages=30, spot_range=(20, 500)),
 ]
 
 
 @pytest.mark.parametrize("method", METHODS, ids=repr)
-@pytest.mark.parametrize("count", [1, 37, 300])
-def test_numpy_and_numba_agree(method, count):
-    terms = mixed_batch(count, seed=count)
+@pytest.mark.parametrize(("count", "kinds"), [(1, ["put"]), (37, KINDS), (300, ["call", "put"])])
+def test_numpy_and_numba_agree(method, count, kinds):
+    terms = mixed_batch(count, count, kinds)
     fast, plain = (gp.price(**terms, method=method, backend=name, errors="coerce") for name in ("numba", "numpy"))
     assert (fast.backend, plain.backend) == ("numba", "numpy")
     assert fast.ok.mean() > 0.7

@@ -111,3 +111,9 @@ def test_wrong_use_gets_one_message(run, command, words):
     code, output, messages = run(command)
     assert (code, output, len(messages.splitlines())) == (2, "", 1)
     assert words in messages
+
+
+def test_plot_and_study(run, tmp_path):
+    assert run("plot tree --kind put --spot 10 --strike 10 --expiry 1 --volatility 20% --rate 5% --steps 3")[0] == 0
+    assert "4.816" in run("study approximations --output study.png")[1]
+    assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("tree.png", "study.png"))

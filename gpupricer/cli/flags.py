@@ -51,6 +51,7 @@ Encoding = Annotated[Text, Option(help="A text file's code page, if not Unicode 
 Output = Annotated[
     Path | None, Option("--output", "-o", help="A .csv, .tsv, .parquet, .xlsx or .json file.", metavar="PATH")
 ]
+Picture = Annotated[Path | None, Option("--output", "-o", help="A .png, .svg or .pdf file.", metavar="PATH")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 1 if any row is not ok.")]
 
 _NUMBERS = ("price", "spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "upper_strike", "payout")

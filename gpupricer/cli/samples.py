@@ -13,6 +13,8 @@ METHODS: dict[str, Any] = {
     "the same, penalty": gp.CrankNicolson(400, 400, solver="penalty"),
     "the same, projection": gp.CrankNicolson(400, 400, solver="projection"),
     "Implicit 400 × 400": gp.Implicit(400, 400),
+    "Explicit 400": gp.Explicit(400),
+    "SERK 400 × 400": gp.Serk(400, 400),
 }
 
 

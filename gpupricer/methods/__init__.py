@@ -5,10 +5,12 @@ from gpupricer.methods.auto import Auto
 from gpupricer.methods.base import Method, require_choice
 from gpupricer.methods.binomial import Binomial
 from gpupricer.methods.crank_nicolson import CrankNicolson
+from gpupricer.methods.explicit import Explicit
 from gpupricer.methods.implicit import Implicit
+from gpupricer.methods.serk import Serk
 
 METHODS: dict[str, type[Method]] = {
-    method._name: method for method in (Auto, Analytic, Binomial, CrankNicolson, Implicit)
+    method._name: method for method in (Auto, Analytic, Binomial, CrankNicolson, Implicit, Explicit, Serk)
 }
 
 

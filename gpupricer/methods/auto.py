@@ -11,6 +11,7 @@ from gpupricer.methods.crank_nicolson import CrankNicolson
 @dataclass(frozen=True)
 class Auto(Method):
     _name = "auto"
+    _prices_perpetuals = True
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         return route(contracts, job, (has_closed_form(contracts), closed_form), (True, CrankNicolson(800, 200)._value))

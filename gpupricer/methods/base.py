@@ -37,6 +37,8 @@ class Method(ABC):
     _grain: ClassVar[int] = 16  # the fewest contracts that are worth handing to another thread
     _least_for_gpu: ClassVar[float] = 1024  # an estimate of the batch that repays a GPU's launches and transfers
 
+    _prices_perpetuals: ClassVar[bool] = False
+
     @abstractmethod
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         """Values in the layout of `job.blank`. A contract that stays NaN must have been refused through `job`."""

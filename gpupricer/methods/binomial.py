@@ -123,6 +123,13 @@ class Binomial(Method):
             xp.asarray(contracts.is_american), tree_legs(contracts, self.steps),
         )  # fmt: skip
 
+    def _whole_tree(self, contract: Contracts, job: Job) -> TreePlan | None:
+        """The plan for one contract in error units, with no node left out; or None if it is refused."""
+        if self._refuse_misfits(contract, job).any():
+            return None
+        first, last = self._band(-2 * self.steps, 2 * self.steps, int(self._band_shape(contract)[2, 0]))
+        return self._plan(contract, first, last, bool(contract.is_vanilla[0]), np)
+
     def _solve(self, contracts: Contracts, backend: Backend, first: Ints, last: Ints, is_vanilla: bool) -> Floats:
         values = backend.march_tree(self._plan(contracts, first, last, is_vanilla, backend.xp))
         nearby = backend.download(values[-_MARGIN - 2 : -_MARGIN + 1])

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from gpupricer.methods.base import require_count
-from gpupricer.methods.finite_difference import MOST_TIME_STEPS, ThetaMethod
+from gpupricer.methods.finite_difference import MOST_TIME_STEPS
+from gpupricer.methods.theta import ThetaMethod
 
 
 @dataclass(frozen=True)
@@ -13,8 +14,15 @@ class CrankNicolson(ThetaMethod):
     Attributes:
         space_steps: cells of each contract's own grid.
         time_steps: steps from expiry to today, shared among the periods between dividends and exercise dates.
-        solver: how early exercise is imposed. The default is the fastest that is exact for the contract.
+        solver: how early exercise is imposed: "brennan-schwartz", "penalty", "psor", "reduced-psor" or "projection".
+            The default is the fastest that is exact for the contract.
         smoothing_steps: how many steps after a kink are replaced by two implicit half steps, to stop it ringing.
+        grid: "log" is uniform in ln S, "spot" in S, and "heat" changes variables to the heat equation.
+        stencil: the first derivative: "central", "forward", "backward", or "monotone" for central wherever no weight
+            is negative and one-sided elsewhere.
+        time_grid: "graded" steps are short after expiry and after each event; "uniform" ones are equal.
+        spot_range: the grid's `(lowest, highest)` spot, in place of a range fitted to each contract.
+        omega, tolerance, max_iterations: for "psor" and "reduced-psor". By default ω follows from the coefficients.
     """
 
     smoothing_steps: int = field(default=2, kw_only=True)

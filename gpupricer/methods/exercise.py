@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpupricer.contracts import Contracts, Kind, Mask
+from gpupricer.contracts import Contracts, Floats, Kind, Mask
+from gpupricer.payoffs import HAS_PAYOUT, HAS_UPPER_STRIKE
 
 
 def is_held_to_expiry(contracts: Contracts) -> Mask:
@@ -37,3 +38,26 @@ def is_one_sided(contracts: Contracts) -> Mask:
     }
     holds = np.select([contracts.kind == kind for kind in rules], list(rules.values()), default=False)
     return np.logical_or(holds, ~contracts.is_american)
+
+
+def is_exercised_at_touch(contracts: Contracts) -> Mask:
+    """Whether an American digital is best taken as soon as it pays: what it pays must not gain value by waiting."""
+    pays_share = (contracts.kind == Kind.ASSET_CALL) | (contracts.kind == Kind.ASSET_PUT)
+    cash_decays = HAS_PAYOUT[contracts.kind] & (contracts.rate >= 0)
+    return np.asarray(contracts.is_american & (cash_decays | (pays_share & (contracts.dividend_yield >= 0))))
+
+
+def certain_exercise_level(contracts: Contracts) -> Floats:
+    """The payment that an American holder always takes, because none is larger and waiting does not make it grow."""
+    is_spread = HAS_UPPER_STRIKE[contracts.kind] & ~HAS_PAYOUT[contracts.kind]
+    is_capped = is_spread & contracts.is_american & (contracts.rate >= 0)
+    width = np.where(is_capped, (contracts.upper_strike - contracts.strike) * (1 - 1e-10), np.inf)
+    return np.where(is_exercised_at_touch(contracts), 1e-12, width)
+
+
+def as_puts(contracts: Contracts) -> Floats:
+    """Spot, strike, rate and yield of puts with the same values: call(S, K, r, q) = put(K, S, q, r)."""
+    spot, strike, rate, dividend_yield = contracts.spot, contracts.strike, contracts.rate, contracts.dividend_yield
+    return np.where(
+        contracts.kind == Kind.PUT, [spot, strike, rate, dividend_yield], [strike, spot, dividend_yield, rate]
+    )

@@ -1,70 +1,106 @@
 """What the named grid methods share: their options, and the steps from contracts to prices."""
 
+import math
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from gpupricer.contracts import Contracts, Floats
-from gpupricer.methods.axis import spot_centred_axis, with_strikes_on_nodes
+from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
+from gpupricer.methods.axis import Axis, axis_between, spot_centred_axis, with_strikes_on_nodes
 from gpupricer.methods.base import Job, Method, in_groups, require_choice, require_count, route
-from gpupricer.methods.exercise import is_one_sided
 from gpupricer.methods.grid import grid_plan, solve
 from gpupricer.methods.readout import plausible
-from gpupricer.methods.schedule import grid_legs
+from gpupricer.methods.stencil import STENCILS
 from gpupricer.payoffs import error_unit, in_error_units
-from gpupricer.plans import Backend, ThetaScheme
+from gpupricer.plans import Backend, GridPlan, Legs, StageScheme, ThetaScheme
 from gpupricer.result import Status
 
-SOLVERS = ("brennan-schwartz", "projection", "penalty")
 MOST_SPACE_STEPS, MOST_TIME_STEPS = 100_000, 10_000_000
-_DEVIATIONS = 4.5
+# A grid that is uniform in S pays exponentially for its width, so it stops sooner.
+_DEVIATIONS = {"log": 4.5, "heat": 4.5, "spot": 3.5}
 
 
 @dataclass(frozen=True)
-class ThetaMethod(Method):
+class GridMethod(Method):
     space_steps: int = 400
-    time_steps: int = 400
+    time_steps: Any = 400
     _: KW_ONLY
-    solver: str | None = None
+    grid: str = "log"
+    stencil: str = "monotone"
+    time_grid: str = "graded"
+    spot_range: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         require_count("space_steps", self.space_steps, 4, MOST_SPACE_STEPS)
-        require_count("time_steps", self.time_steps, 1, MOST_TIME_STEPS)
-        if self.solver is not None:
-            require_choice("solver", self.solver, SOLVERS)
+        require_choice("grid", self.grid, _DEVIATIONS)
+        require_choice("stencil", self.stencil, STENCILS)
+        require_choice("time_grid", self.time_grid, ("graded", "uniform"))
+        if self.grid == "heat" and self.stencil in ("forward", "backward"):
+            raise ValueError(f"the heat equation has no first derivative for stencil={self.stencil!r}; give grid='log'")
+        if self.spot_range is not None:
+            ends = np.asarray(self.spot_range, dtype=np.float64)
+            if ends.shape != (2,) or not 0 <= ends[0] < ends[1] < math.inf or (ends[0] == 0 and self.grid != "spot"):
+                remedy = "give (lowest, highest), of which the lowest can be 0 only with grid='spot'"
+                raise ValueError(f"spot_range is {self.spot_range!r}; {remedy}")
+            object.__setattr__(self, "spot_range", tuple(ends.tolist()))
 
     @abstractmethod
-    def _time_stepping(self) -> tuple[float, int]:
-        """θ, and the number of smoothing steps."""
+    def _sort(self, contracts: Contracts, job: Job) -> tuple[Mask, Ints]:
+        """Refuses the contracts that the scheme cannot take. Returns them, and for the others a key for `_stepping`."""
+
+    @abstractmethod
+    def _stepping(self, contracts: Contracts, axis: Axis, key: int) -> tuple[Legs, ThetaScheme | StageScheme]:
+        """How to march contracts, in error units, that share a key."""
+
+    @property
+    def _is_graded(self) -> bool:
+        return self.time_grid == "graded"
+
+    @property
+    def _weights(self) -> str:
+        return "heat" if self.grid == "heat" else self.stencil
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
-        misfit = ~is_one_sided(contracts) & (self.solver == "brennan-schwartz")
-        template = (
-            "solver 'brennan-schwartz' needs an exercise region at one end of the grid, which this contract may not "
-            "have; use solver='penalty', or leave solver unset"
-        )
-        job.refuse(contracts, misfit, Status.UNSUPPORTED, template)
-        return route(contracts, job, (~misfit, self._value_supported))
+        def value_group(group: Contracts, _is_vanilla: int, key: int) -> Floats:
+            return job.backend.in_chunks(partial(self._solve, key=key), group, self.space_steps + 1)
 
-    def _value_supported(self, contracts: Contracts, job: Job) -> Floats:
-        def value_group(group: Contracts, is_vanilla: bool, one_sided: bool) -> Floats:
-            task = partial(self._solve, is_vanilla=is_vanilla, one_sided=one_sided)
-            return job.backend.in_chunks(task, group, self.space_steps + 1)
+        def value_accepted(accepted: Contracts, job: Job) -> Floats:
+            solved = in_groups(accepted, np.array([accepted.is_vanilla, keys[~refused]]), value_group)
+            template = "the early-exercise iteration did not converge; raise max_iterations, or use another solver"
+            stalled = job.refuse(accepted, np.isnan(solved[-1]), Status.NOT_CONVERGED, template)
+            values = plausible(in_error_units(accepted), solved[:-1], job, "use more steps, or method='auto'")
+            return np.where(stalled, np.nan, values * error_unit(accepted))
 
-        scaled = in_error_units(contracts)
-        solved = in_groups(scaled, np.array([scaled.is_vanilla, is_one_sided(scaled)]), value_group)
-        template = "the early-exercise iteration did not converge; use more time_steps or another solver"
-        stalled = job.refuse(contracts, np.isnan(solved[-1]), Status.NOT_CONVERGED, template)
-        values = plausible(scaled, solved[:-1], job, "use more space_steps and time_steps, or method='auto'")
-        return np.where(stalled, np.nan, values * error_unit(contracts))
+        refused, keys = self._admit(contracts, job)
+        return route(contracts, job, (~refused, value_accepted))
 
-    def _solve(self, contracts: Contracts, backend: Backend, is_vanilla: bool, one_sided: bool) -> Floats:
-        theta, smoothing_steps = self._time_stepping()
-        axis = spot_centred_axis(contracts, self.space_steps, _DEVIATIONS)
-        axis = axis if is_vanilla else with_strikes_on_nodes(axis, contracts)
-        legs = grid_legs(contracts, self.time_steps, graded=True, smoothing_steps=smoothing_steps)
-        solver = self.solver or ("brennan-schwartz" if one_sided else "penalty")
-        scheme = ThetaScheme(((1.0, theta),), solver, is_named=self.solver is not None)
-        return solve(grid_plan(contracts, axis, legs, "monotone", scheme, backend.xp), contracts, axis, backend)
+    def _admit(self, contracts: Contracts, job: Job) -> tuple[Mask, Ints]:
+        lowest, highest = self.spot_range or (0, math.inf)
+        outside = (contracts.spot < lowest) | (contracts.spot > highest)
+        template = f"spot is {{spot:g}}, outside spot_range={self.spot_range}; widen the range, or leave it unset"
+        job.refuse(contracts, outside, Status.UNSUPPORTED, template, spot=contracts.spot)
+        refused, keys = self._sort(contracts, job)
+        return outside | refused, keys
+
+    def _axis(self, contracts: Contracts) -> Axis:
+        """In error units. The contracts are all calls and puts, or else none is."""
+        scaled, is_log = in_error_units(contracts), self.grid != "spot"
+        if self.spot_range is None:
+            axis = spot_centred_axis(scaled, self.space_steps, _DEVIATIONS[self.grid], is_log=is_log)
+        else:
+            ends = np.outer(self.spot_range, scaled.spot / contracts.spot)
+            lowest, highest = np.log(ends) if is_log else ends
+            axis = axis_between(scaled, lowest, highest, self.space_steps, is_log=is_log)
+        return axis if contracts.is_vanilla[0] else with_strikes_on_nodes(axis, scaled)
+
+    def _plan(self, contracts: Contracts, key: int, xp: ArrayModule) -> tuple[GridPlan, Axis]:
+        scaled, axis = in_error_units(contracts), self._axis(contracts)
+        legs, scheme = self._stepping(scaled, axis, key)
+        return grid_plan(scaled, axis, legs, self._weights, scheme, xp), axis
+
+    def _solve(self, contracts: Contracts, backend: Backend, key: int) -> Floats:
+        plan, axis = self._plan(contracts, key, backend.xp)
+        return solve(plan, in_error_units(contracts), axis, backend)

@@ -4,30 +4,35 @@ import numpy as np
 
 from gpupricer.contracts import Array, ArrayModule, Contracts, Floats
 from gpupricer.methods.axis import Axis
+from gpupricer.methods.exercise import certain_exercise_level
 from gpupricer.methods.readout import read_window
 from gpupricer.methods.schedule import longest_step
 from gpupricer.methods.stencil import operator_on
 from gpupricer.payoffs import BETWEEN, Payoff, payoff_of
-from gpupricer.plans import NEVER, TINY, Backend, GridPlan, Legs, ThetaScheme
+from gpupricer.plans import NEVER, TINY, Backend, GridPlan, Legs, StageScheme, ThetaScheme
 
 _ON_STRIKE = 1e-13
 
 
 def grid_plan(
-    contracts: Contracts, axis: Axis, legs: Legs, stencil: str, scheme: ThetaScheme, xp: ArrayModule
+    contracts: Contracts, axis: Axis, legs: Legs, stencil: str, scheme: ThetaScheme | StageScheme, xp: ArrayModule
 ) -> GridPlan:
     """`contracts` are in error units. Calls and puts take any axis; other payoffs need their strikes on nodes."""
     spots, payoff = axis.spots_at(axis.positions(xp), xp), payoff_of(contracts).moved_to(xp)
     is_american = xp.asarray(contracts.is_american)
+    weight = max(share * theta for share, theta in scheme.stages) if isinstance(scheme, ThetaScheme) else 0.0
+    operator = operator_on(axis, contracts, stencil, weight * longest_step(legs), xp)
     if axis.is_uniform:
         obstacle, coverage = payoff.line(BETWEEN, spots), xp.empty((0, contracts.size))
         cell = np.abs(axis.spacing[0]) * (contracts.strike if axis.is_log else contracts.strike > 0)
         values = _averaged_kink(obstacle, xp.asarray(np.maximum(cell, TINY)), xp)
     else:
         paid, coverage = payoff.widened(_ON_STRIKE).at(spots, xp), _coverage(payoff, spots, xp)
-        obstacle, values = xp.where(paid > _ON_STRIKE, paid, NEVER), coverage * paid + TINY
+        # Where exercise is certain the value stands still. So even a projection sees the barrier at all times.
+        is_certain = paid >= xp.asarray(certain_exercise_level(contracts))
+        operator *= ~is_certain
+        obstacle, values = xp.where(paid > _ON_STRIKE, paid, NEVER), xp.where(is_certain, 1.0, coverage) * paid + TINY
         coverage = xp.where(is_american, 1.0, coverage)
-    operator = operator_on(axis, contracts, stencil, longest_step(legs), xp)
     return GridPlan(spots, values, obstacle, coverage, operator, is_american, legs, scheme)
 
 

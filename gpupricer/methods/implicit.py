@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gpupricer.methods.finite_difference import ThetaMethod
+from gpupricer.methods.theta import ThetaMethod
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpupricer.contracts import Contracts, Floats
 from gpupricer.methods.base import Job
+from gpupricer.methods.bounds import upper_bound
 from gpupricer.payoffs import payoff_of
 from gpupricer.plans import TINY
 from gpupricer.result import Status
@@ -20,11 +21,7 @@ def read_window(contracts: Contracts, spots: Floats, values: Floats) -> Floats:
 def plausible(contracts: Contracts, values: Floats, job: Job, remedy: str) -> Floats:
     """Lifts prices to what exercising today pays, and refuses those that show that the lattice was far too coarse."""
     payoff, price = payoff_of(contracts), values[0]
-    cash_growth, share_growth = np.exp(
-        np.maximum(-np.array([contracts.rate, contracts.dividend_yield]), 0) * contracts.expiry
-    )
-    ceiling = payoff.cash.max(axis=0) * cash_growth + payoff.shares.max(axis=0) * contracts.spot * share_growth
-    wild = ~((price >= -0.01) & (price <= 1.01 * ceiling + 0.01))
+    wild = ~((price >= -0.01) & (price <= 1.01 * upper_bound(contracts) + 0.01))
     template = f"the result is outside the no-arbitrage bounds, so the steps are too large for these terms; {remedy}"
     job.refuse(contracts, wild, Status.UNSTABLE, template)
     floor = np.where(contracts.is_exercisable_now, payoff.at(contracts.spot), 0.0)

@@ -37,7 +37,9 @@ def tree_legs(contracts: Contracts, steps: int) -> Legs:
     return legs
 
 
-def grid_legs(contracts: Contracts, steps: int, *, graded: bool, smoothing_steps: int, refinement: int = 1) -> Legs:
+def grid_legs(
+    contracts: Contracts, steps: int | Floats, *, graded: bool, smoothing_steps: int, refinement: int = 1
+) -> Legs:
     """`steps` steps shared among the periods between events, at least one each, and then each cut in `refinement`.
 
     Graded steps end at τ ∝ k² within a period, because the exercise boundary leaves each event like √τ.
@@ -70,9 +72,34 @@ def longest_step(legs: Legs) -> Floats:
     return np.asarray(np.max(np.where(count > 0, legs["first_step"] + (count - 1) * legs["growth"], 0), axis=1))
 
 
-def _share_steps(steps: int, weight: Floats) -> Floats:
+def steps_needed(contracts: Contracts, longest: Floats, *, graded: bool) -> Floats:
+    """A number of steps with which `grid_legs` makes none longer than `longest`."""
+    length = np.diff(events_of(contracts).time_to_expiry, axis=1, prepend=0.0)
+    weight = np.sqrt(length) if graded else length
+    # A period's longest step is under 2·length / count if graded, and length / count if not.
+    needed = weight.sum(axis=1) * (2 * weight.max(axis=1) if graded else 1) / longest
+    periods = (length > 0).sum(axis=1)
+    return np.asarray(np.ceil(needed) + np.where(periods > 1, periods, 0))
+
+
+def legs_between(legs: Legs, start: int, stop: int) -> Legs:
+    """The steps after the first `start` and up to `stop`, with their events. `start` is -1 to take those at expiry."""
+    part, begins = legs.copy(), np.hstack([np.zeros((len(legs), 1)), legs["end"][:, :-1]])
+    part["first_step"] += legs["growth"] * np.maximum(start - begins, 0)
+    part["end"] = np.clip(legs["end"], max(start, 0), stop) - max(start, 0)
+    for event in ("dividend", "exercisable"):
+        part[event] *= (start < legs["end"]) & (legs["end"] <= stop)
+    return part
+
+
+def duration(legs: Legs) -> Floats:
+    count = np.diff(legs["end"], axis=1, prepend=0.0)
+    return np.asarray((count * (legs["first_step"] + (count - 1) / 2 * legs["growth"])).sum(axis=1))
+
+
+def _share_steps(steps: int | Floats, weight: Floats) -> Floats:
     is_period = weight > 0
-    spare = np.maximum(steps - is_period.sum(axis=1, keepdims=True), 0)
+    spare = np.maximum(np.reshape(steps, (-1, 1)) - is_period.sum(axis=1, keepdims=True), 0)
     running = np.cumsum(weight, axis=1)
     # The odd offset keeps equal periods from landing on a tie, which rounding in the inputs would then decide.
     return np.asarray(is_period + np.diff(np.floor(running / running[:, -1:] * spare + 0.499_871), axis=1, prepend=0.0))

@@ -1,7 +1,7 @@
 """The Black–Scholes–Merton operator as a tridiagonal matrix.
 
-Every row is exact for V = 1 and for V = S. So put–call parity holds in space, a call's growth costs no accuracy,
-and the grid can stop where the value becomes linear.
+Apart from the textbook's one-sided stencils, every row is exact for V = 1 and for V = S. So put–call parity holds in
+space, a call's growth costs no accuracy, and the grid can stop where the value becomes linear.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from gpupricer.methods.axis import Axis
 STENCILS = ("monotone", "central", "forward", "backward")
 
 
-def operator_on(axis: Axis, contracts: Contracts, stencil: str, longest_step: Floats, xp: ArrayModule) -> Array:
+def operator_on(axis: Axis, contracts: Contracts, stencil: str, implicit_step: Floats, xp: ArrayModule) -> Array:
     """The three diagonals, in the layout of `GridPlan.operator`. `stencil` is one of STENCILS, or "heat"."""
     # Across each cell: the relative change of the spot going forwards and going back, and the like in the coordinate.
     if axis.is_log:
@@ -28,12 +28,21 @@ def operator_on(axis: Axis, contracts: Contracts, stencil: str, longest_step: Fl
         ahead, behind = gaps / spots[:-1], -gaps / spots[1:]
         gap_behind, gap_ahead = -behind[:-1], ahead[1:]
 
-    terms = np.array([contracts.volatility**2, contracts.rate, contracts.dividend_yield, longest_step])
+    terms = np.array([contracts.volatility**2, contracts.rate, contracts.dividend_yield, implicit_step])
     variance, rate, dividend_yield, step = xp.asarray(terms)
+    carry = rate - dividend_yield
     operator = xp.zeros((3, len(gaps) + 1, contracts.size))
     lower, main, upper = operator
     lower[1:-1], upper[1:-1] = _inner_weights(
-        variance, rate - dividend_yield, gap_behind, gap_ahead, behind[:-1], ahead[1:], stencil, xp
+        variance,
+        carry,
+        carry - variance / 2 if axis.is_log else carry,
+        gap_behind,
+        gap_ahead,
+        behind[:-1],
+        ahead[1:],
+        stencil,
+        xp,
     )
     main[1:-1] = -lower[1:-1] - upper[1:-1] - rate
     main[0], upper[0] = _edge_weights(rate, dividend_yield, ahead[0], step, xp)
@@ -44,6 +53,7 @@ def operator_on(axis: Axis, contracts: Contracts, stencil: str, longest_step: Fl
 def _inner_weights(
     variance: Array,
     carry: Array,
+    drift: Array,
     gap_behind: Array,
     gap_ahead: Array,
     behind: Array,
@@ -51,7 +61,7 @@ def _inner_weights(
     stencil: str,
     xp: ArrayModule,
 ) -> tuple[Array, Array]:
-    """Weights of the two neighbours, with lower·behind + upper·ahead = carry."""
+    """Weights of the two neighbours, given the drift of the coordinate. V = S needs lower·behind + upper·ahead = carry."""
     span = gap_behind + gap_ahead
     lower, upper = variance / (gap_behind * span), variance / (gap_ahead * span)
     if stencil == "heat":
@@ -63,10 +73,12 @@ def _inner_weights(
         tilt = xp.where(carry > 0, (root + carry) / (2 * rising), -2 * falling / (root - carry))
         tilt = xp.where(ahead > 0, tilt, 1 / tilt)
         return lower / tilt, upper * tilt
-    drift = carry - lower * behind - upper * ahead
     if stencil in ("forward", "backward"):
         looks_ahead = (ahead > 0) == (stencil == "forward")
-        return xp.where(looks_ahead, lower, lower + drift / behind), xp.where(looks_ahead, upper + drift / ahead, upper)
+        return xp.where(looks_ahead, lower, lower - drift / gap_behind), xp.where(
+            looks_ahead, upper + drift / gap_ahead, upper
+        )
+    drift = carry - lower * behind - upper * ahead  # the same to second order, and exact for V = S
     slope = drift / (gap_behind**2 * ahead - gap_ahead**2 * behind)
     lower, upper = lower - slope * gap_ahead**2, upper + slope * gap_behind**2
     if stencil == "central":
@@ -84,5 +96,5 @@ def _edge_weights(rate: Array, dividend_yield: Array, inward: Array, step: Array
     A drift out of the grid makes the neighbour's weight negative. It is limited so that the row stays diagonally
     dominant, and the row then stays exact for the part of V that is larger at that edge: S at the top, 1 below.
     """
-    neighbour = xp.maximum((rate - dividend_yield) / inward, -0.4 / step)
+    neighbour = xp.maximum((rate - dividend_yield) / inward, -0.5 / step)
     return xp.where(inward < 0, -dividend_yield - neighbour * (1 + inward), -rate - neighbour), neighbour

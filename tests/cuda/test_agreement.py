@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from batches import mixed_batch
+from batches import KINDS, mixed_batch
 from tables import error, table, terms_of
 
 import gpupricer as gp
@@ -13,6 +13,8 @@ FUSED = [
     gp.Implicit(10, 5),
     gp.Binomial(120),
     gp.Binomial(5, "forward"),
+    gp.Explicit(20),
+    gp.Serk(70, 20, stages=20),
 ]
 
 
@@ -25,9 +27,9 @@ def assert_agrees(terms, method):
 
 
 @pytest.mark.parametrize("method", FUSED, ids=repr)
-@pytest.mark.parametrize("count", [1, 23])
-def test_fused_kernels_on_mixed_schedules(cupy, method, count):
-    assert_agrees(mixed_batch(count, seed=count), method)
+@pytest.mark.parametrize(("count", "kinds"), [(1, ["put"]), (23, ["call", "put"] * 4 + KINDS)])
+def test_fused_kernels_on_mixed_schedules(cupy, method, count, kinds):
+    assert_agrees(mixed_batch(count, count, kinds), method)
 
 
 @pytest.mark.parametrize("method", [gp.CrankNicolson(400, 12), gp.Binomial(1000)], ids=repr)
@@ -41,6 +43,9 @@ def test_default_widths_on_awkward_contracts(cupy, method):
         (gp.CrankNicolson(30, 8, solver="projection"), 1),
         (gp.CrankNicolson(30, 8, solver="projection"), 500),
         (gp.Implicit(1100, 4), 9),
+        (gp.CrankNicolson(30, 8, solver="psor", grid="heat"), 9),
+        (gp.CrankNicolson(30, 8, solver="reduced-psor", grid="spot", stencil="forward"), 9),
+        (gp.Serk(1100, 30), 3),
         (gp.CrankNicolson(1100, 2, solver="brennan-schwartz"), 3),
     ],
     ids=repr,

@@ -8,26 +8,47 @@ from gpupricer.backends.arrays.events import Event, before_dividend, events_by_s
 from gpupricer.backends.arrays.solvers import SOLVERS, Problem
 from gpupricer.backends.arrays.tridiagonal import Solve, Tridiagonal
 from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import NEVER, GridPlan, Legs, Marched
+from gpupricer.plans import NEVER, GridPlan, Legs, Marched, StageScheme, ThetaScheme
 
 
 def march_grid(plan: GridPlan, xp: ArrayModule, solve: Solve, *, avoid_sweeps: bool) -> Marched:
     values, scheme = plan.values, plan.scheme
     operator = _on_every_node(plan.operator, len(values), xp)
     obstacle = xp.where(plan.is_american, plan.obstacle, NEVER)
-    solver = SOLVERS["penalty" if avoid_sweeps and not scheme.is_named else scheme.solver]
     events, iterations = events_by_step(plan.legs, xp), xp.zeros(len(plan.legs))
+    if isinstance(scheme, ThetaScheme) and avoid_sweeps and not scheme.is_named:
+        scheme = scheme._replace(solver="penalty")
 
     _apply(events[0], values, plan, xp)
     for steps_taken, (step, damped) in enumerate(_steps(plan.legs, xp), start=1):
-        for share, theta in scheme.stages:
-            implicit = share * step * xp.maximum(damped, theta)
-            matrix = Tridiagonal(-implicit * operator.lower, 1 - implicit * operator.main, -implicit * operator.upper)
-            right = values + (share * step - implicit) * operator.times(values)
-            values, count = solver(Problem(matrix, right, obstacle, values), xp, solve)
-            iterations += count * (step > 0)
+        if isinstance(scheme, StageScheme):
+            stepped, count = xp.maximum(_by_stages(scheme, operator, values, step, damped), obstacle), scheme.stages
+            values = xp.where(step > 0, stepped, values)
+        else:
+            count = 0
+            for share, theta in scheme.stages:
+                implicit = share * step * xp.maximum(damped, theta)
+                matrix = Tridiagonal(
+                    -implicit * operator.lower, 1 - implicit * operator.main, -implicit * operator.upper
+                )
+                right = values + (share * step - implicit) * operator.times(values)
+                values, solves = SOLVERS[scheme.solver](
+                    Problem(matrix, right, obstacle, values, scheme.relaxation), xp, solve
+                )
+                count += solves
+        iterations += count * (step > 0)
         _apply(events[steps_taken], values, plan, xp)
     return Marched(values, iterations)
+
+
+def _by_stages(scheme: StageScheme, operator: Tridiagonal, values: Array, step: Array, damped: Array) -> Array:
+    weights = [plain + damped * (other - plain) for plain, other in scheme.weights.T.tolist()]
+    total, stage, previous = weights[0] * values, values, values
+    for index, weight in enumerate(weights[1:]):
+        moved = stage + scheme.alpha * step * operator.times(stage)
+        stage, previous = 2 * moved - previous if index % scheme.block else moved, stage
+        total += weight * stage
+    return total
 
 
 def _on_every_node(operator: Array, nodes: int, xp: ArrayModule) -> Tridiagonal:

@@ -1,5 +1,8 @@
 """The march of a tree plan, one level of all contracts at a time."""
 
+from collections import deque
+from collections.abc import Iterator
+
 from gpupricer.backends.arrays.events import before_dividend, events_by_step
 from gpupricer.contracts import Array, ArrayModule
 from gpupricer.payoffs import BETWEEN
@@ -7,6 +10,11 @@ from gpupricer.plans import NEVER, TINY, TreePlan
 
 
 def march_tree(plan: TreePlan, xp: ArrayModule) -> Array:
+    return deque(levels(plan, xp), maxlen=1)[0][1]
+
+
+def levels(plan: TreePlan, xp: ArrayModule) -> Iterator[tuple[Array, Array]]:
+    """The spots and values of each level, from expiry back to the root."""
     first, last = plan.first.tolist(), plan.last.tolist()
     steps, events = len(first) - 1, events_by_step(plan.legs, xp)
     widest = int((plan.last - plan.first).max()) + 1
@@ -32,4 +40,4 @@ def march_tree(plan: TreePlan, xp: ArrayModule) -> Array:
                 values[:, columns] = before_dividend(values[:, columns], spots[:, columns], dividend, xp)
             else:
                 values[:, columns] = xp.maximum(values[:, columns], paid[:, columns])
-    return values
+        yield spots, values

@@ -57,7 +57,9 @@ class CudaBackend(Backend):
         return np.asarray(values.get())
 
     def march_grid(self, plan: GridPlan) -> Marched:
-        if (kernel := self._choose(fused.grid_variant(plan), plan.legs, plan.scheme.solver)) is None:
+        if (
+            kernel := self._choose(fused.grid_variant(plan), plan.legs, getattr(plan.scheme, "solver", "stages"))
+        ) is None:
             return array_grid.march_grid(plan, self.xp, cusparse_solve, avoid_sweeps=True)
         return fused.march_grid(kernel, plan, self.xp)
 

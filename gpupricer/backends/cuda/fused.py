@@ -7,7 +7,7 @@ import numpy as np
 
 from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, Variant, variant
 from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import GridPlan, Legs, Marched, TreePlan
+from gpupricer.plans import GridPlan, Legs, Marched, StageScheme, TreePlan
 
 # A lane's nodes are meant for registers, and the penalty iteration has one bit of a word for each.
 _MOST_PER_LANE = 32
@@ -15,12 +15,16 @@ _MOST_PER_LANE = 32
 
 def grid_variant(plan: GridPlan) -> Variant | None:
     """The kernel for a plan, or None if it has to take the array path."""
-    nodes, solver = len(plan.values), plan.scheme.solver
-    per_lane = _per_lane(nodes)
-    if per_lane > _MOST_PER_LANE or solver not in ("brennan-schwartz", "penalty"):
+    nodes, scheme = len(plan.values), plan.scheme
+    if (per_lane := _per_lane(nodes)) > _MOST_PER_LANE:
         return None
     shape = {"per_lane": per_lane, "last_slot": (nodes - 1) % per_lane, "uniform": plan.operator.shape[1] < nodes}
-    return variant("theta", **shape, penalty=solver == "penalty")
+    if isinstance(scheme, StageScheme):
+        return variant("stages", **shape)
+    # The scan that runs Brennan–Schwartz relies on weights that are not negative.
+    if scheme.solver == "penalty" or (scheme.solver == "brennan-schwartz" and scheme.is_monotone):
+        return variant("theta", **shape, penalty=scheme.solver == "penalty")
+    return None
 
 
 def tree_variant(plan: TreePlan) -> Variant | None:
@@ -30,8 +34,13 @@ def tree_variant(plan: TreePlan) -> Variant | None:
 
 def march_grid(kernel: Variant, plan: GridPlan, xp: ArrayModule) -> Marched:
     today, iterations = xp.empty(plan.values.shape), xp.empty(len(plan.legs))
-    stages = xp.asarray(np.array(plan.scheme.stages, dtype=np.float64))
-    _launch(kernel, xp, len(plan.legs), *grid_arguments(plan, xp), today, len(stages), stages, iterations)
+    scheme = plan.scheme
+    settings: tuple[Any, ...]
+    if isinstance(scheme, StageScheme):
+        settings = scheme.stages, scheme.block, scheme.alpha, xp.asarray(scheme.weights)
+    else:
+        settings = len(scheme.stages), xp.asarray(np.array(scheme.stages, dtype=np.float64))
+    _launch(kernel, xp, len(plan.legs), *grid_arguments(plan, xp), today, *settings, iterations)
     return Marched(today, iterations)
 
 
@@ -63,10 +72,14 @@ def _uploaded(legs: Legs, xp: ArrayModule) -> Array:
 
 def _launch(kernel: Variant, xp: ArrayModule, contracts: int, *arguments: Any) -> None:
     """A warp for each contract, on the current stream. CuPy checks neither the width of an integer nor a layout."""
-    exact = [
-        np.int32(each) if isinstance(each, int) else xp.ascontiguousarray(each) for each in (contracts, *arguments)
-    ]
+    exact = [_exactly(each, xp) for each in (contracts, *arguments)]
     _compiled(kernel, xp)((-(-contracts // WARPS),), (LANES * WARPS,), tuple(exact))
+
+
+def _exactly(argument: Any, xp: ArrayModule) -> Any:
+    if isinstance(argument, int | float):
+        return np.int32(argument) if isinstance(argument, int) else np.float64(argument)
+    return xp.ascontiguousarray(argument)
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,38 +11,51 @@ from gpupricer.backends.simd.events import drop_dividend, offer_exercise
 from gpupricer.backends.simd.layout import lanes_for, padded, scratch
 from gpupricer.backends.simd.pack import Lanes, Rows, any_lane, columns, filled, larger, where
 from gpupricer.backends.simd.penalty import penalty
+from gpupricer.backends.simd.psor import psor, reduced_psor
+from gpupricer.backends.simd.stages import by_stages
 from gpupricer.backends.simd.sweeps import Grid, brennan_schwartz, projection
-from gpupricer.contracts import Floats
-from gpupricer.plans import NEVER, GridPlan, Legs, Marched
+from gpupricer.contracts import Floats, Ints
+from gpupricer.plans import NEVER, GridPlan, Legs, Marched, StageScheme
 
-_SOLVERS = {"brennan-schwartz": brennan_schwartz, "projection": projection, "penalty": penalty}
+_SOLVERS: dict[str, Callable[..., Any]] = {
+    "brennan-schwartz": brennan_schwartz,
+    "projection": projection,
+    "penalty": penalty,
+    "psor": psor,
+    "reduced-psor": reduced_psor,
+}
 # Rows of the clock, which says where each lane is in its own schedule.
 _LEG, _LEG_END, _STEP, _GROWTH, _DAMPED = range(5)
 
 
 def march_grid(plan: GridPlan) -> Marched:
     nodes, count = plan.values.shape
-    lanes = lanes_for(count, nodes)
+    lanes, scheme = lanes_for(count, nodes), plan.scheme
     arrays = (plan.values, plan.spots, plan.obstacle, plan.coverage, plan.operator, plan.is_american[None] * 1.0)
     values, *inputs = (padded(array, lanes) for array in arrays)
-    iterations = np.empty((1, values.shape[1]))
-    work, clock = scratch((len(Grid._fields), nodes), lanes), scratch((5,), lanes)
-    legs, stages = padded(plan.legs, lanes, axis=0), np.array(plan.scheme.stages)
-    _march_by(plan.scheme.solver)(lanes, values, *inputs, legs, stages, iterations, work, clock)
+    legs, iterations = padded(plan.legs, lanes, axis=0), np.empty((1, values.shape[1]))
+    space = scratch((len(Grid._fields) - 1, nodes), lanes), np.empty(nodes, dtype=np.int64), scratch((5,), lanes)
+    if isinstance(scheme, StageScheme):
+        _march_by(None)(lanes, values, *inputs, legs, scheme, iterations, *space)
+    else:
+        _march_by(scheme.solver)(
+            lanes, values, *inputs, legs, (np.array(scheme.stages), scheme.relaxation), iterations, *space
+        )
     return Marched(values[:, :count], iterations[0, :count])
 
 
 @cache
-def _march_by(solver: str) -> Callable[..., None]:
-    """A kernel for each solver, so that only those in use are compiled."""
-    solve = _SOLVERS[solver]
+def _march_by(solver: str | None) -> Callable[..., None]:
+    """A kernel for each solver and one for explicit stages, so that only those in use are compiled."""
+    solve: Callable[..., Any] = by_stages if solver is None else _SOLVERS[solver]
+    is_explicit = solver is None
 
     def march(
         lanes: Lanes, values: Floats, spots: Floats, obstacle: Floats, coverage: Floats, operator: Floats,
-        is_american: Floats, legs: Legs, stages: Floats, iterations: Floats, work: Floats, clock: Floats,
+        is_american: Floats, legs: Legs, scheme: Any, iterations: Floats, work: Floats, pinned: Ints, clock: Floats,
     ) -> None:  # fmt: skip
         for first in range(0, len(legs), len(lanes)):
-            grid = _load(lanes, first, values, obstacle, operator, is_american, work)
+            grid = _load(lanes, first, values, obstacle, operator, is_american, work, pinned)
             time = columns(clock, 0, lanes)
             time[_LEG], time[_LEG_END] = -1.0, 0.0
             steps_taken, count = 0, filled(time, 0.0)
@@ -51,10 +65,14 @@ def _march_by(solver: str) -> Callable[..., None]:
                     if not any_lane(time[_LEG_END] < np.inf):
                         break
                 step = time[_STEP]
-                for stage in range(len(stages)):
-                    length = stages[stage, 0] * step
-                    implicit = length * larger(time[_DAMPED], stages[stage, 1])
-                    count += where(step > 0, solve(grid, implicit, length - implicit), 0.0)
+                if is_explicit:  # a constant, so only one branch is compiled
+                    count += where(step > 0, solve(grid, step, time[_DAMPED], scheme), 0.0)
+                else:
+                    stages, relaxation = scheme
+                    for stage in range(len(stages)):
+                        length = stages[stage, 0] * step
+                        implicit = length * larger(time[_DAMPED], stages[stage, 1])
+                        count += where(step > 0, solve(grid, implicit, length - implicit, relaxation), 0.0)
                 time[_STEP] = step + time[_GROWTH]
                 steps_taken += 1
             _copy(grid.values, columns(values, first, lanes))
@@ -72,8 +90,9 @@ def _copy(source: Rows, target: Rows) -> Rows:
 
 @inlined
 def _load(
-    lanes: Lanes, first: int, values: Floats, obstacle: Floats, operator: Floats, is_american: Floats, work: Floats
-) -> Grid:
+    lanes: Lanes, first: int, values: Floats, obstacle: Floats, operator: Floats, is_american: Floats, work: Floats,
+    pinned: Ints,
+) -> Grid:  # fmt: skip
     rows = operator.shape[1]
     paid, floor = columns(obstacle, first, lanes), columns(work[1], 0, lanes)
     for node in range(len(paid)):
@@ -87,7 +106,7 @@ def _load(
         columns(work[5], 0, lanes),
         columns(work[6], 0, lanes),
         columns(work[7], 0, lanes),
-        columns(work[8], 0, lanes),
+        pinned,
     )
 
 

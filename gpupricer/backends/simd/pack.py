@@ -23,7 +23,7 @@ Rows: TypeAlias = Any  # a sequence of packs in memory
 Lanes: TypeAlias = tuple[int, ...]
 Typed: TypeAlias = tuple[Any, Callable[..., Any]] | None  # what an intrinsic returns: a signature and its emitter
 
-_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
+_DOUBLE, _INDEX, _WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 
 class _Wide(types.Type):  # type: ignore[misc]
@@ -111,10 +111,10 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 
 def call_llvm(name: str) -> Callable[..., Any]:
-    def operation(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(vector.type, [vector.type])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{vector.type.count}f64")
-        return builder.call(function, [vector])
+    def operation(builder: Any, *vectors: Any) -> Any:
+        kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{kind.return_type.count}f64")
+        return builder.call(function, vectors)
 
     return operation
 
@@ -123,6 +123,7 @@ def _define_operators() -> None:
     for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
         _define_binary(getattr(operator, name), _arithmetic(instruction))
         _define_binary(getattr(operator, f"i{name}"), _arithmetic(instruction))
+    _define_binary(operator.pow, call_llvm("pow"))
     for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
         _define_binary(getattr(operator, name), _comparison(symbol), FlagsType)
     for function, unary in ((operator.neg, lambda builder, a: builder.fneg(a)), (abs, call_llvm("fabs"))):
@@ -214,3 +215,19 @@ def any_lane(_: Any, flags: Any) -> Typed:
     bits = ir.IntType(flags.width)
     emit = _emitter(lambda builder, flags: builder.icmp_unsigned("!=", builder.bitcast(flags, bits), bits(0)))
     return types.boolean(flags), emit
+
+
+@intrinsic
+def to_bits(_: Any, flags: Any) -> Typed:
+    """Flags as an integer, which is how to keep them in memory."""
+    emit = _emitter(lambda builder, flags: builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _WORD))
+    return types.int64(flags), emit
+
+
+@intrinsic
+def from_bits(_: Any, like: Any, bits: Any) -> Typed:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        narrow = builder.trunc(values[1], ir.IntType(like.width))
+        return builder.bitcast(narrow, context.get_value_type(signature.return_type))
+
+    return FlagsType(like.width)(like, types.int64), emit

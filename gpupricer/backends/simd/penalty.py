@@ -3,55 +3,81 @@
 import numpy as np
 
 from gpupricer.backends.simd.compiler import inlined, subroutine
-from gpupricer.backends.simd.pack import Flags, Pack, any_lane, filled, where
-from gpupricer.backends.simd.sweeps import Grid, operator_row
-from gpupricer.plans import SLACK
+from gpupricer.backends.simd.pack import Flags, Pack, any_lane, filled, from_bits, to_bits, where
+from gpupricer.backends.simd.sweeps import SETTLED, Grid, end_of_run, has_new_row, operator_row
+from gpupricer.plans import SLACK, Relaxation
 
 
 @subroutine
-def penalty(grid: Grid, implicit: Pack, explicit: Pack) -> Pack:
-    values, last = grid.values, len(grid.values) - 1
-    behind = here = values[0]
-    for node in range(last + 1):
-        lower, main, upper = operator_row(grid, node)
-        ahead = values[min(node + 1, last)]
-        grid.right[node] = here + explicit * (lower * behind + main * here + upper * ahead)
-        grid.pinned[node] = where(here <= grid.obstacle[node], 1.0, 0.0)
-        behind, here = here, ahead
-    iterations = filled(implicit, 1.0)
-    for _ in range(last + 1):
-        _solve_pinned(grid, implicit)
-        unsettled = _update_pins(grid, implicit)
+def penalty(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
+    start_step(grid, explicit)
+    iterations, first_flip = filled(implicit, 1.0), 0
+    for _solve in range(len(grid.values)):
+        unsettled, first_flip = solve_pinned(grid, implicit, first_flip)
         if not any_lane(unsettled):
             return iterations
         iterations += where(unsettled, 1.0, 0.0)
-    return where(iterations > last + 1, np.nan, iterations)
+    return where(iterations > len(grid.values), np.nan, iterations)
 
 
-@inlined
-def _solve_pinned(grid: Grid, implicit: Pack) -> None:
-    ratio = value = filled(implicit, 0.0)
-    for node in range(len(grid.values)):
-        lower, main, upper = operator_row(grid, node)
-        is_pinned, below = grid.pinned[node] > 0, implicit * lower
-        inverse = 1.0 / (1.0 - implicit * main - below * ratio)
-        ratio = grid.ratios[node] = where(is_pinned, 0.0, implicit * upper * inverse)
-        value = grid.reduced[node] = where(is_pinned, grid.obstacle[node], (grid.right[node] + below * value) * inverse)
-    for node in range(len(grid.values) - 1, -1, -1):
-        value = grid.values[node] = grid.reduced[node] + grid.ratios[node] * value
-
-
-@inlined
-def _update_pins(grid: Grid, implicit: Pack) -> Flags:
+@subroutine
+def start_step(grid: Grid, explicit: Pack) -> None:
+    """Makes the right-hand side, and pins the nodes that were exercised one step earlier."""
     values, last = grid.values, len(grid.values) - 1
-    unsettled = implicit < 0
-    for node in range(last + 1):
-        lower, main, upper = operator_row(grid, node)
-        here, obstacle, is_pinned = values[node], grid.obstacle[node], grid.pinned[node] > 0
-        diagonal, slack = 1.0 - implicit * main, SLACK * (1.0 + abs(obstacle))
-        neighbours = implicit * (lower * values[max(node - 1, 0)] + upper * values[min(node + 1, last)])
-        is_freed = is_pinned & (diagonal * here - neighbours - grid.right[node] < -slack * diagonal)
-        flips = is_freed | (here < obstacle - slack)
-        grid.pinned[node] = where(is_pinned ^ flips, 1.0, 0.0)
-        unsettled = unsettled | flips
-    return unsettled
+    start, behind, here = 0, values[0], values[0]
+    while start <= last:
+        lower, main, upper = operator_row(grid, start)
+        lower, main, upper, stop = explicit * lower, 1.0 + explicit * main, explicit * upper, end_of_run(grid, start)
+        for node in range(start, stop):
+            ahead = values[min(node + 1, last)]
+            grid.right[node] = lower * behind + main * here + upper * ahead
+            grid.pinned[node] = to_bits(here <= grid.obstacle[node])
+            behind, here = here, ahead
+        start = stop
+
+
+@inlined
+def solve_pinned(grid: Grid, implicit: Pack, start: int) -> tuple[Flags, int]:
+    """Solves, and flips the pins that were wrong. Returns the lanes that had any, and the first such node.
+
+    No pin before `start` has changed since the last call, so the elimination up to there still stands.
+    """
+    _eliminate(grid, implicit, start)
+    values, last = grid.values, len(grid.values) - 1
+    lower = main = upper = ahead = filled(implicit, 0.0)
+    here, unsettled, first_flip = grid.reduced[last], 0, last
+    for node in range(last, -1, -1):
+        if node < start and not any_lane(abs(here - values[node]) > SETTLED * (1.0 + abs(here))):
+            break  # the change has died out
+        if node == last - 1 or has_new_row(grid, node):
+            lower, main, upper = operator_row(grid, node)
+            lower, main, upper = implicit * lower, 1.0 - implicit * main, implicit * upper
+        behind = grid.reduced[max(node - 1, 0)] + grid.ratios[max(node - 1, 0)] * here
+        values[node], obstacle, pinned = here, grid.obstacle[node], grid.pinned[node]
+        slack = SLACK + SLACK * abs(obstacle)
+        flips = to_bits(here < obstacle - slack)
+        if pinned:
+            flips |= pinned & to_bits(main * (here + slack) - lower * behind - upper * ahead < grid.right[node])
+        if flips:
+            grid.pinned[node], unsettled, first_flip = pinned ^ flips, unsettled | flips, node
+        ahead, here = here, behind
+    return from_bits(implicit, unsettled), first_flip
+
+
+@subroutine
+def _eliminate(grid: Grid, implicit: Pack, start: int) -> None:
+    ratio = reduced = ratio_used = inverse = carried = free_ratio = filled(implicit, 0.0)
+    if start:
+        ratio, reduced = grid.ratios[start - 1], grid.reduced[start - 1]
+    for node in range(start, len(grid.values)):
+        is_pinned = from_bits(implicit, grid.pinned[node])
+        # Along a run of free nodes with alike rows the pivot settles, and the division can be skipped.
+        if node == start or has_new_row(grid, node) or any_lane(~is_pinned & (abs(ratio - ratio_used) > SETTLED)):
+            lower, main, upper = operator_row(grid, node)
+            ratio_used, inverse = ratio, 1.0 / (1.0 - implicit * main - implicit * lower * ratio)
+            carried, free_ratio = implicit * lower * inverse, implicit * upper * inverse
+        ratio = grid.ratios[node] = where(is_pinned, 0.0, free_ratio)
+        reduced = grid.right[node] * inverse + carried * reduced
+        if grid.pinned[node]:
+            reduced = where(is_pinned, grid.obstacle[node], reduced)
+        grid.reduced[node] = reduced

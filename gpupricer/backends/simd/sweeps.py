@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 from gpupricer.backends.simd.compiler import inlined, subroutine
 from gpupricer.backends.simd.pack import Pack, Rows, any_lane, filled, larger
+from gpupricer.contracts import Ints
+from gpupricer.plans import Relaxation
 
 # Elimination ratios that differ by less than this have reached their fixed point.
-_SETTLED = 4e-16
+SETTLED = 4e-16
 
 
 class Grid(NamedTuple):
@@ -20,7 +22,7 @@ class Grid(NamedTuple):
     ratios: Rows  # this and the rest are scratch space
     right: Rows
     reduced: Rows
-    pinned: Rows
+    pinned: Ints  # a bit for each lane
 
 
 @inlined
@@ -28,6 +30,19 @@ def operator_row(grid: Grid, node: int) -> tuple[Pack, Pack, Pack]:
     last = len(grid.values) - 1
     row = node if len(grid.main) > last else min(node, 1) + (node == last)
     return grid.lower[row], grid.main[row], grid.upper[row]
+
+
+@inlined
+def has_new_row(grid: Grid, node: int) -> bool:
+    """Whether the operator's row can differ from that of the node before."""
+    last = len(grid.values) - 1
+    return node <= 1 or node == last or len(grid.main) > last
+
+
+@inlined
+def end_of_run(grid: Grid, node: int) -> int:
+    """The first later node whose row can differ from this one's."""
+    return node + 1 if has_new_row(grid, node + 1) or node + 1 == len(grid.values) else len(grid.values) - 1
 
 
 @inlined
@@ -50,7 +65,7 @@ def eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> int:
         scale, carried = explicit * inverse, below * inverse
         from_behind, from_here, from_ahead = scale * lower, inverse + scale * main, scale * upper
         stop = node + 1
-        if is_uniform and 1 < node < last and not any_lane(abs(ratio - previous_ratio) > _SETTLED):
+        if is_uniform and 1 < node < last and not any_lane(abs(ratio - previous_ratio) > SETTLED):
             settled, stop = node, last
         while node < stop:
             ahead = values[min(node + 1, last)]
@@ -61,7 +76,7 @@ def eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> int:
 
 
 @subroutine
-def brennan_schwartz(grid: Grid, implicit: Pack, explicit: Pack) -> Pack:
+def brennan_schwartz(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
     values, obstacle, last = grid.values, grid.obstacle, len(grid.values) - 1
     settled = eliminate(grid, implicit, explicit)
     value = values[last] = larger(obstacle[last], values[last])
@@ -74,7 +89,7 @@ def brennan_schwartz(grid: Grid, implicit: Pack, explicit: Pack) -> Pack:
 
 
 @subroutine
-def projection(grid: Grid, implicit: Pack, explicit: Pack) -> Pack:
+def projection(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
     values = grid.values
     settled, value = eliminate(grid, implicit, explicit), filled(implicit, 0.0)
     for node in range(len(values) - 1, -1, -1):

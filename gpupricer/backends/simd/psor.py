@@ -1,0 +1,70 @@
+"""One θ-step by projected over-relaxation, alone or as the guess for a direct solve."""
+
+import numpy as np
+
+from gpupricer.backends.simd.compiler import inlined, subroutine
+from gpupricer.backends.simd.pack import Pack, any_lane, filled, larger, to_bits, where
+from gpupricer.backends.simd.penalty import solve_pinned, start_step
+from gpupricer.backends.simd.sweeps import Grid, operator_row
+from gpupricer.plans import GUESSING_SWEEPS, Relaxation, relaxation_factor
+
+inlined(relaxation_factor)
+
+
+@subroutine
+def psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
+    omega, iterations = _prepare(grid, implicit, explicit, relaxation), filled(implicit, 1.0)
+    unsettled = iterations > 0
+    for _ in range(relaxation.max_iterations):
+        # A contract that has converged stands still, so that its result does not depend on its neighbours.
+        unsettled = unsettled & (_sweep(grid, implicit, where(unsettled, omega, 0.0), relaxation.tolerance) > 0)
+        if not any_lane(unsettled):
+            break
+        iterations += where(unsettled, 1.0, 0.0)
+    return where(unsettled, np.nan, iterations)
+
+
+@subroutine
+def reduced_psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
+    omega, iterations = _prepare(grid, implicit, explicit, relaxation), filled(implicit, 1.0)
+    unsettled = iterations > 0
+    for _ in range(relaxation.max_iterations):
+        for _guess in range(GUESSING_SWEEPS):
+            _sweep(grid, implicit, omega, 0.0)
+        for node in range(len(grid.values)):
+            grid.pinned[node] = to_bits(grid.values[node] <= grid.obstacle[node])
+        unsettled = solve_pinned(grid, implicit, 0)[0]
+        if not any_lane(unsettled):
+            break
+        iterations += where(unsettled, 1.0, 0.0)
+    return where(unsettled, np.nan, iterations)
+
+
+@inlined
+def _prepare(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
+    """Makes the right-hand side, and returns ω."""
+    start_step(grid, explicit)
+    coupling = grid.lower[1] + grid.upper[1]
+    for row in range(2, len(grid.main) - 1):
+        coupling = larger(coupling, grid.lower[row] + grid.upper[row])
+    return relaxation_factor(implicit * coupling, relaxation.omega)
+
+
+@subroutine
+def _sweep(grid: Grid, implicit: Pack, omega: Pack, tolerance: float) -> Pack:
+    """Relaxes the even nodes and then the odd ones. The result is positive where a change exceeded the tolerance."""
+    values, last = grid.values, len(grid.values) - 1
+    excess = lower = main = upper = gain = filled(implicit, 0.0)
+    for colour in range(2):
+        for node in range(colour, last + 1, 2):
+            if node <= 2 or node == last or len(grid.main) > last:
+                lower, main, upper = operator_row(grid, node)
+                lower, main, upper = implicit * lower, 1.0 - implicit * main, implicit * upper
+                gain = omega / main
+            here = values[node]
+            residual = (
+                grid.right[node] - main * here + lower * values[max(node - 1, 0)] + upper * values[min(node + 1, last)]
+            )
+            relaxed = values[node] = larger(grid.obstacle[node], here + gain * residual)
+            excess = larger(abs(relaxed - here) - tolerance * (1.0 + abs(here)), excess)
+    return excess

@@ -1,0 +1,37 @@
+"""`gpupricer study`."""
+
+from typing import Annotated, Any
+
+from typer import Argument
+
+from gpupricer.cli import flags
+from gpupricer.cli.plot import check_picture, save_picture
+from gpupricer.cli.terminal import show_table
+from gpupricer.methods.base import require_choice
+
+
+def study(
+    name: Annotated[str, Argument(help="convergence, efficiency, solvers, stencils, stability or approximations.")],
+    output: flags.Picture = None,
+) -> None:
+    """Compare the methods in an experiment, and print what it finds.
+
+    \b
+    Example:
+      gpupricer study convergence --output convergence.png
+    """
+    from gpupricer.studies import STUDIES
+    from gpupricer.studies.findings import draw
+
+    require_choice("the study", name, STUDIES)
+    if output is not None:
+        check_picture(output)
+    parts = STUDIES[name]()
+    for part in parts:
+        show_table(list(part.rows[0]), [[_rounded(*cell) for cell in row.items()] for row in part.rows], part.title)
+    if output is not None:
+        save_picture(draw(parts), output)
+
+
+def _rounded(column: str, value: Any) -> Any:
+    return float(f"{value:.2g}") if "error" in column else value

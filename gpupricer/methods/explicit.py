@@ -1,0 +1,65 @@
+"""The explicit scheme."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from gpupricer.contracts import Contracts, Floats, Ints, Mask
+from gpupricer.methods.axis import Axis
+from gpupricer.methods.base import Job, require_count
+from gpupricer.methods.finite_difference import MOST_TIME_STEPS, GridMethod
+from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed
+from gpupricer.methods.stability import Stiffness, stiffness_of, stiffness_on
+from gpupricer.plans import Legs, StageScheme
+from gpupricer.result import Status
+
+_EULER = StageScheme(np.array([[0.0, 1.0], [0.0, 1.0]]), block=1, alpha=1.0)
+# At the limit itself the sawtooth mode does not decay, and it spoils gamma and digitals.
+_MARGIN = 0.9
+
+
+@dataclass(frozen=True)
+class Explicit(GridMethod):
+    """Forward Euler, which needs Δt·(σ²/Δx² + r) ≤ 1. The grid's options are those of `CrankNicolson`.
+
+    Attributes:
+        time_steps: `None` takes enough to be stable, with a margin. Too few give `Status.UNSTABLE`.
+    """
+
+    time_steps: int | None = None
+    _: KW_ONLY
+    time_grid: str = "uniform"
+
+    _name = "explicit"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.time_steps is not None:
+            require_count("time_steps", self.time_steps, 1, MOST_TIME_STEPS)
+
+    def _steps_needed(self, contracts: Contracts, stiffness: Stiffness, margin: float) -> Floats:
+        return steps_needed(contracts, margin * _stable_step(stiffness), graded=self._is_graded)
+
+    def _sort(self, contracts: Contracts, job: Job) -> tuple[Mask, Ints]:
+        stiffness = stiffness_of(contracts, self)
+        needed = self._steps_needed(contracts, stiffness, 1.0 if self.time_steps else _MARGIN)
+        if self.time_steps is None:
+            unstable = ~(needed <= MOST_TIME_STEPS)
+        else:
+            legs = grid_legs(contracts, self.time_steps, graded=self._is_graded, smoothing_steps=0)
+            unstable = ~(longest_step(legs) <= _stable_step(stiffness) * (1 + 1e-12))
+        template = (
+            "the explicit scheme needs at least {needed:.0f} time_steps to be stable on this grid; "
+            "give that many, or use fewer space_steps or method='crank-nicolson'"
+        )
+        job.refuse(contracts, unstable, Status.UNSTABLE, template, needed=needed)
+        # A pack takes as long as its slowest lane, so contracts march with those that need about as many steps.
+        return unstable, np.log2(np.where(unstable, 1, self.time_steps or needed)).astype(np.intp)
+
+    def _stepping(self, contracts: Contracts, axis: Axis, key: int) -> tuple[Legs, StageScheme]:
+        steps = self.time_steps or self._steps_needed(contracts, stiffness_on(axis, contracts, self._weights), _MARGIN)
+        return grid_legs(contracts, steps, graded=self._is_graded, smoothing_steps=0), _EULER
+
+
+def _stable_step(stiffness: Stiffness) -> Floats:
+    return 1 / np.maximum(stiffness.diagonal, stiffness.skew)

@@ -1,0 +1,55 @@
+"""What a study returns, and its picture."""
+
+import time
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+import gpupricer as gp
+from gpupricer.plots import new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ERROR = "Error / max(spot, strike)"
+_BATCH = 64
+
+
+class Findings(NamedTuple):
+    """A table, and the curves of one panel."""
+
+    title: str
+    rows: Sequence[Mapping[str, Any]]
+    curves: Mapping[str, tuple[Any, Any]]
+    x_label: str
+    y_label: str
+    scales: tuple[str, str] = ("log", "log")
+
+
+def curves_of(rows: Sequence[Mapping[str, Any]], by: str, x: str, y: str) -> dict[str, tuple[Any, Any]]:
+    groups = {name: [row for row in rows if row[by] == name] for name in dict.fromkeys(row[by] for row in rows)}
+    return {name: ([row[x] for row in group], [row[y] for row in group]) for name, group in groups.items()}
+
+
+def timed(terms: Mapping[str, Any], copies: int = _BATCH, **options: Any) -> tuple[Any, float]:
+    """The prices, and microseconds for each contract on one thread, with the terms repeated to fill the lanes."""
+    batch = {**terms, "rate": np.full((copies, 1), terms["rate"]), **options, "threads": 1}
+    seconds = []
+    for _ in range(3):  # the first may compile
+        start = time.perf_counter()
+        prices = gp.price(**batch).price
+        seconds.append(time.perf_counter() - start)
+    return prices[0], min(seconds) / prices.size * 1e6
+
+
+def draw(parts: Sequence[Findings]) -> "Figure":
+    figure = new_figure(6.5 * len(parts), 4.8)
+    for axes, part in zip(figure.subplots(1, len(parts), squeeze=False)[0], parts, strict=True):
+        for name, (x, y) in part.curves.items():
+            axes.plot(x, y, "o-" if len(x) < 20 else "-", markersize=4, label=name)
+        axes.set(xlabel=part.x_label, ylabel=part.y_label, xscale=part.scales[0], yscale=part.scales[1])
+        axes.set_title(part.title, fontsize=10, wrap=True)
+        axes.grid(alpha=0.3)
+        axes.legend(fontsize=8)
+    return figure
