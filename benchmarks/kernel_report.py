@@ -23,6 +23,8 @@ DEFAULT_KERNELS = {
     "penalty, uneven grid": variant("theta", **GRID_400, uniform=False, penalty=True),
     "explicit and SERK": variant("stages", **GRID_400, uniform=True),
     "explicit and SERK, uneven grid": variant("stages", **GRID_400, uniform=False),
+    "boundary, smooth pasting": variant("boundary", nodes=8, smooth_pasting=True),
+    "boundary, value matching": variant("boundary", nodes=8, smooth_pasting=False),
 }
 
 
@@ -62,7 +64,7 @@ def occupancy(compiled, architecture):
 
 
 def hot_loop(compiled):
-    """The instructions of the innermost loop that exchanges values between lanes, or of the longest one."""
+    """The instructions of the innermost loop that exchanges values between lanes, or else of the innermost."""
     disassembler = next(file for file in metadata.files("nvidia-cuda-nvdisasm") if file.name == "nvdisasm").locate()
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         file.write(compiled.cubin + b"\0")  # CuPy drops the last byte, as if this were a C string
@@ -77,7 +79,7 @@ def hot_loop(compiled):
             if instruction[1] == "BRA" and (target := re.search(r"\.L_\w+", line)) and target[0] in labels:
                 loops.append(instructions[labels[target[0]] :])
     exchanging = [loop for loop in loops if "SHFL" in loop and "DFMA" in loop and "EXIT" not in loop]
-    return min(exchanging, key=len) if exchanging else max(loops, key=len)
+    return min(exchanging, key=len) if exchanging else min((loop for loop in loops if "DFMA" in loop), key=len)
 
 
 def report():

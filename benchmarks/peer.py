@@ -24,6 +24,11 @@ def finite_differences(space_steps, time_steps):
     return lambda process, dividends: ql.FdBlackScholesVanillaEngine(process, dividends, time_steps, space_steps)
 
 
+def boundary_method(scheme):
+    """`scheme` is "fast", "accurate" or "highPrecision"."""
+    return lambda process, _: ql.QdFpAmericanEngine(process, getattr(ql.QdFpAmericanEngine, f"{scheme}Scheme")())
+
+
 def tree(steps):
     return lambda process, _: ql.BinomialVanillaEngine(process, "crr", steps)
 

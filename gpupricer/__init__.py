@@ -7,8 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gpupricer.chains import ChainError
+from gpupricer.implied import implied_volatility
 from gpupricer.inspection import Bounds, Surface, bounds, surface, tree
 from gpupricer.methods.analytic import Analytic
+from gpupricer.methods.andersen_lake import AndersenLake
 from gpupricer.methods.binomial import Binomial
 from gpupricer.methods.crank_nicolson import CrankNicolson
 from gpupricer.methods.explicit import Explicit
@@ -16,7 +18,7 @@ from gpupricer.methods.implicit import Implicit
 from gpupricer.methods.serk import Serk
 from gpupricer.plots import plot_boundary, plot_surface, plot_tree, plot_value
 from gpupricer.pricing import price
-from gpupricer.result import Result, Status
+from gpupricer.result import ImpliedResult, Result, Status
 
 if TYPE_CHECKING:
     from gpupricer.chains.frames import price_chain
@@ -25,17 +27,20 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Analytic",
+    "AndersenLake",
     "Binomial",
     "Bounds",
     "ChainError",
     "CrankNicolson",
     "Explicit",
     "Implicit",
+    "ImpliedResult",
     "Result",
     "Serk",
     "Status",
     "Surface",
     "bounds",
+    "implied_volatility",
     "plot_boundary",
     "plot_surface",
     "plot_tree",

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Collection, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from typing import NamedTuple
@@ -25,22 +25,31 @@ class _Report(NamedTuple):
     highest_yield: float
 
 
-def run_batch(
-    terms: Terms, value: Valuer, outputs: int, backend: Backend, grain: int, *, raises: bool
-) -> tuple[Array, Array, Failures]:
+class Task(NamedTuple):
+    """What to do with each block of accepted contracts."""
+
+    value: Valuer
+    outputs: int
+    raises: Collection[Status]  # the statuses that stop the call
+    grain: int = 1  # the fewest contracts that are worth handing to another thread
+    greeks: bool = False
+    tolerance: float = np.nan
+
+
+def run_batch(terms: Terms, task: Task, backend: Backend) -> tuple[Array, Array, Failures]:
     """The values, with one leading axis for the outputs; the statuses; and the reasons for those that are not OK."""
-    values, status = np.full((outputs, terms.size), np.nan), np.zeros(terms.size, dtype=np.int8)
-    size = _block_size(terms, backend, grain)
+    values, status = np.full((task.outputs, terms.size), np.nan), np.zeros(terms.size, dtype=np.int8)
+    size = _block_size(terms, backend, task.grain)
 
     def run_block(start: int) -> _Report:
-        stop, job = min(start + size, terms.size), Job(backend, Failures())
+        stop, job = min(start + size, terms.size), Job(backend, Failures(), task.greeks)
         # Infinities and NaNs arise in branches that are then discarded. Any that survive get a status below.
         with np.errstate(all="ignore"):
-            contracts = accepted(terms, terms.block(start, stop), job.failures)
-            if raises and job.failures:  # only an earlier contract can still take the place of that error
+            contracts = accepted(terms, terms.block(start, stop), job.failures, task.tolerance)
+            if task.raises and job.failures:  # only an earlier contract can still take the place of that error
                 contracts = contracts.take(contracts.row < min(failure.rows[0] for failure in job.failures))
             if contracts.size:
-                found = value(contracts, job)
+                found = task.value(contracts, job)
                 values[:, slice(start, stop) if contracts.size == stop - start else contracts.row] = found
                 if not np.isfinite(found).all():
                     unexplained = np.isinf(found).any(axis=0) | np.isnan(found.sum(axis=0))
@@ -53,15 +62,14 @@ def run_batch(
     failures, highest_yield = Failures(), 0.0
     with closing(_in_order(run_block, range(0, terms.size, size), backend.threads)) as reports:
         for report in reports:
-            if raises:
-                report.failures.raise_first(terms.shape)
+            report.failures.raise_first(terms.shape, task.raises)
             failures += report.failures
             highest_yield = max(highest_yield, report.highest_yield)
     if highest_yield > 1:
         warnings.warn(
             f"dividend_yield is {highest_yield:g}, which means {highest_yield:.0%} a year; "
             f"if you meant {highest_yield:g}%, give {highest_yield / 100:g}",
-            stacklevel=3,
+            stacklevel=4,
         )
     return terms.placed(values.reshape(len(values), *terms.shape)), terms.placed(status.reshape(terms.shape)), failures
 

@@ -27,7 +27,7 @@ _LOWEST, _HIGHEST = np.array([_RANGES[name][:2] for name in NUMBERS]).T[:, :, No
 _FRACTIONS = ("volatility", "rate", "dividend_yield")
 
 
-def accepted(terms: Terms, block: Block, failures: Failures) -> Contracts:
+def accepted(terms: Terms, block: Block, failures: Failures, tolerance: float = np.nan) -> Contracts:
     """The contracts of `block` that can be priced. The others are added to `failures`."""
     spot, strike, expiry, volatility, rate, dividend_yield, upper_strike, payout = block.numbers
     # A term that a contract does not use must not be able to fail it.
@@ -40,7 +40,8 @@ def accepted(terms: Terms, block: Block, failures: Failures) -> Contracts:
     dividend_times, dividend_amounts = inspection.dividends(expiry)
     contracts = Contracts(
         block.row, block.kind, block.exercise, spot, strike, expiry, volatility, rate, dividend_yield,
-        upper_strike, payout, dividend_times, dividend_amounts, inspection.exercise_times(expiry),
+        upper_strike, payout, np.full(len(spot), tolerance), dividend_times, dividend_amounts,
+        inspection.exercise_times(expiry),
     )  # fmt: skip
     inspection.check_strikes(contracts)
     return contracts if inspection.passed.all() else contracts.take(inspection.passed)

@@ -30,6 +30,10 @@ class Exercise:
     AMERICAN, EUROPEAN, BERMUDAN = range(3)
 
 
+def _any_date(flags: Mask) -> Mask:
+    return np.any(flags, axis=1) if flags.size else np.zeros(len(flags), dtype=bool)
+
+
 class Contracts(NamedTuple):
     """Every field has the contracts on its first axis."""
 
@@ -44,6 +48,7 @@ class Contracts(NamedTuple):
     dividend_yield: Floats
     upper_strike: Floats  # equal to `strike` for a payoff with one strike
     payout: Floats
+    tolerance: Floats  # the error that the default method may make; a search for a volatility varies it
     dividend_times: Floats  # (contracts, dates), ascending; the expiry where the amount is zero
     dividend_amounts: Floats  # (contracts, dates); zero for padding and for dates outside the contract's life
     exercise_times: Floats  # (contracts, dates), ascending; NaN except for a Bermudan's dates before expiry
@@ -62,15 +67,15 @@ class Contracts(NamedTuple):
 
     @property
     def has_dividends(self) -> Mask:
-        return np.asarray(np.any(self.dividend_amounts > 0, axis=1))
+        return np.asarray(_any_date(self.dividend_amounts > 0))
 
     @property
     def has_exercise_dates(self) -> Mask:
-        return np.asarray(np.any(self.exercise_times >= 0, axis=1))
+        return np.asarray(_any_date(self.exercise_times >= 0))
 
     @property
     def is_exercisable_now(self) -> Mask:
-        return np.logical_or(self.is_american, np.any(self.exercise_times == 0, axis=1))
+        return np.logical_or(self.is_american, _any_date(self.exercise_times == 0))
 
     @property
     def carry(self) -> Floats:
@@ -82,6 +87,10 @@ class Contracts(NamedTuple):
         return self.volatility * np.sqrt(self.expiry)
 
     def take(self, which: Ints | Mask | slice) -> "Contracts":
-        if not isinstance(which, slice) and which.dtype == np.bool_:
-            which = np.flatnonzero(which)
-        return Contracts._make(field[which] for field in self)
+        if isinstance(which, slice):
+            return Contracts._make(field[which] for field in self)
+        index = which.nonzero()[0] if which.dtype == np.bool_ else which
+        # Both tests are for speed: indexing checks bounds, and steps through the rows even of an empty schedule.
+        return Contracts._make(
+            field.take(index, axis=0, mode="clip") if field.size else np.empty((len(index), 0)) for field in self
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from gpupricer.backends import choose_backend
 from gpupricer.backends.arrays import ArrayBackend
 from gpupricer.backends.arrays.tree import levels
-from gpupricer.batch import run_batch
+from gpupricer.batch import Task, run_batch
 from gpupricer.checks import accepted
 from gpupricer.contracts import Array, Contracts, Floats, Mask
 from gpupricer.methods import choose_method
@@ -19,7 +19,7 @@ from gpupricer.methods.deterministic import is_deterministic
 from gpupricer.methods.finite_difference import GridMethod
 from gpupricer.methods.schedule import duration, legs_between
 from gpupricer.payoffs import PAYS_MOST_BELOW, error_unit, in_error_units, payoff_of
-from gpupricer.result import Failures
+from gpupricer.result import Failures, Status
 from gpupricer.terms import Terms
 
 if TYPE_CHECKING:
@@ -48,7 +48,8 @@ def bounds(*, errors: str = "raise", **terms: Any) -> Bounds:
     def both(contracts: Contracts, job: Job) -> Floats:
         return np.minimum([lower_bound(contracts), upper_bound(contracts)], np.finfo(np.float64).max)
 
-    values, _, _ = run_batch(Terms(terms | {"volatility": 0.0}), both, 2, ArrayBackend(), 1, raises=errors == "raise")
+    task = Task(both, outputs=2, raises=tuple(Status) if errors == "raise" else ())
+    values, _, _ = run_batch(Terms(terms | {"volatility": 0.0}), task, ArrayBackend())
     return Bounds(values[0, ...], values[1, ...])
 
 

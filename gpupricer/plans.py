@@ -116,6 +116,45 @@ class TreePlan(NamedTuple):
     legs: Legs
 
 
+class BoundaryRule(NamedTuple):
+    """Collocation nodes and quadrature points for the boundary method, with time in units of the expiry.
+
+    A point is a row of (t, √t, 1/√t, weight, interpolation...). It stands for exercise after a wait of t, and its
+    interpolation weights give the square of the boundary's depth, ln(limit / boundary), from that at the nodes.
+    """
+
+    points: Floats  # (nodes, points + 1, 4 + nodes); each node's last point is its own expiry, for the European part
+    final_points: Floats  # (final points + 1, 4 + nodes): the same from today, which is the last node
+    sweeps: int
+    smooth_pasting: bool  # iterate on the condition that delta is -1, and otherwise on the value being the payoff
+
+
+TIME, ROOT, INVERSE_ROOT, WEIGHT, INTERPOLATION = range(5)
+
+
+class BoundaryPlan(NamedTuple):
+    """American puts with a strike and an expiry of 1."""
+
+    terms: Floats  # (7, contracts), with the rows below
+    rule: BoundaryRule
+    margin: float  # a spot nearer to the boundary than this many deviations is moved out to there
+    with_greeks: bool
+
+
+# `limit` is the boundary just before expiry. The first guess at its depth is 1 / (1 / (slope·√τ) + 1 / depth).
+LOG_SPOT, DEVIATION, RATE, YIELD, LOG_LIMIT, GUESS_SLOPE, GUESS_DEPTH = range(7)
+
+
+class Held(NamedTuple):
+    """A put's value if it is not exercised now."""
+
+    value: Floats
+    log_boundary: Floats  # today's
+    change: Floats  # of the boundary's depth in the last sweep, at the node where it was largest
+    slope: Floats  # S·dV/dS, if Greeks were asked for
+    curvature: Floats  # S²·d²V/dS²
+
+
 ChunkTask: TypeAlias = Callable[[Contracts, "Backend"], Floats]
 
 
@@ -141,6 +180,10 @@ class Backend(ABC):
     @abstractmethod
     def march_tree(self, plan: TreePlan) -> Array:
         """The values at level 0."""
+
+    @abstractmethod
+    def solve_boundary(self, plan: BoundaryPlan) -> Held:
+        """Its terms come from the host and its results go back there, since they are few."""
 
     def tree_footprint(self, first: Ints, last: Ints) -> int:
         """The nodes for each contract that a tree with this band keeps in memory."""

@@ -28,7 +28,8 @@ def plot_value(*, method: Any = "auto", **terms: Any) -> "Figure":
     spots = np.linspace(*_spots_of_interest(terms), 241)
     along: dict[str, Any] = terms | {"spot": spots}
     values, (lower, upper) = price(**along, method=method).price, bounds(**along)
-    payoff = price(**dict(along, expiry=0)).price
+    along["expiry"] = 0
+    payoff = price(**along).price
     figure = new_figure()
     axes = figure.subplots()
     axes.fill_between(spots, lower, upper, color="C0", alpha=0.1, label="No-arbitrage bounds")
@@ -114,7 +115,7 @@ def plot_tree(*, steps: int = 4, lattice: str = "crr", **terms: Any) -> "Figure"
 
 
 def _spots_of_interest(terms: dict[str, Any]) -> tuple[float, float]:
-    if price(**dict(terms, volatility=0)).price.size != 1:
+    if bounds(**terms).lower.size != 1:
         raise ValueError("a plot shows one contract; give one value for each term")
     marks = [terms["spot"], terms["strike"], terms.get("upper_strike") or terms["strike"]]
     reach = np.exp(np.clip(2 * terms["volatility"] * np.sqrt(min(terms["expiry"], 100)), 0.02, 0.8))

@@ -5,12 +5,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gpupricer.backends import choose_backend
-from gpupricer.batch import run_batch
-from gpupricer.methods import choose_method
-from gpupricer.methods.base import Method, require_choice
+from gpupricer.methods.base import Method
 from gpupricer.methods.valuation import value_by
-from gpupricer.result import Result
+from gpupricer.options import Options
+from gpupricer.result import Result, Status
 from gpupricer.terms import Terms
 
 
@@ -29,6 +27,8 @@ def price(
     upper_strike: ArrayLike | None = None,
     payout: ArrayLike = 1.0,
     method: Method | str = "auto",
+    tolerance: float | None = None,
+    greeks: bool = False,
     backend: str = "auto",
     threads: int | None = None,
     errors: str = "raise",
@@ -50,6 +50,8 @@ def price(
         exercise_times: a Bermudan's dates in years, shape `(n,)` or `(..., n)` padded with NaN. Expiry always counts.
         upper_strike, payout: for the payoffs that name them.
         method: a method object such as `CrankNicolson(400, 200)`, or its name for its defaults.
+        tolerance: the largest error that "auto" may make, over max(spot, strike): 1e-3 to 1e-7, by default 1e-5.
+        greeks: adds delta, gamma, vega, theta and rho.
         backend: "cupy", "numba", "numpy", or "auto" for the fastest that works here.
         threads: CPU threads; by default, the cores that this process may use.
         errors: "raise" stops at the first contract that cannot be priced. "coerce" gives it NaN and a status.
@@ -60,8 +62,7 @@ def price(
         >>> result.price.round(3)
         array([0.092, 0.692])
     """
-    require_choice("errors", errors, ("raise", "coerce"))
-    chosen = choose_method(method)
+    options = Options.checked(method, tolerance, greeks, backend, threads, errors)
     terms = Terms(
         {
             "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "volatility": volatility, "rate": rate,
@@ -69,9 +70,5 @@ def price(
             "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
         }
     )  # fmt: skip
-    engine = choose_backend(backend, threads, gpu_pays=terms.size >= chosen._least_for_gpu)
-
-    values, status, failures = run_batch(
-        terms, partial(value_by, chosen), 1, engine, chosen._grain, raises=errors == "raise"
-    )
-    return Result(price=values[0, ...], status=status, backend=engine.name, _failures=failures)
+    prices, rest = options.run(terms, partial(value_by, options.method), raising=tuple(Status))
+    return Result(price=prices, **rest)

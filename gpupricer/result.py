@@ -1,10 +1,10 @@
 """What a call returns: the numbers, a status for each contract, and the reason for each NaN."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,10 +52,10 @@ class Failures(list[Failure]):
             kept = {name: np.broadcast_to(values, failed.shape)[failed] for name, values in details.items()}
             self.append(Failure(rows[failed], status, template, kept))
 
-    def raise_first(self, shape: tuple[int, ...]) -> None:
-        if not self:
+    def raise_first(self, shape: tuple[int, ...], statuses: Collection[Status] = tuple(Status)) -> None:
+        if not (raising := [failure for failure in self if failure.status in statuses]):
             return
-        failure = min(self, key=lambda failure: int(failure.rows.min()))
+        failure = min(raising, key=lambda failure: int(failure.rows.min()))
         index = int(failure.rows.argmin())
         position = tuple(int(axis) for axis in np.unravel_index(failure.rows[index], shape or (1,)))
         contract = position[0] if len(position) == 1 else position
@@ -64,17 +64,9 @@ class Failures(list[Failure]):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
-    """Prices in the broadcast shape of the terms.
+class _Outcome:
+    _answer: ClassVar[str]
 
-    Attributes:
-        price: NaN wherever `status` is not `Status.OK`.
-        delta, gamma, vega, theta, rho: `None` unless they were asked for.
-        status: a `Status` code for each contract.
-        backend: the name of the backend that ran.
-    """
-
-    price: Array
     delta: Array = None
     gamma: Array = None
     vega: Array = None
@@ -100,12 +92,38 @@ class Result:
         """One row for each contract, in C order, with the status as its lower-case name."""
         import pandas as pd
 
-        numbers = {name: getattr(self, name) for name in ("price", *GREEKS)}
+        numbers = {name: getattr(self, name) for name in (self._answer, *GREEKS)}
         columns = {name: on_host(values).ravel() for name, values in numbers.items() if values is not None}
         frame = pd.DataFrame(columns)
         frame["status"] = pd.Series([status.name.lower() for status in Status]).array.take(on_host(self.status).ravel())
         frame["message"] = pd.Series(self.message.ravel(), dtype=frame["status"].dtype)
         return frame
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(_Outcome):
+    """Prices in the broadcast shape of the terms.
+
+    Attributes:
+        price: NaN wherever `status` is not `Status.OK`.
+        delta, gamma, vega, theta, rho: `None` unless they were asked for. Theta is per year of calendar time, and
+            vega and rho are per 1.00.
+        status: a `Status` code for each contract.
+        backend: the name of the backend that ran.
+    """
+
+    price: Array
+
+    _answer = "price"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ImpliedResult(_Outcome):
+    """Like `Result`, with `volatility` in the place of `price`. The Greeks are those at that volatility."""
+
+    volatility: Array
+
+    _answer = "volatility"
 
 
 def greek_divisors(units: str) -> dict[str, float]:

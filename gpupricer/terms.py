@@ -87,7 +87,7 @@ class Terms:
     """The terms of a batch, by the names that `price` gives them."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        if unknown := given.keys() - {*_DEFAULTS, *_REQUIRED}:
+        if unknown := given.keys() - {*_DEFAULTS, *_REQUIRED, "price"}:
             raise TypeError(f"{min(unknown)!r} is not a term of a contract; see help(gpupricer.price)")
         if missing := [name for name in _REQUIRED if name not in given]:
             raise TypeError(f"the contract lacks {', '.join(missing)}; give each as a keyword")
@@ -97,7 +97,7 @@ class Terms:
             given = {name: on_host(values) for name, values in given.items()}
         self.labels = {name: Labels(name) for name in _SPELLINGS}
         self._arrays = {name: labels.encode(given[name]) for name, labels in self.labels.items()}
-        self._arrays |= {name: _as_numbers(name, given[name]) for name in NUMBERS}
+        self._arrays |= {name: _as_numbers(name, given[name]) for name in (*NUMBERS, "price") if name in given}
         self._dividends = _as_dividends(given["dividends"])
         self._exercise_times = _as_exercise_times(given["exercise_times"])
 
@@ -132,6 +132,12 @@ class Terms:
             exercise_times = np.empty((len(row), self._exercise_times.shape[-1]))
             exercise_times[:] = self._cut(self._exercise_times, row, own_axes=1)
         return Block(row, kind, exercise, numbers, dividends, exercise_times, unreadable)
+
+    def quotes(self, row: Ints) -> Floats:
+        """The prices given for these contracts, which are in ascending order. Text that is no number is NaN."""
+        span = np.arange(row[0], row[-1] + 1)
+        values = np.broadcast_to(self._cut(self._arrays["price"], span), span.shape)[row - row[0]]
+        return values.astype(np.float64) if values.dtype.kind in "fiu" else _parse_numbers(values)[0]
 
     def _cut(self, values: NDArray[Any], row: Ints, own_axes: int = 0) -> NDArray[Any]:
         """The values of the consecutive contracts `row`, or the one value that they share."""

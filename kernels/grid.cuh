@@ -89,6 +89,6 @@ struct Grid {
             if (leg.dividend > 0) drop_dividend(values, spots, nodes, nodes, leg.dividend);
             if (leg.exercisable > 0) offer_exercise();
         }
-        FOR_EACH(k) if (node_of(k) < nodes) today[node_of(k) * spots.stride] = values[k];
+        FOR_EACH(k) if (node_of(k) < nodes) today[static_cast<long long>(node_of(k)) * spots.stride] = values[k];
     }
 };

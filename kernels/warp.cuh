@@ -20,13 +20,12 @@ struct Leg {
 // One contract's column of a (rows, contracts) array.
 struct Column {
     const double* start;
-    long long stride;
-    DEVICE double operator[](int row) const { return start[row * stride]; }
+    int stride;
+    DEVICE double operator[](int row) const { return start[static_cast<long long>(row) * stride]; }
 };
 
 DEVICE int lane() { return threadIdx.x % LANES; }
 DEVICE int warp() { return threadIdx.x / LANES; }
-DEVICE int node_of(int k) { return lane() * PER_LANE + k; }
 DEVICE int contract_of_warp() { return blockIdx.x * WARPS + warp(); }
 
 // Cheaper than fmax, and keeps a NaN in b.
@@ -51,6 +50,15 @@ DEVICE double afresh(double value) {
     asm volatile("" : "+d"(value));
 #endif
     return value;
+}
+
+// Likewise, so that the addresses which only events need are not kept through the whole march.
+DEVICE int node_of(int k) {
+    int first = lane() * PER_LANE;
+#ifdef __CUDA_ARCH__
+    asm volatile("" : "+r"(first));
+#endif
+    return first + k;
 }
 
 // A lane's nodes in shared memory, for what is read too seldom to deserve registers. Each Owner has its own space.

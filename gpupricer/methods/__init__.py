@@ -1,6 +1,7 @@
 """What to compute: a file for each method, beside the pieces that they plan with."""
 
 from gpupricer.methods.analytic import Analytic
+from gpupricer.methods.andersen_lake import AndersenLake
 from gpupricer.methods.auto import Auto
 from gpupricer.methods.base import Method, require_choice
 from gpupricer.methods.binomial import Binomial
@@ -10,7 +11,7 @@ from gpupricer.methods.implicit import Implicit
 from gpupricer.methods.serk import Serk
 
 METHODS: dict[str, type[Method]] = {
-    method._name: method for method in (Auto, Analytic, Binomial, CrankNicolson, Implicit, Explicit, Serk)
+    method._name: method for method in (Auto, Analytic, Binomial, CrankNicolson, Implicit, Explicit, Serk, AndersenLake)
 }
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from gpupricer.contracts import Contracts, Floats, Kind, Mask
 from gpupricer.methods.base import Job, Method, route
-from gpupricer.methods.exercise import as_puts, is_exercised_at_touch, is_held_to_expiry
+from gpupricer.methods.exercise import is_exercised_at_touch, is_held_to_expiry
+from gpupricer.methods.greeks import with_theta
+from gpupricer.methods.readout import by_differences
 from gpupricer.payoffs import BETWEEN, payoff_of
 from gpupricer.result import Status
 
@@ -37,7 +39,11 @@ def has_closed_form(contracts: Contracts) -> Mask:
 
 
 def closed_form(contracts: Contracts, job: Job) -> Floats:
-    routes = (contracts.is_vanilla, black_scholes), (is_exercised_at_touch(contracts), _first_touch), (True, _by_pieces)
+    routes = (
+        (contracts.is_vanilla, black_scholes),
+        (is_exercised_at_touch(contracts), _at_first_touch),
+        (True, _by_pieces),
+    )
     return route(contracts, job, *routes)
 
 
@@ -48,8 +54,23 @@ def black_scholes(contracts: Contracts, job: Job) -> Floats:
     stock = contracts.spot * np.exp(-contracts.dividend_yield * contracts.expiry)
     cash = contracts.strike * np.exp(-contracts.rate * contracts.expiry)
     centre = (np.log(contracts.spot / contracts.strike) + contracts.carry * contracts.expiry) / deviation
-    price = sign * (stock * ndtr(sign * (centre + deviation / 2)) - cash * ndtr(sign * (centre - deviation / 2)))
-    return np.asarray(np.maximum(price, 0.0)[None])
+    plus = centre + deviation / 2
+    shares = sign * stock * ndtr(sign * plus)
+    price = np.maximum(shares - sign * cash * ndtr(sign * (plus - deviation)), 0.0)
+    if not job.greeks:
+        return np.asarray(price[None])
+    return _with_european_greeks(contracts, price, shares, stock * density(plus) / deviation)
+
+
+def density(x: Floats) -> Floats:
+    return np.asarray(np.exp(-x * x / 2) / np.sqrt(2 * np.pi))
+
+
+def _with_european_greeks(contracts: Contracts, price: Floats, slope: Floats, curvature: Floats) -> Floats:
+    """From S·dV/dS and S²·d²V/dS², which for any European payoff also give vega and rho."""
+    spot, expiry = contracts.spot, contracts.expiry
+    vega, rho = contracts.volatility * expiry * curvature, expiry * (slope - price)
+    return with_theta(contracts, price, slope / spot, curvature / spot / spot, vega, rho, may_be_exercised=False)
 
 
 def _by_pieces(contracts: Contracts, job: Job) -> Floats:
@@ -68,10 +89,22 @@ def _by_pieces(contracts: Contracts, job: Job) -> Floats:
 
     cash = np.exp(-contracts.rate * expiry) * (payoff.cash * chances(deviation / 2)).sum(axis=0)
     shares = np.exp(-contracts.dividend_yield * expiry) * (payoff.shares * chances(-deviation / 2)).sum(axis=0)
-    return np.asarray(np.maximum(cash + shares * contracts.spot, 0.0)[None])
+    price = np.maximum(cash + shares * contracts.spot, 0.0)
+    if not job.greeks:
+        return np.asarray(price[None])
+    # Moving the spot carries probability across each strike, where the payoff jumps or bends.
+    strikes, bends = np.array([payoff.strike, payoff.upper_strike]), np.diff(payoff.shares, axis=0)
+    jumps, minus = np.diff(payoff.cash, axis=0) + bends * strikes, -centres - deviation / 2
+    crossing = np.exp(-contracts.rate * expiry) * density(minus) / deviation
+    curvature = np.nansum(crossing * (bends * strikes - jumps * (minus / deviation + 1)), axis=0)
+    return _with_european_greeks(contracts, price, shares * contracts.spot + (jumps * crossing).sum(axis=0), curvature)
 
 
-def _first_touch(contracts: Contracts, job: Job) -> Floats:
+def _at_first_touch(contracts: Contracts, job: Job) -> Floats:
+    return by_differences(first_touch, contracts, job, away=np.where(contracts.spot > contracts.strike, 1.0, -1.0))
+
+
+def first_touch(contracts: Contracts) -> Floats:
     """The payment at the nearer strike times E[exp(-rτ); τ ≤ T], for the time τ at which the spot first gets there."""
     from scipy.special import log_ndtr
 
@@ -85,28 +118,4 @@ def _first_touch(contracts: Contracts, job: Job) -> Floats:
     mirrored = log_ndtr((-speed * expiry - distance) / contracts.deviation) + distance * (towards + speed) / variance
     touch = np.minimum(np.exp(direct) + np.exp(mirrored), np.exp(-distance * decay))
     now = payoff.at(contracts.spot)
-    return np.asarray(np.where(now > 0, now, payoff.line(BETWEEN, barrier) * touch)[None])
-
-
-def perpetual(contracts: Contracts, job: Job) -> Floats:
-    """Where a put is held its value is a power of the spot, which meets the payoff smoothly at the boundary."""
-    spot, strike, rate, dividend_yield = as_puts(contracts)
-    variance = np.maximum(contracts.volatility, 1e-12) ** 2
-    drift = rate - dividend_yield - variance / 2
-    root = np.sqrt(drift**2 + 2 * rate * variance)
-    unbounded = (rate < 0) & ~((drift > 0) & (root >= 0) & (spot > 0)) & (strike > 0)
-    template = "a perpetual is worth an unlimited amount at this rate and yield; give a finite expiry"
-    job.refuse(contracts, unbounded, Status.UNSUPPORTED, template)
-    template = "a perpetual cannot have cash dividends; give a finite expiry, or a dividend_yield in their place"
-    refused = unbounded | job.refuse(contracts, contracts.has_dividends, Status.UNSUPPORTED, template)
-
-    def held(power: Floats) -> tuple[Floats, Floats]:
-        boundary = strike * power / (power - 1)
-        return boundary, strike / (1 - power) * np.where(power == 0, 1.0, (spot / boundary) ** power)
-
-    upper, above = held(
-        np.where(drift > 0, -(drift + root) / variance, np.where(rate == 0, 0, 2 * rate / (drift - root)))
-    )
-    lower, below = held(2 * rate / (drift + root))  # only a negative rate makes it pay to wait at low spots too
-    price = np.where(spot > upper, above, np.where((rate < 0) & (spot < lower), below, strike - spot))
-    return np.where(refused, np.nan, np.where(strike > 0, price, 0.0))[None]
+    return np.asarray(np.where(now > 0, now, payoff.line(BETWEEN, barrier) * touch))

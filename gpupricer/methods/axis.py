@@ -8,7 +8,7 @@ from gpupricer.contracts import Array, ArrayModule, Contracts, Floats, Ints
 from gpupricer.methods.reach import log_reach
 from gpupricer.payoffs import PAYS_MOST_BELOW
 
-WINDOW = 4  # nodes around the spot from which the result is read
+WINDOW = 5  # nodes around the spot from which the result is read
 
 
 class Axis(NamedTuple):
@@ -51,12 +51,12 @@ class Axis(NamedTuple):
         piece = ((position - self.knot_position[1:-1]) * spacing[0] > 0).sum(axis=0)
         here, ahead = ((piece + offset, np.arange(len(spot))) for offset in (0, 1))
         index = self.knot_index[here] + (position - self.knot_position[here]) / spacing[here]
-        start = np.floor(index + 1e-6) - 1
+        start = np.floor(index + 0.500_137) - WINDOW // 2
         start = np.maximum(np.minimum(start, self.knot_index[ahead] - (WINDOW - 1)), self.knot_index[here])
         return np.asarray(np.clip(start, 0, self.steps + 1 - WINDOW).astype(np.intp) + np.arange(WINDOW)[:, None])
 
 
-def spot_centred_axis(contracts: Contracts, steps: int, deviations: float, *, is_log: bool = True) -> Axis:
+def spot_centred_axis(contracts: Contracts, steps: int, deviations: float | Floats, *, is_log: bool = True) -> Axis:
     """A uniform axis over the contract's reach, shifted to put the spot on a node."""
     # Where the drift swamps the volatility, one-sided differences spread the paths by themselves.
     spread = np.hypot(contracts.volatility, contracts.carry * np.sqrt(contracts.expiry / steps))

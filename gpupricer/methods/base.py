@@ -9,7 +9,7 @@ import numpy as np
 
 from gpupricer.contracts import Contracts, Floats, Ints, Mask
 from gpupricer.plans import Backend
-from gpupricer.result import Failures, Status
+from gpupricer.result import GREEKS, Failures, Status
 
 
 class Job(NamedTuple):
@@ -17,10 +17,11 @@ class Job(NamedTuple):
 
     backend: Backend
     failures: Failures
+    greeks: bool = False
 
     def blank(self, contracts: Contracts) -> Floats:
-        """Room for what a method returns: a row of prices, all NaN."""
-        return np.full((1, contracts.size), np.nan)
+        """Room for what a method returns: a row of prices and, if they are wanted, a row for each of GREEKS."""
+        return np.full((1 + len(GREEKS) * self.greeks, contracts.size), np.nan)
 
     def refuse(self, contracts: Contracts, failed: Mask, status: Status, template: str, **details: object) -> Mask:
         self.failures.add(contracts.row, failed, status, template, **details)
@@ -39,6 +40,10 @@ class Method(ABC):
 
     _prices_perpetuals: ClassVar[bool] = False
 
+    def _grain_for(self, dates: int) -> int:
+        """`_grain`, for a batch with so many dividend and exercise dates."""
+        return self._grain
+
     @abstractmethod
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         """Values in the layout of `job.blank`. A contract that stays NaN must have been refused through `job`."""
@@ -46,15 +51,19 @@ class Method(ABC):
 
 def route(contracts: Contracts, job: Job, *routes: tuple[Mask | bool, Valuer | None]) -> Floats:
     """Gives each contract to the first valuer whose mask has it. Those that meet `None`, or nothing, stay NaN."""
-    values, waiting = job.blank(contracts), np.ones(contracts.size, dtype=bool)
+    values, waiting = None, np.ones(contracts.size, dtype=bool)
     for mask, valuer in routes:
-        chosen = np.flatnonzero(waiting & mask)
-        if valuer is not None and len(chosen) == contracts.size > 0:
+        chosen = (waiting & mask).nonzero()[0]
+        if not len(chosen):
+            continue
+        if valuer is not None and len(chosen) == contracts.size:
             return valuer(contracts, job)
-        if valuer is not None and len(chosen):
-            values[:, chosen] = valuer(contracts.take(chosen), job)
+        if valuer is not None:
+            values = job.blank(contracts) if values is None else values
+            for row, found in zip(values, valuer(contracts.take(chosen), job), strict=True):
+                row[chosen] = found  # much faster than indexing both axes at once
         waiting[chosen] = False
-    return values
+    return job.blank(contracts) if values is None else values
 
 
 def in_groups(contracts: Contracts, keys: Ints | Mask, value: Callable[..., Floats]) -> Floats:

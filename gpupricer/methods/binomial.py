@@ -8,10 +8,11 @@ import numpy as np
 
 from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
 from gpupricer.methods.base import Job, Method, in_groups, require_choice, require_count, route
+from gpupricer.methods.greeks import by_bumping
 from gpupricer.methods.reach import dividend_depth
-from gpupricer.methods.readout import plausible, read_window
+from gpupricer.methods.readout import Reading, finish, read_window
 from gpupricer.methods.schedule import tree_legs
-from gpupricer.payoffs import error_unit, in_error_units, payoff_of
+from gpupricer.payoffs import in_error_units, payoff_of
 from gpupricer.plans import Backend, TreePlan
 from gpupricer.result import Status
 
@@ -82,12 +83,12 @@ class Binomial(Method):
     def _value_supported(self, contracts: Contracts, job: Job) -> Floats:
         def value_group(group: Contracts, is_vanilla: int, *shape: int) -> Floats:
             first, last = self._band(*shape)
-            task = partial(self._solve, first=first, last=last, is_vanilla=bool(is_vanilla))
+            task = partial(self._solve, first=first, last=last, is_vanilla=bool(is_vanilla), greeks=job.greeks)
             return job.backend.in_chunks(task, group, job.backend.tree_footprint(first, last))
 
         scaled = in_error_units(contracts)
         values = in_groups(scaled, np.vstack([scaled.is_vanilla, self._band_shape(scaled)]), value_group)
-        return plausible(scaled, values, job, "use more steps, or method='auto'") * error_unit(contracts)
+        return finish(contracts, Reading(*values), job, "use more steps, or method='auto'")
 
     def _dividend_nodes(self, contracts: Contracts, moves: Moves) -> Floats:
         return dividend_depth(in_error_units(contracts), 4.5) / moves.log_spacing
@@ -130,8 +131,27 @@ class Binomial(Method):
         first, last = self._band(-2 * self.steps, 2 * self.steps, int(self._band_shape(contract)[2, 0]))
         return self._plan(contract, first, last, bool(contract.is_vanilla[0]), np)
 
-    def _solve(self, contracts: Contracts, backend: Backend, first: Ints, last: Ints, is_vanilla: bool) -> Floats:
-        values = backend.march_tree(self._plan(contracts, first, last, is_vanilla, backend.xp))
-        nearby = backend.download(values[-_MARGIN - 2 : -_MARGIN + 1])
-        spots = contracts.spot * np.exp(np.outer([-1, 0, 1], self._moves(contracts).log_spacing))
-        return read_window(contracts, spots, nearby)
+    def _solve(
+        self, contracts: Contracts, backend: Backend, first: Ints, last: Ints, is_vanilla: bool, greeks: bool
+    ) -> Floats:
+        def read(variant: Contracts) -> Reading:
+            values = backend.march_tree(self._plan(variant, first, last, is_vanilla, backend.xp))
+            ups = np.arange(-_MARGIN, _MARGIN + 1)
+            spots = variant.spot * np.exp(np.outer(ups, self._moves(variant).log_spacing))
+            return read_window(variant, spots, backend.download(values[-len(ups) :]))
+
+        def price_in_phase(bumped: Contracts) -> Floats:
+            """A tree's error saws as the strike moves among the last nodes, so the spot moves to keep it in place."""
+            old, new = self._moves(contracts), self._moves(bumped)
+            ups_to_strike = (np.log(contracts.strike / contracts.spot) - self.steps * old.log_down) / old.log_spacing
+            shift = self.steps * (old.log_down - new.log_down) + ups_to_strike * (old.log_spacing - new.log_spacing)
+            move = np.where(np.abs(shift) < contracts.deviation / 10, contracts.spot * np.expm1(shift), 0.0)
+            return read(bumped._replace(spot=contracts.spot + move)).price - move * (
+                reading.delta + move * reading.gamma / 2
+            )
+
+        reading = read(contracts)
+        if greeks:
+            vega, rho = by_bumping(contracts, reading.price, price_in_phase)
+            reading = reading._replace(vega=vega, rho=rho)
+        return np.array(reading)

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpupricer.contracts import Contracts, Floats, Kind
 from gpupricer.methods.deterministic import best_along_forward
+from gpupricer.methods.exercise import as_puts
 from gpupricer.payoffs import HAS_PAYOUT, error_unit, payoff_of
 
 
@@ -43,3 +44,16 @@ def lower_bound(contracts: Contracts) -> Floats:
     put_value = np.fmax(best_along_forward(put._replace(dividend_amounts=0 * contracts.dividend_amounts)), chord)
     bound = np.where(np.isin(kind, (Kind.CALL, Kind.STRADDLE, Kind.ASSET_CALL)), np.fmax(bound, call), bound)
     return np.where(np.isin(kind, (Kind.PUT, Kind.STRADDLE)), np.fmax(bound, put_value), bound)
+
+
+def vanilla_bounds(contracts: Contracts) -> tuple[Floats, Floats]:
+    """A call's or put's values at no volatility and at an unlimited one. Without dates they have short forms."""
+    if contracts.dividend_amounts.size or contracts.exercise_times.size:
+        return best_along_forward(contracts), upper_bound(contracts)
+    spot, strike, rate, dividend_yield = as_puts(contracts)
+    expiry, is_american = contracts.expiry, contracts.is_american
+    cash = strike * np.exp(-rate * expiry)
+    peak = np.clip(np.log(rate * strike / (dividend_yield * spot)) / (rate - dividend_yield), 0, expiry)
+    early = np.fmax(strike * np.exp(-rate * peak) - spot * np.exp(-dividend_yield * peak), strike - spot)
+    floor = np.maximum(cash - spot * np.exp(-dividend_yield * expiry), np.maximum(early, 0) * is_american)
+    return floor, np.maximum(cash, strike * is_american)

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpupricer.contracts import Contracts, Floats, Mask
 from gpupricer.methods.base import Job
+from gpupricer.methods.greeks import with_theta
 from gpupricer.payoffs import HAS_UPPER_STRIKE, Payoff, payoff_of
 
 # A standard deviation below this moves no price by more than a grid's own rounding would.
@@ -17,7 +18,27 @@ def is_deterministic(contracts: Contracts) -> Mask:
 
 
 def value(contracts: Contracts, job: Job) -> Floats:
-    return best_along_forward(contracts)[None]
+    price = best_along_forward(contracts)
+    if not job.greeks:
+        return price[None]
+    scale = np.where(contracts.spot > 0, contracts.spot, np.where(contracts.strike > 0, contracts.strike, 1.0))
+
+    def slopes(step: Floats) -> tuple[Floats, Floats]:
+        below, above = (best_along_forward(contracts._replace(spot=contracts.spot + move)) for move in (-step, step))
+        right = (above - price) / step
+        return np.where(contracts.spot > 0, (price - below) / step, right), right
+
+    # At a kink delta is the mean of the two slopes, at a jump it is that of the pieces, and gamma is 0 at both.
+    left, right = slopes(2.0**-24 * scale)
+    is_jump = np.abs(right - left) * scale > 1e3 * np.maximum(np.maximum(scale, contracts.payout), price)
+    delta = np.where(is_jump, np.where(np.abs(left) < np.abs(right), left, right), (left + right) / 2)
+    left, right = slopes(1e-4 * scale)
+    bend = np.abs(right - left)
+    gamma = np.where(
+        (bend < 0.01 * np.abs(right)) & (bend * scale > 1e-9 * price), (right - left) / (1e-4 * scale), 0.0
+    )
+    lower, higher = (best_along_forward(contracts._replace(rate=contracts.rate + move)) for move in (-1e-6, 1e-6))
+    return with_theta(contracts, price, delta.round(8), gamma, np.zeros_like(price), (higher - lower) / 2e-6)
 
 
 def best_along_forward(contracts: Contracts) -> Floats:

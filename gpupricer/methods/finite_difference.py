@@ -11,10 +11,10 @@ import numpy as np
 from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
 from gpupricer.methods.axis import Axis, axis_between, spot_centred_axis, with_strikes_on_nodes
 from gpupricer.methods.base import Job, Method, in_groups, require_choice, require_count, route
-from gpupricer.methods.grid import grid_plan, solve
-from gpupricer.methods.readout import plausible
+from gpupricer.methods.grid import grid_plan, read_grid
+from gpupricer.methods.readout import Reading, finish
 from gpupricer.methods.stencil import STENCILS
-from gpupricer.payoffs import error_unit, in_error_units
+from gpupricer.payoffs import in_error_units
 from gpupricer.plans import Backend, GridPlan, Legs, StageScheme, ThetaScheme
 from gpupricer.result import Status
 
@@ -65,14 +65,13 @@ class GridMethod(Method):
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         def value_group(group: Contracts, _is_vanilla: int, key: int) -> Floats:
-            return job.backend.in_chunks(partial(self._solve, key=key), group, self.space_steps + 1)
+            return job.backend.in_chunks(partial(self._solve, key=key, greeks=job.greeks), group, self.space_steps + 1)
 
         def value_accepted(accepted: Contracts, job: Job) -> Floats:
-            solved = in_groups(accepted, np.array([accepted.is_vanilla, keys[~refused]]), value_group)
+            reading = Reading(*in_groups(accepted, np.array([accepted.is_vanilla, keys[~refused]]), value_group))
             template = "the early-exercise iteration did not converge; raise max_iterations, or use another solver"
-            stalled = job.refuse(accepted, np.isnan(solved[-1]), Status.NOT_CONVERGED, template)
-            values = plausible(in_error_units(accepted), solved[:-1], job, "use more steps, or method='auto'")
-            return np.where(stalled, np.nan, values * error_unit(accepted))
+            stalled = job.refuse(accepted, np.isnan(reading.iterations), Status.NOT_CONVERGED, template)
+            return np.where(stalled, np.nan, finish(accepted, reading, job, "use more steps, or method='auto'"))
 
         refused, keys = self._admit(contracts, job)
         return route(contracts, job, (~refused, value_accepted))
@@ -101,6 +100,7 @@ class GridMethod(Method):
         legs, scheme = self._stepping(scaled, axis, key)
         return grid_plan(scaled, axis, legs, self._weights, scheme, xp), axis
 
-    def _solve(self, contracts: Contracts, backend: Backend, key: int) -> Floats:
-        plan, axis = self._plan(contracts, key, backend.xp)
-        return solve(plan, in_error_units(contracts), axis, backend)
+    def _solve(self, contracts: Contracts, backend: Backend, key: int, greeks: bool) -> Floats:
+        scaled, axis = in_error_units(contracts), self._axis(contracts)
+        legs, scheme = self._stepping(scaled, axis, key)
+        return read_grid(scaled, axis, legs, self._weights, scheme, backend, with_bumps=greeks)

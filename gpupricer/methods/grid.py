@@ -5,7 +5,8 @@ import numpy as np
 from gpupricer.contracts import Array, ArrayModule, Contracts, Floats
 from gpupricer.methods.axis import Axis
 from gpupricer.methods.exercise import certain_exercise_level
-from gpupricer.methods.readout import read_window
+from gpupricer.methods.greeks import by_bumping
+from gpupricer.methods.readout import Reading, read_window
 from gpupricer.methods.schedule import longest_step
 from gpupricer.methods.stencil import operator_on
 from gpupricer.payoffs import BETWEEN, Payoff, payoff_of
@@ -36,13 +37,24 @@ def grid_plan(
     return GridPlan(spots, values, obstacle, coverage, operator, is_american, legs, scheme)
 
 
-def solve(plan: GridPlan, contracts: Contracts, axis: Axis, backend: Backend) -> Floats:
-    """Marches the plan and reads it at the spot. The last row is the count of iterations, as in `Marched`."""
+def read_grid(
+    contracts: Contracts, axis: Axis, legs: Legs, stencil: str, scheme: ThetaScheme | StageScheme, backend: Backend,
+    *, with_bumps: bool,
+) -> Floats:  # fmt: skip
+    """Plans, marches, and returns the rows of a `Reading` at the spot. Bumped contracts keep the same grid."""
     xp, window = backend.xp, axis.window(contracts.spot)
-    values, iterations = backend.march_grid(plan)
-    nearby = backend.download(xp.vstack([xp.take_along_axis(values, xp.asarray(window), axis=0), iterations]))
-    spots = axis.spots_at(axis.positions(np, window), np)
-    return np.vstack([read_window(contracts, spots, nearby[:-1]), nearby[-1]])
+    spots, nearby = axis.spots_at(axis.positions(np, window), np), xp.asarray(window)
+
+    def read(variant: Contracts) -> Reading:
+        values, iterations = backend.march_grid(grid_plan(variant, axis, legs, stencil, scheme, xp))
+        rows = backend.download(xp.vstack([xp.take_along_axis(values, nearby, axis=0), iterations]))
+        return read_window(contracts, spots, rows[:-1])._replace(iterations=rows[-1])
+
+    reading = read(contracts)
+    if with_bumps:
+        vega, rho = by_bumping(contracts, reading.price, lambda bumped: read(bumped).price)
+        reading = reading._replace(vega=vega, rho=rho, iterations=reading.iterations + 0 * (vega + rho))
+    return np.array(reading)
 
 
 def _averaged_kink(line: Array, cell: Array, xp: ArrayModule) -> Array:

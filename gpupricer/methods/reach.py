@@ -10,7 +10,7 @@ _FURTHEST = 150.0
 _NEGLIGIBLE_SPOT = 1e-8
 
 
-def log_reach(contracts: Contracts, deviations: float) -> tuple[Floats, Floats]:
+def log_reach(contracts: Contracts, deviations: float | Floats) -> tuple[Floats, Floats]:
     """The lowest and highest ln(S / spot) that matter.
 
     The lattices are exact for values linear in S, and what is left of a payoff is bounded by the strike above and by
@@ -22,7 +22,7 @@ def log_reach(contracts: Contracts, deviations: float) -> tuple[Floats, Floats]:
     return np.maximum(bottom, -_FURTHEST), np.minimum(top, _FURTHEST)
 
 
-def dividend_depth(contracts: Contracts, deviations: float) -> Floats:
+def dividend_depth(contracts: Contracts, deviations: float | Floats) -> Floats:
     """How much lower, in log spot, cash dividends take the lowest path."""
     if not contracts.dividend_amounts.size:
         return np.zeros(contracts.size)
@@ -37,11 +37,11 @@ def dividend_depth(contracts: Contracts, deviations: float) -> Floats:
     return np.asarray(np.clip(-np.log(left), 0, np.maximum(fall - linear_below, 0)))
 
 
-def _lowest_by(contracts: Contracts, time: Floats, deviations: float) -> Floats:
+def _lowest_by(contracts: Contracts, time: Floats, deviations: float | Floats) -> Floats:
     return -_furthest(-contracts.carry - contracts.volatility**2 / 2, contracts.volatility, time, deviations)
 
 
-def _furthest(drift: Floats, volatility: Floats, time: Floats, deviations: float) -> Floats:
+def _furthest(drift: Floats, volatility: Floats, time: Floats, deviations: float | Floats) -> Floats:
     """The largest drift·t + deviations·σ√t up to `time`."""
     turning_point = np.where(drift < 0, deviations * volatility / (-2 * drift), np.inf)
     root = np.minimum(np.sqrt(time), turning_point)

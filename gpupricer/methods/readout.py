@@ -1,29 +1,78 @@
-"""Reads a price off the few nodes around the spot, and refuses one that cannot be right."""
+"""Reads a price and its Greeks off the few nodes around the spot, and refuses a price that cannot be right."""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from gpupricer.contracts import Contracts, Floats
 from gpupricer.methods.base import Job
 from gpupricer.methods.bounds import upper_bound
-from gpupricer.payoffs import payoff_of
+from gpupricer.methods.greeks import by_bumping, with_theta, within_theory
+from gpupricer.payoffs import error_unit, payoff_of
 from gpupricer.plans import TINY
 from gpupricer.result import Status
 
 
-def read_window(contracts: Contracts, spots: Floats, values: Floats) -> Floats:
-    """The polynomial through the nodes, at the spot, by Neville's scheme."""
+class Reading(NamedTuple):
+    """In error units. Vega and rho are 0 unless the contracts were bumped."""
+
+    price: Floats
+    delta: Floats
+    gamma: Floats
+    vega: Floats
+    rho: Floats
+    roughness: Floats  # about the values' fourth difference, which is large where a kink or a boundary is near
+    iterations: Floats  # NaN if an iteration did not converge
+
+
+def read_window(contracts: Contracts, spots: Floats, values: Floats) -> Reading:
+    """From five nodes. Derivatives are taken over three, so that on a node they stay clear of a nearby boundary."""
+    gaps, spans = spots[1:] - spots[:-1], spots[2:] - spots[:-2]
+    slopes = (values[1:] - values[:-1]) / gaps
+    bends = (slopes[1:] - slopes[:-1]) / spans
+    inner, zeros = spots[1:-1], np.zeros(contracts.size)
+    delta, gamma = (_interpolated(contracts.spot, inner, at) for at in (slopes[:-1] + bends * gaps[:-1], 2 * bends))
+    roughness = np.abs(bends[0] - 2 * bends[1] + bends[2]) * spans[1] ** 2 / 2
+    return Reading(_interpolated(contracts.spot, spots, values), delta, gamma, zeros, zeros, roughness, zeros)
+
+
+def _interpolated(spot: Floats, spots: Floats, values: Floats) -> Floats:
+    """Neville's scheme."""
     for span in range(1, len(spots)):
-        share = (contracts.spot - spots[:-span]) / (spots[span:] - spots[:-span])
+        share = (spot - spots[:-span]) / (spots[span:] - spots[:-span])
         values = values[:-1] + share * (values[1:] - values[:-1])
-    return values
+    return np.asarray(values[0])
 
 
-def plausible(contracts: Contracts, values: Floats, job: Job, remedy: str) -> Floats:
-    """Lifts prices to what exercising today pays, and refuses those that show that the lattice was far too coarse."""
-    payoff, price = payoff_of(contracts), values[0]
-    wild = ~((price >= -0.01) & (price <= 1.01 * upper_bound(contracts) + 0.01))
+def finish(contracts: Contracts, reading: Reading, job: Job, remedy: str) -> Floats:
+    """A method's result from a lattice's reading. One far outside the no-arbitrage bounds is refused."""
+    unit, currency = error_unit(contracts), np.maximum(contracts.spot, contracts.strike)
+    price, ceiling = np.where(np.abs(reading.price) < np.sqrt(TINY), 0.0, reading.price) * unit, upper_bound(contracts)
+    wild = ~((price >= -0.01 * unit) & (price <= 1.01 * ceiling + 0.01 * unit))
     template = f"the result is outside the no-arbitrage bounds, so the steps are too large for these terms; {remedy}"
     job.refuse(contracts, wild, Status.UNSTABLE, template)
-    floor = np.where(contracts.is_exercisable_now, payoff.at(contracts.spot), 0.0)
-    values[0] = np.maximum(np.where(price > np.sqrt(TINY), price, 0.0), floor)
-    return np.where(wild, np.nan, values)
+    floor = np.where(contracts.is_exercisable_now, payoff_of(contracts).at(contracts.spot), 0.0)
+    price = np.where(wild, np.nan, np.maximum(np.minimum(price, ceiling), floor))
+    if not job.greeks:
+        return price[None]
+    delta, gamma = within_theory(
+        contracts, reading.delta * unit / currency, reading.gamma * (unit / currency) / currency
+    )
+    return with_theta(contracts, price, delta, gamma, reading.vega * unit, reading.rho * unit)
+
+
+def by_differences(formula: Callable[[Contracts], Floats], contracts: Contracts, job: Job, away: Floats) -> Floats:
+    """A closed form with its Greeks. The spot is moved only in the direction `away` from the formula's kink."""
+    price = formula(contracts)
+    if not job.greeks:
+        return price[None]
+    layer = contracts.volatility**2 / (np.abs(contracts.carry) + np.abs(contracts.rate))
+    step = 1e-3 * away * np.clip(np.fmin(contracts.deviation, layer), 1e-6, 1)
+    spots = np.where(contracts.spot > 0, contracts.spot, 1e-9 * contracts.strike) * (1 + np.outer(range(5), step))
+    reading = read_window(
+        contracts._replace(spot=spots[0]), spots, np.array([formula(contracts._replace(spot=row)) for row in spots])
+    )
+    delta, gamma = within_theory(contracts, reading.delta, reading.gamma)
+    vega, rho = np.nan_to_num(by_bumping(contracts, price, formula, size=0.01))
+    return with_theta(contracts, price, delta, gamma, vega, rho)

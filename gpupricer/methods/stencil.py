@@ -61,7 +61,7 @@ def _inner_weights(
     stencil: str,
     xp: ArrayModule,
 ) -> tuple[Array, Array]:
-    """Weights of the two neighbours, given the drift of the coordinate. V = S needs lower·behind + upper·ahead = carry."""
+    """The two neighbours' weights, given the coordinate's drift. V = S needs lower·behind + upper·ahead = carry."""
     span = gap_behind + gap_ahead
     lower, upper = variance / (gap_behind * span), variance / (gap_ahead * span)
     if stencil == "heat":

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpupricer.contracts import Contracts, Floats
-from gpupricer.methods import analytic, deterministic
+from gpupricer.methods import deterministic, perpetual
 from gpupricer.methods.base import Job, Method, route
 from gpupricer.result import Status
 
@@ -16,7 +16,7 @@ def value_by(method: Method, contracts: Contracts, job: Job) -> Floats:
     return route(
         contracts,
         job,
-        (is_perpetual, analytic.perpetual if method._prices_perpetuals else None),
+        (is_perpetual, perpetual.value if method._prices_perpetuals else None),
         (deterministic.is_deterministic(contracts), deterministic.value),
         (True, method._value),
     )

@@ -45,9 +45,10 @@ def _ringing() -> Findings:
         found = gp.surface(**_PUT, method=method)
         near = np.abs(found.spots - 10) < 0.6
         spots = found.spots[near]
+        along: dict[str, Any] = _PUT | {"spot": spots}
         gamma, exact = (
             2 * np.diff(np.diff(values) / np.diff(spots)) / (spots[2:] - spots[:-2])
-            for values in (found.values[0, near], gp.price(**dict(_PUT, spot=spots), method="analytic").price)
+            for values in (found.values[0, near], gp.price(**along, method="analytic").price)
         )
         rows.append({"Crank–Nicolson": name, "largest error in gamma": np.abs(gamma - exact).max()})
         curves[name] = (spots[1:-1], gamma)

@@ -15,6 +15,7 @@
 #define __shared__ static
 #define __launch_bounds__(...)
 
+static double normcdf(double x) { return std::erfc(-x / std::sqrt(2.0)) / 2; }
 using std::max;
 using std::min;
 

@@ -1,10 +1,11 @@
 """The readable reference: array code over the whole chunk, which numpy and CuPy both run unchanged."""
 
+from gpupricer.backends.arrays.boundary import solve_boundary
 from gpupricer.backends.arrays.grid import march_grid
 from gpupricer.backends.arrays.tree import march_tree
 from gpupricer.backends.arrays.tridiagonal import lapack_solve
 from gpupricer.contracts import Array
-from gpupricer.plans import Backend, GridPlan, Marched, TreePlan
+from gpupricer.plans import Backend, BoundaryPlan, GridPlan, Held, Marched, TreePlan
 
 _NODES_PER_CHUNK = 1 << 19
 # A sweep calls numpy several times for each node, which only pays if each call covers this many contracts.
@@ -19,6 +20,9 @@ class ArrayBackend(Backend):
 
     def march_grid(self, plan: GridPlan) -> Marched:
         return march_grid(plan, self.xp, lapack_solve, avoid_sweeps=len(plan.legs) < _LEAST_FOR_SWEEPS)
+
+    def solve_boundary(self, plan: BoundaryPlan) -> Held:
+        return solve_boundary(plan)
 
     def march_tree(self, plan: TreePlan) -> Array:
         return march_tree(plan, self.xp)

@@ -14,7 +14,7 @@ from gpupricer.backends.cuda.device import INSTALL, NoDevice, find_device, first
 from gpupricer.backends.cuda.gtsv import LEAST_INTERLEAVED, cusparse_solve
 from gpupricer.backends.cuda.source import Variant
 from gpupricer.contracts import Array, Contracts, Floats
-from gpupricer.plans import Backend, ChunkTask, GridPlan, Legs, Marched, TreePlan
+from gpupricer.plans import Backend, BoundaryPlan, ChunkTask, GridPlan, Held, Legs, Marched, TreePlan
 
 # About the most arrays of nodes that are alive at once, in planning or on the array path.
 _BYTES_PER_NODE = 8 * 32
@@ -67,6 +67,11 @@ class CudaBackend(Backend):
         if (kernel := self._choose(fused.tree_variant(plan), plan.legs, "tree")) is None:
             return array_tree.march_tree(plan, self.xp)
         return fused.march_tree(kernel, plan, self.xp)
+
+    def solve_boundary(self, plan: BoundaryPlan) -> Held:
+        kernel = fused.boundary_variant(plan)
+        self._paths.add((kernel, plan.with_greeks))
+        return Held(*self.download(fused.solve_boundary(kernel, plan, self.xp)))
 
     def _choose(self, kernel: Variant | None, legs: Legs, *array_path: Hashable) -> Variant | None:
         """Notes the code that is about to run, so that it can be checked."""

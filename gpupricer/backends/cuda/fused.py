@@ -7,7 +7,7 @@ import numpy as np
 
 from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, Variant, variant
 from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import GridPlan, Legs, Marched, StageScheme, TreePlan
+from gpupricer.plans import BoundaryPlan, GridPlan, Held, Legs, Marched, StageScheme, TreePlan
 
 # A lane's nodes are meant for registers, and the penalty iteration has one bit of a word for each.
 _MOST_PER_LANE = 32
@@ -62,6 +62,19 @@ def march_tree(kernel: Variant, plan: TreePlan, xp: ArrayModule) -> Array:
     return today
 
 
+def boundary_variant(plan: BoundaryPlan) -> Variant:
+    return variant("boundary", nodes=len(plan.rule.points), smooth_pasting=plan.rule.smooth_pasting)
+
+
+def solve_boundary(kernel: Variant, plan: BoundaryPlan, xp: ArrayModule) -> Array:
+    rule, count = plan.rule, plan.terms.shape[1]
+    sizes = rule.points.shape[1], len(rule.final_points), rule.sweeps, float(plan.margin)
+    held = xp.empty((len(Held._fields), count))
+    arrays = map(xp.asarray, (rule.points, rule.final_points, plan.terms))
+    _launch(kernel, xp, count, *sizes, *arrays, held, per_block=LANES * WARPS)
+    return held
+
+
 def _per_lane(nodes: int) -> int:
     return max(-(-nodes // LANES), 2)
 
@@ -70,10 +83,10 @@ def _uploaded(legs: Legs, xp: ArrayModule) -> Array:
     return xp.asarray(np.ascontiguousarray(legs).view(np.float64))
 
 
-def _launch(kernel: Variant, xp: ArrayModule, contracts: int, *arguments: Any) -> None:
-    """A warp for each contract, on the current stream. CuPy checks neither the width of an integer nor a layout."""
+def _launch(kernel: Variant, xp: ArrayModule, contracts: int, *arguments: Any, per_block: int = WARPS) -> None:
+    """On the current stream. CuPy checks neither the width of an integer nor a layout."""
     exact = [_exactly(each, xp) for each in (contracts, *arguments)]
-    _compiled(kernel, xp)((-(-contracts // WARPS),), (LANES * WARPS,), tuple(exact))
+    _compiled(kernel, xp)((-(-contracts // per_block),), (LANES * WARPS,), tuple(exact))
 
 
 def _exactly(argument: Any, xp: ArrayModule) -> Any:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from gpupricer.backends.simd.boundary import solve_boundary
 from gpupricer.backends.simd.grid import march_grid
 from gpupricer.backends.simd.layout import WIDTH
 from gpupricer.backends.simd.tree import march_tree
 from gpupricer.contracts import Floats, Ints
-from gpupricer.plans import Backend, GridPlan, Marched, TreePlan
+from gpupricer.plans import Backend, BoundaryPlan, GridPlan, Held, Marched, TreePlan
 
 # Large enough to spread the cost of planning, and small enough for the plan to stay near the core.
 _NODES_PER_CHUNK = 1 << 18
@@ -34,6 +35,9 @@ class SimdBackend(Backend):
 
     def march_grid(self, plan: GridPlan) -> Marched:
         return march_grid(plan)
+
+    def solve_boundary(self, plan: BoundaryPlan) -> Held:
+        return solve_boundary(plan)
 
     def march_tree(self, plan: TreePlan) -> Floats:
         return march_tree(plan)

@@ -28,7 +28,7 @@ def subroutine(function: Function) -> Function:
 
 def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
     """A function that is written in LLVM: `typer` gives its signature and emits its instructions."""
-    return cast(Callable[..., Any], numba.extending.intrinsic(typer))
+    return cast(Callable[..., Any], numba.extending.intrinsic(prefer_literal=True)(typer))
 
 
 def kernel(function: Function, variant: str = "") -> Function:

@@ -1,0 +1,120 @@
+"""A grid that estimates its own error: TR-BDF2, refined and extrapolated until it meets the tolerance."""
+
+from functools import partial
+
+import numpy as np
+
+from gpupricer.contracts import Contracts, Floats, Mask
+from gpupricer.methods.axis import spot_centred_axis, with_strikes_on_nodes
+from gpupricer.methods.base import Job, in_groups
+from gpupricer.methods.exercise import is_one_sided
+from gpupricer.methods.grid import read_grid
+from gpupricer.methods.readout import Reading, finish
+from gpupricer.methods.schedule import grid_legs, steps_needed
+from gpupricer.payoffs import in_error_units
+from gpupricer.plans import Backend, ThetaScheme
+from gpupricer.result import Status
+
+# These two θ-steps multiply each mode by TR-BDF2's factor, so together they are second order and L-stable.
+_GAMMA = 1 - 0.5**0.5
+_STAGES = ((1 - _GAMMA, _GAMMA / (1 - _GAMMA)), (_GAMMA, 1.0))
+_CELLS_PER_STEP = 4
+MOST_CELLS = 1 << 14
+_MOST_NODE_STEPS = 1 << 27  # in one march of one contract: about half a second
+_GREEK_TOLERANCE, _MOST_CELLS_FOR_GREEKS = 5e-4, 1 << 12
+
+
+def value(contracts: Contracts, job: Job) -> Floats:
+    scaled = in_error_units(contracts)
+    # Three grids are needed anyway, so the first is as fine as makes the third usually enough.
+    cells = 2 ** np.clip(np.rint(6 + np.log10(1e-5 / scaled.tolerance) * 0.8), 5, 7)
+    keys = np.array([scaled.is_vanilla, is_one_sided(scaled), cells], dtype=np.intp)
+    *rows, estimate = in_groups(scaled, keys, partial(_refine, job=job))
+    missed = ~(estimate <= contracts.tolerance)
+    template = (
+        "the finest grid leaves an estimated error of {estimate:.1e}, above the tolerance of {tolerance:.1e}; "
+        "give a larger tolerance, or name a method"
+    )
+    job.refuse(contracts, missed, Status.NOT_CONVERGED, template, estimate=estimate, tolerance=contracts.tolerance)
+    return np.where(missed, np.nan, finish(contracts, Reading(*rows), job, "name a method"))
+
+
+def _refine(contracts: Contracts, is_vanilla: int, one_sided: int, cells: int, job: Job) -> Floats:
+    """The rows of a `Reading`, and the estimated error."""
+
+    def read(which: Contracts, refinement: int, with_bumps: bool = False) -> Floats:
+        scheme = ThetaScheme(_STAGES, "brennan-schwartz" if one_sided else "penalty", is_named=False)
+        task = partial(_read, cells=cells, refinement=refinement, scheme=scheme, with_bumps=with_bumps)
+        return job.backend.in_chunks(task, which, cells * refinement + 1)
+
+    steps = _time_steps(contracts, cells)
+    result = np.full((len(Reading._fields) + 1, contracts.size), np.inf)
+    # Lanes wait for the slowest in their pack, so neighbours should have about as many steps.
+    order = np.argsort(steps, kind="stable")
+    active, refinement = order[steps[order] * cells * 16 <= _MOST_NODE_STEPS], 4
+    if not len(active):
+        return result
+    left = contracts.take(active)
+    coarse, middle = read(left, 1), read(left, 2)
+    is_priced = np.zeros(len(active), dtype=bool)
+    while len(active):
+        fine = read(left, refinement)
+        levels = [Reading(*rows) for rows in (coarse, middle, fine)]
+        estimate, finest = _estimate(left, *levels), cells * refinement
+        is_last = (finest >= MOST_CELLS) | (steps[active] * refinement * finest * 4 > _MOST_NODE_STEPS)
+        is_last |= ~(estimate < left.tolerance * 8 * (MOST_CELLS / finest) ** 2)  # hopeless even at second order
+        # The price is the first that is good enough, so that asking for Greeks does not change it.
+        result[0, active[~is_priced]] = (fine[0] + (fine[0] - middle[0]) / 3)[~is_priced]
+        result[-1, active[~is_priced]] = estimate[~is_priced]
+        is_priced |= estimate <= left.tolerance
+        is_done = is_last | is_priced
+        if job.greeks and finest < _MOST_CELLS_FOR_GREEKS:
+            is_done = is_last | (is_priced & _greeks_have_settled(left, *levels[1:]))
+        result[1:-1, active[is_done]] = fine[1:, is_done]
+        if job.greeks and (wanted := is_done & is_priced).any():
+            bumped = Reading(*read(left.take(wanted), refinement // 2, with_bumps=True))
+            result[3:5, active[wanted]] = bumped.vega, bumped.rho
+        active, left, is_priced, refinement = active[~is_done], left.take(~is_done), is_priced[~is_done], 2 * refinement
+        coarse, middle = middle[:, ~is_done], fine[:, ~is_done]
+    return result
+
+
+def _estimate(contracts: Contracts, coarse: Reading, middle: Reading, fine: Reading) -> Floats:
+    """A bound, in practice, on the error of the price extrapolated from the last two grids.
+
+    Two extrapolations can agree by accident, so a part of what they remove counts too. And three grids can all put
+    the spot on the wrong side of an exercise boundary, which shows as roughness. benchmarks/fresh_draws.py checks this.
+    """
+    first, second = middle.price - coarse.price, fine.price - middle.price
+    return np.asarray(np.abs(4 * second - first) / 3 + np.abs(second) / 8 + fine.roughness / 4 + 0 * fine.iterations)
+
+
+def _greeks_have_settled(contracts: Contracts, middle: Reading, fine: Reading) -> Mask:
+    changes = np.abs([fine.delta - middle.delta, (fine.gamma - middle.gamma) * contracts.spot * contracts.deviation])
+    scale = np.maximum(1, np.abs([fine.delta, fine.gamma * contracts.spot * contracts.deviation]))
+    return np.asarray((changes / 3 <= _GREEK_TOLERANCE * scale).all(axis=0))
+
+
+def _deviations(contracts: Contracts) -> Floats:
+    """Far enough for the tails to hold much less than the tolerance."""
+    return np.asarray(np.sqrt(2 * np.log(0.3 / np.minimum(contracts.tolerance, 1e-5))))
+
+
+def _time_steps(contracts: Contracts, cells: int) -> Floats:
+    """On the coarsest grid. Each period gets a few, and no step may drift by more than about a cell."""
+    periods = 1 + (contracts.dividend_amounts > 0).sum(axis=1) + (contracts.exercise_times > 0).sum(axis=1)
+    spacing = np.abs(spot_centred_axis(contracts, cells, _deviations(contracts)).spacing[0])
+    speed = np.maximum(
+        np.abs(contracts.carry) / spacing, np.maximum(np.abs(contracts.rate), np.abs(contracts.dividend_yield))
+    )
+    usual = np.maximum(np.ceil(cells / _CELLS_PER_STEP * periods**0.3), 2 * periods)
+    return np.asarray(np.maximum(usual, steps_needed(contracts, 1.5 / speed, graded=True)))
+
+
+def _read(
+    contracts: Contracts, backend: Backend, cells: int, refinement: int, scheme: ThetaScheme, with_bumps: bool
+) -> Floats:
+    axis = spot_centred_axis(contracts, cells, _deviations(contracts))
+    axis = axis if contracts.is_vanilla[0] else with_strikes_on_nodes(axis, contracts)
+    legs = grid_legs(contracts, _time_steps(contracts, cells), graded=True, smoothing_steps=0, refinement=refinement)
+    return read_grid(contracts, axis.refined(refinement), legs, "monotone", scheme, backend, with_bumps=with_bumps)

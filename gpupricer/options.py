@@ -1,0 +1,45 @@
+"""The options that `price` and `implied_volatility` share."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from gpupricer.backends import choose_backend
+from gpupricer.batch import Task, run_batch
+from gpupricer.contracts import Array
+from gpupricer.methods import choose_method
+from gpupricer.methods.auto import Auto
+from gpupricer.methods.base import Method, Valuer, require_choice
+from gpupricer.result import GREEKS, Status
+from gpupricer.terms import Terms
+
+_TIGHTEST, _DEFAULT, _LOOSEST = 1e-7, 1e-5, 1e-3
+
+
+class Options(NamedTuple):
+    method: Method
+    tolerance: float
+    greeks: bool
+    backend: str
+    threads: int | None
+    raises: bool
+
+    @staticmethod
+    def checked(
+        method: Method | str, tolerance: float | None, greeks: bool, backend: str, threads: int | None, errors: str
+    ) -> "Options":
+        require_choice("errors", errors, ("raise", "coerce"))
+        chosen = choose_method(method)
+        if tolerance is not None and not isinstance(chosen, Auto):
+            raise ValueError(f"tolerance is for method='auto'; leave it out, and set the sizes of {chosen._name!r}")
+        if tolerance is not None and (isinstance(tolerance, str) or not _TIGHTEST <= tolerance <= _LOOSEST):
+            raise ValueError(f"tolerance is {tolerance!r}; give a number from {_TIGHTEST:g} to {_LOOSEST:g}")
+        return Options(chosen, float(tolerance or _DEFAULT), bool(greeks), backend, threads, errors == "raise")
+
+    def run(self, terms: Terms, value: Valuer, raising: Collection[Status]) -> tuple[Array, dict[str, Any]]:
+        """The first row of what `value` gives, and the other fields of a result."""
+        backend = choose_backend(self.backend, self.threads, gpu_pays=terms.size >= self.method._least_for_gpu)
+        names, grain = GREEKS if self.greeks else (), self.method._grain_for(terms.dates)
+        task = Task(value, 1 + len(names), raising if self.raises else (), grain, self.greeks, self.tolerance)
+        values, status, failures = run_batch(terms, task, backend)
+        greeks = {name: values[row, ...] for row, name in enumerate(names, start=1)}
+        return values[0, ...], greeks | {"status": status, "backend": backend.name, "_failures": failures}
