@@ -13,7 +13,7 @@ from gpupricer.backends.simd import SimdBackend
 from gpupricer.methods import boundary, calibration
 from gpupricer.plans import DEVIATION, LOG_LIMIT, LOG_SPOT, BoundaryPlan
 
-DRAWS_PER_CELL = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+DRAWS_PER_CELL = int(sys.argv[1]) if len(sys.argv) > 1 else 300
 # Finer than any tier.
 # Its gap to the nearer of the last two is halved and added to every error, to stand for its own.
 REFERENCE = boundary.Sizes(18, 18, 22, 120, False)
@@ -51,7 +51,9 @@ def halvings(octaves):
     with np.errstate(all="ignore"):
         terms = draws(*octaves, np.random.default_rng([100 + octave for octave in octaves]))
         errors = np.abs([values(terms, sizes) for sizes in calibration.TIERS] - values(terms, REFERENCE))
-        errors = np.nan_to_num((errors + np.fmin(*errors[-2:]) / 2) / calibration.moneyness_weight(terms), nan=9, posinf=9)
+        errors = np.nan_to_num(
+            (errors + np.fmin(*errors[-2:]) / 2) / calibration.moneyness_weight(terms), nan=9, posinf=9
+        )
     worst = errors.reshape(len(errors), calibration.BALANCES, -1).max(axis=2).T
     return np.floor(-np.log2(worst.clip(2.0**-40, 4)))
 

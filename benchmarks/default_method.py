@@ -1,4 +1,4 @@
-"""The default method against QuantLib, and what Greeks and implied volatility cost. `--plot FILE` draws error against time."""
+"""The default method against QuantLib, and the cost of Greeks and implied volatility. `--plot FILE` draws it."""
 
 import sys
 from functools import partial
@@ -41,7 +41,15 @@ def races():
     for name, tolerance, label, engine in RACES:
         (cost, gap), (their_cost, their_gap) = ours(name, tolerance), theirs(name, engine)
         ratio = f"**{their_cost / cost:.0f}×**"
-        yield f"{name} at {tolerance:.0e}", f"{cost:.3g}", f"{gap:.1e}", label, f"{their_cost:,.0f}", f"{their_gap:.1e}", ratio
+        yield (
+            f"{name} at {tolerance:.0e}",
+            f"{cost:.3g}",
+            f"{gap:.1e}",
+            label,
+            f"{their_cost:,.0f}",
+            f"{their_gap:.1e}",
+            ratio,
+        )
 
 
 def extras():
@@ -73,11 +81,19 @@ def plot(path):
     }
     figure = new_figure(11, 4.2)
     for axes, (name, engines) in zip(figure.subplots(1, 2, sharey=True), peers.items(), strict=True):
-        axes.loglog(*zip(*(ours(name, 10.0**-k) for k in range(3, 7)), strict=True), "o-", label="gpupricer, tolerance 1e-3 to 1e-6")
+        axes.loglog(
+            *zip(*(ours(name, 10.0**-k) for k in range(3, 7)), strict=True),
+            "o-",
+            label="gpupricer, tolerance 1e-3 to 1e-6",
+        )
         grids = [(peer.finite_differences(size, size), 128) for size in (100, 200, 400, 800)]
         for label, runs in ({"QuantLib, finite differences": grids} | engines).items():
             axes.loglog(*zip(*(theirs(name, *run) for run in runs), strict=True), "s--", label=label)
-        axes.set(title=f"{name}.csv, one thread", xlabel="Time for each contract (µs)", ylabel="Largest error / max(spot, strike)")
+        axes.set(
+            title=f"{name}.csv, one thread",
+            xlabel="Time for each contract (µs)",
+            ylabel="Largest error / max(spot, strike)",
+        )
         axes.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path)

@@ -16,12 +16,12 @@ from gpupricer.methods.crank_nicolson import CrankNicolson
 from gpupricer.methods.explicit import Explicit
 from gpupricer.methods.implicit import Implicit
 from gpupricer.methods.serk import Serk
-from gpupricer.plots import plot_boundary, plot_surface, plot_tree, plot_value
+from gpupricer.plots import plot_boundary, plot_smiles, plot_surface, plot_tree, plot_value
 from gpupricer.pricing import price
 from gpupricer.result import ImpliedResult, Result, Status
 
 if TYPE_CHECKING:
-    from gpupricer.chains.frames import price_chain
+    from gpupricer.chains.frames import implied_chain, price_chain
     from gpupricer.chains.reading import read_chain
 
 __version__ = "0.1.0"
@@ -40,8 +40,10 @@ __all__ = [
     "Status",
     "Surface",
     "bounds",
+    "implied_chain",
     "implied_volatility",
     "plot_boundary",
+    "plot_smiles",
     "plot_surface",
     "plot_tree",
     "plot_value",
@@ -53,7 +55,7 @@ __all__ = [
 ]
 
 # These import pandas, which takes longer than pricing most batches.
-_LAZY = {"price_chain": "chains.frames", "read_chain": "chains.reading"}
+_LAZY = {"implied_chain": "chains.frames", "price_chain": "chains.frames", "read_chain": "chains.reading"}
 
 
 def __getattr__(name: str) -> Any:

@@ -60,12 +60,12 @@ def run_batch(terms: Terms, task: Task, backend: Backend) -> tuple[Array, Array,
         return _Report(job.failures, contracts.dividend_yield.max(initial=0.0))
 
     failures, highest_yield = Failures(), 0.0
-    with closing(_in_order(run_block, range(0, terms.size, size), backend.threads)) as reports:
+    with closing(_in_order(run_block, range(0, terms.size, size), backend)) as reports:
         for report in reports:
             report.failures.raise_first(terms.shape, task.raises)
             failures += report.failures
             highest_yield = max(highest_yield, report.highest_yield)
-    if highest_yield > 1:
+    if highest_yield > 1 and not terms.has_computed_yield:
         warnings.warn(
             f"dividend_yield is {highest_yield:g}, which means {highest_yield:.0%} a year; "
             f"if you meant {highest_yield:g}%, give {highest_yield / 100:g}",
@@ -83,12 +83,12 @@ def _block_size(terms: Terms, backend: Backend, grain: int) -> int:
     return min(-(-share // blocks) * grain, largest)
 
 
-def _in_order(run: Callable[[int], _Report], starts: range, threads: int) -> Generator[_Report, None, None]:
+def _in_order(run: Callable[[int], _Report], starts: range, backend: Backend) -> Generator[_Report, None, None]:
     """Like `map`, with few blocks in flight, so that an error or an interrupt stops the work soon.
 
     The pool lasts for one call, so no thread is left to be lost in a fork.
     """
-    if threads == 1 or len(starts) <= 1:
+    if (threads := backend.threads) == 1 or len(starts) <= 1:
         yield from map(run, starts)
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="gpupricer")
@@ -100,4 +100,5 @@ def _in_order(run: Callable[[int], _Report], starts: range, threads: int) -> Gen
                 yield running.popleft().result()
         yield from (future.result() for future in running)
     finally:
-        pool.shutdown(cancel_futures=True)
+        backend.is_cancelled = True
+        pool.shutdown(wait=False, cancel_futures=True)

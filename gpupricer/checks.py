@@ -47,11 +47,15 @@ def accepted(terms: Terms, block: Block, failures: Failures, tolerance: float = 
     return contracts if inspection.passed.all() else contracts.take(inspection.passed)
 
 
+def is_in_range(name: str, value: float) -> bool:
+    lowest, highest, _ = _RANGES[name]
+    return bool(lowest <= value <= highest)
+
+
 def require_in_range(name: str, value: float) -> None:
     """Raises for one number that would fail every contract, with the message that each of them would get."""
     row, failures = np.zeros(1, dtype=np.intp), Failures()
-    lowest, highest, _ = _RANGES[name]
-    if not lowest <= value <= highest:
+    if not is_in_range(name, value):
         inspection = _Inspection(Block(row, row, row, np.empty(0), np.empty(0), None, {}), failures)
         inspection.explain(name, np.array([value], dtype=np.float64), np.array([True]))
         raise ValueError(failures[0].message(0))
@@ -103,7 +107,7 @@ class _Inspection:
             spelt[in_percent] = [np.format_float_positional(x, 8, min_digits=2) for x in fraction[in_percent]]
             self.refuse(in_percent, Status.INVALID_INPUT, template, value=values, fraction=spelt)
         if name == "expiry":
-            template = f"expiry is {{value:g}}, so the contract has expired; give {wanted}"
+            template = "expiry is {value:g}, so the contract has expired; check its dates, or leave it out"
             self.refuse((values < 0) & np.isfinite(values), Status.EXPIRED, template, value=values)
         self.refuse(outside, Status.INVALID_INPUT, f"{name} is {{value:g}}; give {wanted}", value=values)
 

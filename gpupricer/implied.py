@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpupricer.contracts import Contracts, Floats
+from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Job, Method, route
 from gpupricer.methods.inversion import implied
 from gpupricer.methods.valuation import value_by
@@ -51,13 +52,14 @@ def implied_volatility(
         (array([0.4, nan]), 'ABOVE_BOUND')
     """
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
-    terms = Terms(
-        {
-            "price": price, "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "volatility": 0.0,
-            "rate": rate, "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
-            "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
-        }
-    )  # fmt: skip
+    given = {
+        "price": price, "kind": kind, "spot": spot, "strike": strike, "expiry": expiry,
+        "rate": rate, "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
+        "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
+    }  # fmt: skip
+    if any(map(is_lazy, given.values())):
+        return ImpliedResult(**lazily(implied_volatility, given, options, "volatility"))
+    terms = Terms(given | {"volatility": 0.0})
 
     def invert(contracts: Contracts, job: Job) -> Floats:
         volatility = implied(options.method, contracts, terms.quotes(contracts.row), job)

@@ -6,6 +6,7 @@ backend's array module; `legs` and the tree's band stay on the host, because the
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -163,6 +164,7 @@ class Backend(ABC):
 
     xp: ArrayModule = np
     threads: int = 1  # how many threads of the host it can keep busy
+    is_cancelled = False  # set from another thread, when nobody waits for the result any more
     block_size: int = 1 << 14  # contracts that are checked and routed together
 
     @property
@@ -171,8 +173,8 @@ class Backend(ABC):
         """What has run, for `Result.backend`."""
 
     @abstractmethod
-    def chunk_size(self, nodes: int) -> int:
-        """How many contracts with so many nodes each to plan and march together."""
+    def chunk_size(self, nodes: int, work: int) -> int:
+        """How many contracts to plan and march together, if each keeps `nodes` and updates about `work` in all."""
 
     @abstractmethod
     def march_grid(self, plan: GridPlan) -> Marched: ...
@@ -192,10 +194,11 @@ class Backend(ABC):
     def download(self, values: Array) -> Floats:
         return np.asarray(values)
 
-    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int) -> Floats:
+    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
         """Runs `task` on chunks of `contracts` and joins the results, whose last axis is the contracts."""
-        size = self.chunk_size(nodes)
-        if contracts.size <= size:
-            return task(contracts, self)
-        starts = range(0, contracts.size, size)
-        return np.concatenate([task(contracts.take(slice(start, start + size)), self) for start in starts], axis=-1)
+        size, parts = self.chunk_size(nodes, work), []
+        for start in range(0, contracts.size, size):
+            if self.is_cancelled:
+                raise CancelledError
+            parts.append(task(contracts.take(slice(start, start + size)) if size < contracts.size else contracts, self))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)

@@ -5,10 +5,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
 from gpupricer.methods.valuation import value_by
 from gpupricer.options import Options
 from gpupricer.result import Result, Status
+from gpupricer.single import price_single
 from gpupricer.terms import Terms
 
 
@@ -35,7 +37,7 @@ def price(
 ) -> Result:
     """Prices a batch of options under Black–Scholes–Merton.
 
-    Each term is a scalar, a list, a numpy or CuPy array or a Series, and they broadcast against each other.
+    Each term is a scalar, a list, a numpy, CuPy or Dask array or a Series, and they broadcast against each other.
 
     Args:
         kind: "call", "put", "straddle", "cash_call", "cash_put", "asset_call", "asset_put", "call_spread",
@@ -63,12 +65,15 @@ def price(
         array([0.092, 0.692])
     """
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
-    terms = Terms(
-        {
-            "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "volatility": volatility, "rate": rate,
-            "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
-            "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
-        }
-    )  # fmt: skip
+    given = {
+        "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "volatility": volatility, "rate": rate,
+        "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
+        "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
+    }  # fmt: skip
+    if any(map(is_lazy, given.values())):
+        return Result(**lazily(price, given, options, "price"))
+    if (single := price_single(given, options)) is not None:
+        return single
+    terms = Terms(given)
     prices, rest = options.run(terms, partial(value_by, options.method), raising=tuple(Status))
     return Result(price=prices, **rest)

@@ -74,29 +74,43 @@ class _Outcome:
     rho: Array = None
     status: Array
     backend: str
-    _failures: Sequence[Failure] = field(repr=False)
+    _failures: Sequence[Failure] = field(default=(), repr=False)
+    _lazy_message: Array = field(default=None, repr=False)
 
     @property
     def ok(self) -> Array:
         return self.status == Status.OK.value
 
     @cached_property
-    def message(self) -> NDArray[np.object_]:
+    def message(self) -> Array:
         """The cause and the remedy for each contract that is not OK, and "" for the others."""
+        if self._lazy_message is not None:
+            return self._lazy_message
         messages = np.full(self.status.size, "", dtype=object)
         for failure in reversed(self._failures):  # the first reason found is the one that stays
             messages[failure.rows] = [failure.message(index) for index in range(len(failure.rows))]
         return messages.reshape(self.status.shape)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each contract, in C order, with the status as its lower-case name."""
+        """One row for each contract, in C order, with the status as its lower-case name. A lazy result is computed."""
         import pandas as pd
 
         numbers = {name: getattr(self, name) for name in (self._answer, *GREEKS)}
         columns = {name: on_host(values).ravel() for name, values in numbers.items() if values is not None}
+        columns["status"] = on_host(self.status).ravel()
+        messages = None if self._lazy_message is None else self._lazy_message.ravel()
+        if messages is not None:
+            import dask
+
+            columns, messages = dask.compute(columns, messages)
         frame = pd.DataFrame(columns)
-        frame["status"] = pd.Series([status.name.lower() for status in Status]).array.take(on_host(self.status).ravel())
-        frame["message"] = pd.Series(self.message.ravel(), dtype=frame["status"].dtype)
+        frame["status"] = pd.Series([status.name.lower() for status in Status]).array.take(columns["status"])
+        # Most messages are empty, and converting that one string for every row would cost more than pricing does.
+        failed = np.flatnonzero(columns["status"])
+        texts = (self.message.ravel() if messages is None else messages)[failed] if len(failed) else []
+        index = np.zeros(len(frame), dtype=np.intp)
+        index[failed] = np.arange(1, len(failed) + 1)
+        frame["message"] = pd.Series(["", *texts]).array.take(index)
         return frame
 
 

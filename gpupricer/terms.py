@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from gpupricer.contracts import Array, Exercise, Floats, Ints, Kind
 from gpupricer.result import is_on_device, on_host
 
 NUMBERS = ("spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "upper_strike", "payout")
+# The trailing axes that belong to one contract.
+OWN_AXES = {"dividends": 2, "exercise_times": 1}
+MOST_DATES = 10_000
 MISSING_LABEL = -1
 _REQUIRED = ("kind", "spot", "strike", "expiry", "volatility", "rate")
 _DEFAULTS = {
@@ -35,6 +39,10 @@ class Block(NamedTuple):
     dividends: Floats  # (contracts, dates, 2)
     exercise_times: Floats | None
     unreadable: Mapping[str, NDArray[np.object_]]  # by term: what was given where it is no number, else None
+
+
+class Computed(np.ndarray[Any, np.dtype[np.float64]]):
+    """Marks yields that nobody typed, so that a high one is not warned of as a possible percentage."""
 
 
 class Labels(dict[object, int]):
@@ -75,11 +83,12 @@ class Labels(dict[object, int]):
         if not isinstance(labels, np.ndarray):
             positions, distinct = labels.factorize()
             return np.asarray(np.array([*map(self.__getitem__, distinct), MISSING_LABEL]).take(positions))
-        if labels.dtype.kind == "U":  # two comparisons settle the usual array, without making Python strings
-            like_first = labels == labels[0]
-            other = labels[like_first.argmin()]
-            if (like_first | (labels == other)).all():
-                return np.where(like_first, self[labels[0]], self[other])
+        with suppress(TypeError):  # pandas' NA cannot be compared
+            # Two comparisons settle the usual array, several times faster than looking each label up.
+            like_first = labels == labels[:1]
+            other = like_first.argmin()
+            if like_first[other] or (labels[~like_first] == labels[other : other + 1]).all():
+                return np.where(like_first, self[labels[0]], self[labels[other]])
         return np.fromiter(map(self.__getitem__, labels.tolist()), np.int32, len(labels))
 
 
@@ -92,6 +101,7 @@ class Terms:
         if missing := [name for name in _REQUIRED if name not in given]:
             raise TypeError(f"the contract lacks {', '.join(missing)}; give each as a keyword")
         given = _DEFAULTS | dict(given)
+        self.has_computed_yield = isinstance(given["dividend_yield"], Computed)
         self.on_device = any(map(is_on_device, given.values()))
         if self.on_device:
             given = {name: on_host(values) for name, values in given.items()}
@@ -107,6 +117,8 @@ class Terms:
         if self._exercise_times is not None:
             shapes["exercise_times"] = self._exercise_times.shape[:-1]
             self.dates += self._exercise_times.shape[-1]
+        if self.dates > MOST_DATES:
+            raise ValueError(f"a contract has {self.dates:,} dividend and exercise dates; give at most {MOST_DATES:,}")
         self.shape = _common_shape(shapes)
         self.size = math.prod(self.shape)
 
@@ -176,6 +188,10 @@ def _parse_numbers(values: NDArray[Any]) -> tuple[Floats, NDArray[np.object_]]:
         except (TypeError, ValueError, OverflowError):
             unreadable[index] = None if _is_missing(value) else str(value)
     return numbers, unreadable
+
+
+def as_schedule(name: str, given: Any) -> NDArray[Any] | None:
+    return _as_dividends(given) if name == "dividends" else _as_exercise_times(given)
 
 
 def _as_dividends(given: Any) -> NDArray[Any]:

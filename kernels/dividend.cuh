@@ -1,6 +1,6 @@
 #include "warp.cuh"
 
-// V(target) by a cubic in S between the nodes, and by a straight line outside them.
+// V(target) by a cubic in S that is kept between its cell's two values, or outside the nodes by a line.
 template <class Spots>
 DEVICE double interpolate(const double* values, const Spots& spots, int nodes, double target) {
     const double direction = spots[1] > spots[0] ? 1.0 : -1.0;
@@ -21,7 +21,8 @@ DEVICE double interpolate(const double* values, const Spots& spots, int nodes, d
     const double first2 = (values[k + 3] - values[k + 2]) / (x3 - x2);
     const double second0 = (first1 - first0) / (x2 - x0), second1 = (first2 - first1) / (x3 - x1);
     const double third = (second1 - second0) / (x3 - x0);
-    return values[k] + (target - x0) * (first0 + (target - x1) * (second0 + (target - x2) * third));
+    const double cubic = values[k] + (target - x0) * (first0 + (target - x1) * (second0 + (target - x2) * third));
+    return fmax(fmin(cubic, fmax(values[cell], values[cell + 1])), fmin(values[cell], values[cell + 1]));
 }
 
 // Replaces V(S) by V(max(S - dividend, 0)). The first `nodes` values are read, and the first `updated` are replaced.

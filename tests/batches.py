@@ -1,6 +1,9 @@
 """Seeded batches that mix every exercise style and schedule."""
 
 import numpy as np
+import pandas as pd
+
+import gpupricer as gp
 
 KINDS = "call put straddle cash_call cash_put asset_call asset_put call_spread put_spread supershare".split()  # noqa: SIM905
 
@@ -27,3 +30,14 @@ def mixed_batch(count, seed=0, kinds=("call", "put")):
 
 def part_of(terms, which):
     return {name: values[which] for name, values in terms.items()}
+
+
+def quoted_chain(exercise="american"):
+    """Two made-up stocks, quoted at our own prices for a known smile and a yield that differs by expiration."""
+    axes = [["AAA", "BBB"], pd.to_datetime(["2025-04-17", "2025-12-19"]), range(80, 121, 2), ["call", "put"]]
+    chain = pd.MultiIndex.from_product(axes).to_frame(index=False, name=["symbol", "expiration", "strike", "kind"])
+    chain = chain.assign(as_of=pd.Timestamp("2025-03-03"), spot=100.5, exercise=exercise)
+    chain["volatility"] = 0.3 - 0.002 * (chain.strike - 100)
+    chain["dividend_yield"] = np.where(chain.symbol == "AAA", 0.01, 0.12) + chain.expiration.dt.month / 1000
+    value = gp.price_chain(chain, rate=0.05, tolerance=1e-6).price
+    return chain.assign(bid=value * 0.99, ask=value * 1.01)

@@ -6,6 +6,7 @@ import sys
 import openpyxl
 import pandas as pd
 import pytest
+from batches import quoted_chain
 
 from gpupricer.cli import main
 
@@ -117,3 +118,14 @@ def test_plot_and_study(run, tmp_path):
     assert run("plot tree --kind put --spot 10 --strike 10 --expiry 1 --volatility 20% --rate 5% --steps 3")[0] == 0
     assert "4.816" in run("study approximations --output study.png")[1]
     assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("tree.png", "study.png"))
+
+
+def test_implied_on_a_file_and_on_one_contract(run, tmp_path):
+    quoted_chain().drop(columns="dividend_yield").to_csv("quotes.csv", index=False)
+    code, output, messages = run("implied quotes.csv --rate 5% --dividend-yield implied --plot smile.png --units desk")
+    assert code == 0
+    assert pd.read_csv(io.StringIO(output)).implied_volatility[20] == pytest.approx(0.3, abs=5e-4)
+    assert "yields implied for 4 of 4 expirations" in messages
+    assert (tmp_path / "smile.png").exists()
+    output = run("implied --price 0.692299 --kind put --spot 10 --strike 10 --expiry 0.25 --rate 10%")[1]
+    assert pd.read_csv(io.StringIO(output)).implied_volatility[0] == pytest.approx(0.4, abs=5e-4)

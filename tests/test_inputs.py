@@ -74,7 +74,7 @@ def test_a_tree_with_improper_probabilities_says_how_many_steps_it_needs():
         ({"method": "monte-carlo"}, "crank-nicolson"),
         ({"method": "analytic"}, "no closed form"),
         ({"backend": "tpu"}, "numba"),
-        ({"threads": 0}, "1 or more"),
+        ({"threads": 0}, "whole number from 1"),
         ({"errors": "ignore"}, "coerce"),
     ],
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from batches import mixed_batch
+from batches import KINDS, mixed_batch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -25,6 +25,10 @@ dividends = st.lists(st.tuples(st.floats(0, 3), st.floats(0, 3)), max_size=3)
 each_method = pytest.mark.parametrize(
     ("method", "slack"), [("auto", 2e-5), ("crank-nicolson", 5e-5), ("implicit", 1e-3), ("binomial", 1.5e-4)]
 )
+
+
+def logarithmic(lowest, highest):
+    return st.floats(np.log(lowest), np.log(highest)).map(lambda x: min(float(np.exp(x)), highest))
 
 
 def discounted(market):
@@ -68,3 +72,48 @@ def test_the_same_alone_as_in_a_batch(method, seed, count):
     terms = mixed_batch(count, seed)
     alone = gp.price(**{name: values[seed % count] for name, values in terms.items()}, method=method).price
     assert gp.price(**terms, method=method).price[seed % count] == pytest.approx(alone, abs=1e-9)
+
+
+anything = st.fixed_dictionaries(
+    {
+        "kind": st.sampled_from(["call", "put"] * 4 + KINDS),
+        "exercise": st.sampled_from(["american", "european", "bermudan"]),
+        "spot": st.just(0.0) | st.just(100.0) | logarithmic(1e-6, 1e9),
+        "strike": st.just(0.0) | st.floats(50, 200) | logarithmic(1e-6, 1e9),
+        "expiry": st.just(0.0) | logarithmic(1e-8, 100) | st.floats(0, 100),
+        "volatility": st.just(0.0) | logarithmic(1e-8, 10) | st.floats(0, 10),
+        "rate": st.floats(-1, 1) | st.floats(-0.05, 0.1),
+        "dividend_yield": st.floats(-1, 5) | st.floats(-0.05, 0.1),
+        "dividends": st.lists(st.tuples(logarithmic(1e-4, 100), logarithmic(1e-3, 1e3)), max_size=2),
+        "exercise_times": st.lists(st.floats(0, 10), max_size=2),
+    }
+)
+
+
+@pytest.mark.filterwarnings("ignore:dividend_yield is")
+@pytest.mark.parametrize(
+    ("options", "slack"),
+    [
+        ({"tolerance": 1e-3}, 1e-3),
+        ({"method": "analytic"}, 1e-9),
+        ({"method": "andersen-lake"}, 1e-3),
+        ({"method": gp.Binomial(200)}, 0.05),
+        ({"method": gp.CrankNicolson(100, 100)}, 0.05),
+        ({"method": gp.Implicit(100, 100, solver="psor", grid="spot", max_iterations=300)}, 0.05),
+        ({"method": gp.Explicit(60, grid="heat")}, 0.05),
+        ({"method": gp.Serk(60, 60, 10)}, 0.05),
+    ],
+    ids=lambda value: getattr(value.get("method"), "_name", value.get("method")) if isinstance(value, dict) else "",
+)
+@settings(seeded, max_examples=150)
+@given(terms=anything, greeks=st.booleans())
+def test_the_whole_range_gives_a_sound_price_or_a_reason(options, slack, terms, greeks):
+    terms = terms | {"upper_strike": 1.2 * terms["strike"] + 1}
+    result, (lower, upper) = gp.price(**terms, **options, greeks=greeks, errors="coerce"), gp.bounds(**terms)
+    if not result.ok:
+        assert np.isnan(result.price)
+        assert result.message.item()
+        return
+    allowed = slack * max(terms["spot"], terms["strike"], 1, upper)
+    assert np.isfinite(result.to_frame().select_dtypes(float)).all(axis=None)
+    assert lower - allowed <= result.price <= upper + allowed

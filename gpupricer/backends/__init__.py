@@ -1,6 +1,5 @@
 """How to compute a plan: the backends, and the choice among them."""
 
-import numbers
 import os
 from functools import cache
 
@@ -11,12 +10,7 @@ BACKENDS = ("auto", "cupy", "numba", "numpy")
 
 
 def choose_backend(name: str, threads: int | None, *, gpu_pays: bool) -> Backend:
-    if name not in BACKENDS:
-        raise ValueError(f"backend is {name!r}; give one of {', '.join(map(repr, BACKENDS))}")
-    if threads is None:
-        threads = usable_cores()
-    elif isinstance(threads, bool) or not isinstance(threads, numbers.Integral) or threads < 1:
-        raise ValueError(f"threads is {threads!r}; give a whole number of 1 or more, or None for all cores")
+    threads = threads or usable_cores()
     if name == "cupy" or (name == "auto" and gpu_pays):
         from gpupricer.backends.cuda import CudaBackend
         from gpupricer.backends.cuda.device import NoDevice

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpupricer.chains.layouts import meaning_of, normalised, split_side
-from gpupricer.chains.sheet import Column, Sheet, is_text
+from gpupricer.chains.sheet import Column, Sheet
 
 _QUOTED = ("bid", "ask", "last", "volatility")
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|sum\b|average\b")
@@ -19,8 +19,6 @@ def without_notes(sheet: Sheet, key: Column) -> Sheet:
 
     `key` is the column of strikes or of contract symbols. A row with a value there is a contract, or else a total.
     """
-    if not all(map(is_text, sheet.columns)):
-        return sheet
     is_contract = pc.match_substring_regex(key, r"^\W{0,4}(\w{3} ?)?\d[^A-Za-z]*(\w{3})?\s*$|\d[CPcp]\d|\d-[CPcp]")
     is_contract = is_contract.fill_null(False).to_numpy(zero_copy_only=False)
     doubtful = sorted({*np.flatnonzero(~is_contract).tolist(), *range(len(is_contract))[-3:]})

@@ -69,11 +69,7 @@ def read_chain(
         ChainError: if the file is unreadable, has no contracts, or is ambiguous.
     """
     given = {"spot": spot, "as_of": as_of, "expiration": expiration, "exercise": exercise}
-    options = ReadOptions(
-        {name: value for name, value in given.items() if value is not None},
-        columns or {}, day_first, decimal, percent or {}, encoding,
-    )  # fmt: skip
-    return options.read(path)
+    return ReadOptions.of(columns, day_first, decimal, percent, encoding, **given).read(path)
 
 
 @dataclass(frozen=True)
@@ -84,6 +80,14 @@ class ReadOptions:
     decimal: str | None = None
     percent: Mapping[str, bool] = field(default_factory=dict)
     encoding: str | None = None
+
+    @staticmethod
+    def of(
+        columns: Mapping[str, str] | None, day_first: bool | None, decimal: str | None,
+        percent: Mapping[str, bool] | None, encoding: str | None, **given: Any,
+    ) -> "ReadOptions":  # fmt: skip
+        given = {name: value for name, value in given.items() if value is not None}
+        return ReadOptions(given, columns or {}, day_first, decimal, percent or {}, encoding)
 
     def __post_init__(self) -> None:
         for argument, names, known in (("columns", self.columns, NAMES), ("percent", self.percent, _FRACTIONS)):
@@ -113,7 +117,8 @@ class ReadOptions:
                 f"none of its columns ({', '.join(sheet.names)[:200]}) is known as the strike; "
                 "name it with columns={'strike': 'K'} (--column strike=K)"
             )
-        sheet = without_notes(sheet, sheet.columns[places.get("strike", places.get("contract", 0))])
+        if not sheet.is_typed:
+            sheet = without_notes(sheet, sheet.columns[places.get("strike", places.get("contract", 0))])
         if not len(sheet.lines):
             raise ChainError("it has a header but no contracts; add a row for each contract")
         sheet = one_contract_per_row(sheet, places.get("strike"))
@@ -321,7 +326,7 @@ class _Reading:
         for place, (name, column) in enumerate(zip(self.sheet.names, self.sheet.columns, strict=True)):
             if place in used:
                 continue
-            column, name = typed(column, self.decimal), name.strip().strip("[]")
+            column, name = column if self.sheet.is_typed else typed(column, self.decimal), name.strip().strip("[]")
             if not name and column.null_count == len(column):
                 continue
             name = name or f"column_{place + 1}"

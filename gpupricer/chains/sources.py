@@ -87,7 +87,7 @@ def sheet_from_table(table: pa.Table) -> Sheet:
     names = [name for name in table.column_names if not name.startswith("__index_level_")]
     columns = [table[name].combine_chunks() for name in names]
     columns = [column.dictionary_decode() if pa.types.is_dictionary(column.type) else column for column in columns]
-    return Sheet(names, columns, np.arange(1, table.num_rows + 1))
+    return Sheet(names, columns, np.arange(1, table.num_rows + 1), is_typed=True)
 
 
 def _read_excel(data: bytes, mapped: Collection[str]) -> Sheet:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gpupricer
-from gpupricer.cli import bench, doctor, plot, price, study
+from gpupricer.cli import bench, commands, doctor, plot, study
 from gpupricer.cli.terminal import say
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (price.price, plot.plot, study.study, doctor.doctor, bench.bench):
+for command in (commands.price, commands.implied, plot.plot, study.study, doctor.doctor, bench.bench):
     app.command()(command)
 
 

@@ -21,7 +21,7 @@ def bench(
 ) -> None:
     """Time each method on each backend here, as a Markdown table to paste into a report."""
     terms = sample_batch(_CHECKED)
-    truth = gp.price(**terms, method=gp.CrankNicolson(4000, 1000)).price
+    truth = gp.price(**terms, tolerance=1e-7).price
     print(f"gpupricer {gp.__version__}; CPU: {describe_cpu()}; GPU: {describe_device()}\n")
     print("| Method | Backend | Batch | Contracts per second | Largest error |\n| --- | --- | --- | --- | --- |")
     for backend in ("cupy", "numba", "numpy"):

@@ -12,8 +12,12 @@ from gpupricer.methods import METHODS, choose_method
 from gpupricer.methods.base import Method as MethodObject
 
 Text = str | None
-File = Annotated[
-    Text, Argument(help="A chain file, or - for standard input. Without one, the flags give one contract.")
+Files = Annotated[
+    list[str] | None,
+    Argument(
+        help="A chain file, - for standard input, or many files. Without any, flags give one contract.",
+        metavar="FILE...",
+    ),
 ]
 Kind = Annotated[Text, Option(help=f"{', '.join(Kinds.NAMES)}.", metavar="NAME")]
 Spot = Annotated[Text, Option(help="The underlying's price, or the column that has it.", metavar="PRICE")]
@@ -21,7 +25,7 @@ Strike = Annotated[Text, Option(help="The strike.", metavar="PRICE")]
 Expiry = Annotated[Text, Option(help="Years to expiry.", metavar="YEARS")]
 Volatility = Annotated[Text, Option(help="As 0.2 or 20%, or the column that has it.", metavar="FRACTION")]
 Rate = Annotated[Text, Option(help="As 0.045 or 4.5%; a column; or a curve, as 3m:4.5%,2y:4%.", metavar="FRACTION")]
-DividendYield = Annotated[Text, Option(help="Continuous, with the cost of borrowing the stock.", metavar="FRACTION")]
+DividendYield = Annotated[Text, Option(help="With the cost of borrowing; or implied, to find it.", metavar="FRACTION")]
 Dividend = Annotated[
     list[str] | None,
     Option(help="A cash dividend at an ex-date or a time in years. Repeat for more.", metavar="[SYMBOL:]WHEN:AMOUNT"),
@@ -34,6 +38,14 @@ Payout = Annotated[Text, Option(help="For cash digitals and supershares.", metav
 AsOf = Annotated[Text, Option(help="The date of the quotes, perhaps with a time.", metavar="DATE")]
 Expiration = Annotated[Text, Option(help="The date of expiry.", metavar="DATE")]
 
+Quote = Annotated[str, Option(help="mid, bid, ask, last or another column.", metavar="NAME")]
+Price = Annotated[Text, Option(help="The quote of one contract.", metavar="AMOUNT")]
+
+Greeks = Annotated[bool, Option(help="Add delta, gamma, vega, theta and rho.")]
+Units = Annotated[str, Option(help="model, or desk for theta per day and vega and rho per point.", metavar="NAME")]
+Tolerance = Annotated[
+    float | None, Option(help="Largest error over max(spot, strike); by default 1e-5.", metavar="ERROR")
+]
 Method = Annotated[str, Option(help=f"{', '.join(METHODS)}.", metavar="NAME")]
 Steps = Annotated[int | None, Option(help="Levels of a tree.", metavar="N")]
 SpaceSteps = Annotated[int | None, Option(help="Cells of a grid.", metavar="N")]
@@ -49,8 +61,15 @@ Percent = Annotated[list[str] | None, Option(help="This term's column is in perc
 Fraction = Annotated[list[str] | None, Option(help="This term's column is in fractions.", metavar="TERM")]
 Encoding = Annotated[Text, Option(help="A text file's code page, if not Unicode or cp1252.", metavar="NAME")]
 Output = Annotated[
-    Path | None, Option("--output", "-o", help="A .csv, .tsv, .parquet, .xlsx or .json file.", metavar="PATH")
+    Text,
+    Option(
+        "--output", "-o", help="A .csv, .tsv, .parquet, .xlsx or .json file, or a folder/ of parts.", metavar="PATH"
+    ),
 ]
+Smiles = Annotated[Path | None, Option(help="Draw the smiles to a .png, .svg or .pdf file.", metavar="PATH")]
+Workers = Annotated[int | None, Option(help="Start a local Dask cluster of this many workers.", metavar="N", min=1)]
+MemoryLimit = Annotated[Text, Option(help="For each of those workers, as 2GB.", metavar="SIZE")]
+Scheduler = Annotated[Text, Option(help="Use the Dask cluster at this address.", metavar="ADDRESS")]
 Picture = Annotated[Path | None, Option("--output", "-o", help="A .png, .svg or .pdf file.", metavar="PATH")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 1 if any row is not ok.")]
 
@@ -75,6 +94,11 @@ def keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
     if "method" in given:
         found["method"] = _method(given)
     return found
+
+
+def chain_keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """`keywords`, less those that the reader works into the chain's columns."""
+    return {name: value for name, value in keywords(flags).items() if name not in ("as_of", "expiration", "exercise")}
 
 
 def reading_keywords(flags: Mapping[str, Any]) -> dict[str, Any]:

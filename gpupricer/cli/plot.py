@@ -1,19 +1,15 @@
 """`gpupricer plot`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
 from gpupricer import plots
-from gpupricer.chains.writing import atomically, check_destination
 from gpupricer.cli import flags
-from gpupricer.cli.running import resolved_terms
-from gpupricer.cli.terminal import say
+from gpupricer.cli.one_contract import resolved_terms
+from gpupricer.cli.pictures import check_picture, save_picture
 from gpupricer.methods.base import require_choice
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _PICTURES = ("value", "surface", "boundary", "tree")
 
@@ -52,14 +48,3 @@ def plot(
     check_picture(output)
     options = {} if steps is None else {"steps": steps}
     save_picture(getattr(plots, f"plot_{picture}")(**resolved_terms(terms), **options), output)
-
-
-def check_picture(path: Path) -> None:
-    check_destination(path, (".png", ".svg", ".pdf"), [])
-    plots.new_figure()
-
-
-def save_picture(figure: "Figure", path: Path) -> None:
-    with atomically(path) as draft:
-        figure.savefig(draft)
-    say(f"wrote {path}")

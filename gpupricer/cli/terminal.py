@@ -2,7 +2,8 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,7 +26,7 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], title: str 
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for place, name in enumerate(header):
-        is_text = any(isinstance(row[place], str) and row[place] != "…" for row in rows)
+        is_text = any(isinstance(row[place], str) for row in rows)
         table.add_column(Text(printable(name)), justify="left" if is_text else "right", overflow="fold")
     for row in rows:
         table.add_row(*(Text(_formatted(name, value)) for name, value in zip(header, row, strict=True)))
@@ -45,8 +46,21 @@ def _formatted(column: str, value: Any) -> str:
     if column in ("volatility", "implied_volatility", "iv", "rate", "dividend_yield", "yield"):
         return f"{value:.2%}"
     if column in ("price", *GREEKS):
-        return f"{value:.4f}"
+        return f"{value:z.{4 if column in ('price', 'gamma') else 3 if abs(value) < 10 else 1}f}"
     return f"{value:.4g}" if abs(value) < 10 else f"{value:.7g}"
+
+
+def summarise(counts: Counter[str], seconds: float, backends: set[str], examples: Mapping[str, str]) -> None:
+    total = counts.total()
+    statuses = ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
+    say(f"{total:,} contract{'s' * (total != 1)} in {seconds:.2f} s on {', '.join(sorted(backends))}: {statuses}")
+    for status, message in examples.items():
+        say(f"  first {status}: {message}")
+
+
+def exit_if_strict(flags: Mapping[str, Any], is_all_ok: bool) -> None:
+    if flags["strict"] and not is_all_ok:
+        sys.exit(1)
 
 
 @contextmanager

@@ -55,7 +55,8 @@ class AndersenLake(Method):
         return route(contracts, job, (is_european, black_scholes), (fits, self._value_american))
 
     def _value_american(self, contracts: Contracts, job: Job) -> Floats:
-        values = job.backend.in_chunks(partial(self._solve, greeks=job.greeks), contracts, boundary.FOOTPRINT)
+        work = 10 * self.nodes * self.points * self.sweeps * job.marches
+        values = job.backend.in_chunks(partial(self._solve, greeks=job.greeks), contracts, boundary.FOOTPRINT, work)
         template = "the exercise boundary did not settle; use more nodes, points and sweeps, or method='auto'"
         job.refuse(contracts, np.isnan(values[0]), Status.NOT_CONVERGED, template)
         return values

@@ -13,7 +13,10 @@ from gpupricer.methods.exercise import as_puts
 from gpupricer.plans import DEVIATION, RATE, YIELD, Backend
 
 # Vega and rho are differences of the premium, so they need it to this share of the deviation and of the rate.
-_GREEK_SHARE_OF_DEVIATION, _GREEK_SHARE_OF_RATE = 2e-4, 3e-3
+_GREEK_SHARE_OF_DEVIATION, _GREEK_SHARE_OF_RATE = 2e-4, 2e-3
+_FINE_SIZES = boundary.Sizes(16, 18, 20, 110, False), boundary.Sizes(25, 30, 30, 190, False)
+# Beyond these, the integrands have peaks so narrow that both sizes could miss them.
+_MOST_DEVIATION, _MOST_FLOW_PER_DEVIATION = 40, 40
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Auto(Method):
 def _by_boundary(contracts: Contracts, job: Job) -> Floats:
     values = job.backend.in_chunks(partial(_calibrated, greeks=job.greeks), contracts, boundary.FOOTPRINT)
     if (missed := np.isnan(values[0])).any():
+        task = partial(_by_two_sizes, greeks=job.greeks)
+        values[:, missed] = job.backend.in_chunks(
+            task, contracts.take(missed), boundary.FOOTPRINT, 300_000 * job.marches
+        )
+    if (missed := np.isnan(values[0])).any():
         rest = contracts.take(missed)
         values[:, missed] = route(rest, job, (_is_as_good_as_perpetual(rest), perpetual.value), (True, _by_grid))
     return values
@@ -48,9 +56,25 @@ def _calibrated(contracts: Contracts, backend: Backend, greeks: bool) -> Floats:
     if not greeks:
         return price[None]
     earning = terms[RATE] - np.minimum(terms[YIELD], 0)
-    needed = np.minimum(_GREEK_SHARE_OF_DEVIATION * terms[DEVIATION], _GREEK_SHARE_OF_RATE * earning)
+    # Where the rate is near the yield, a far smaller change of either moves the boundary by a deviation.
+    rate_scale = np.minimum(earning, np.abs(terms[RATE] - terms[YIELD]) + 2 * terms[DEVIATION] * earning)
+    needed = np.minimum(_GREEK_SHARE_OF_DEVIATION * terms[DEVIATION], _GREEK_SHARE_OF_RATE * rate_scale)
     tiers = calibration.finest_tiers(terms, np.minimum(needed, contracts.tolerance)) * is_covered
     return boundary.with_greeks(contracts, price, terms, np.maximum(tiers, 1), calibration.TIERS, backend)
+
+
+def _by_two_sizes(contracts: Contracts, backend: Backend, greeks: bool) -> Floats:
+    """NaN unless two fine solutions agree, and the finer one has settled."""
+    terms, tiers = boundary.put_terms(contracts), np.zeros(contracts.size, dtype=np.intp)
+    (_, coarse), (change, fine) = (
+        boundary.solve(terms, tiers + k, _FINE_SIZES, backend, for_greeks=False) for k in (0, 1)
+    )
+    coarse, fine = boundary.prices_from(contracts, coarse), boundary.prices_from(contracts, fine)
+    is_sure = np.abs(fine - coarse) <= contracts.tolerance / 4 * np.maximum(contracts.spot, contracts.strike)
+    is_sure &= (change <= 1e-4 * terms[DEVIATION]) & (terms[DEVIATION] < _MOST_DEVIATION)
+    is_sure &= terms[RATE] + np.abs(terms[YIELD]) <= _MOST_FLOW_PER_DEVIATION * np.minimum(terms[DEVIATION], 1)
+    price = np.where(is_sure, fine, np.nan)
+    return boundary.with_greeks(contracts, price, terms, tiers + 1, _FINE_SIZES, backend) if greeks else price[None]
 
 
 def _by_grid(contracts: Contracts, job: Job) -> Floats:

@@ -19,6 +19,11 @@ class Job(NamedTuple):
     failures: Failures
     greeks: bool = False
 
+    @property
+    def marches(self) -> int:
+        """How many a lattice needs for each contract."""
+        return 5 if self.greeks else 1
+
     def blank(self, contracts: Contracts) -> Floats:
         """Room for what a method returns: a row of prices and, if they are wanted, a row for each of GREEKS."""
         return np.full((1 + len(GREEKS) * self.greeks, contracts.size), np.nan)

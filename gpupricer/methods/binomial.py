@@ -83,8 +83,9 @@ class Binomial(Method):
     def _value_supported(self, contracts: Contracts, job: Job) -> Floats:
         def value_group(group: Contracts, is_vanilla: int, *shape: int) -> Floats:
             first, last = self._band(*shape)
+            work = int((last - first).sum()) * job.marches // 3  # a node of a tree is cheap
             task = partial(self._solve, first=first, last=last, is_vanilla=bool(is_vanilla), greeks=job.greeks)
-            return job.backend.in_chunks(task, group, job.backend.tree_footprint(first, last))
+            return job.backend.in_chunks(task, group, job.backend.tree_footprint(first, last), work)
 
         scaled = in_error_units(contracts)
         values = in_groups(scaled, np.vstack([scaled.is_vanilla, self._band_shape(scaled)]), value_group)

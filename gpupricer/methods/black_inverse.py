@@ -1,9 +1,19 @@
 """The Black–Scholes–Merton formula, inverted for the deviation."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gpupricer.contracts import Floats
+from gpupricer.contracts import Contracts, Floats, Kind, Mask
+from gpupricer.methods.analytic import density
+from gpupricer.methods.base import Job
+from gpupricer.result import Status
 
+HIGHEST_VOLATILITY = 10.0
+# A volatility is within 0.0005 of the exact one, of which this much may come from the error of a price.
+FROM_PRICING = 3e-4
+ROUNDING = 1e-15
+FLAT = "the price hardly depends on the volatility at the quote {quote:.8g}; without any it is {floor:.8g}"
 _MOST_ITERATIONS = 100
 
 
@@ -33,3 +43,46 @@ def implied_deviation(distance: Floats, time_value: Floats, precision: float = 1
         if len(going) < len(active):
             active, distance, target, deviation = active[going], distance[going], target[going], deviation[going]
     return found
+
+
+class Black(NamedTuple):
+    """A European option on the spot less the present value of its dividends."""
+
+    distance: Floats
+    scale: Floats
+    floor: Floats
+    root_time: Floats
+
+    @staticmethod
+    def of(contracts: Contracts) -> "Black":
+        spot, expiry = contracts.spot, contracts.expiry
+        if contracts.dividend_amounts.size:
+            paid = (contracts.dividend_amounts.T * np.exp(-contracts.carry * contracts.dividend_times.T)).sum(axis=0)
+            spot = np.maximum(spot - paid, spot / 10)
+        stock, cash = (
+            spot * np.exp(-contracts.dividend_yield * expiry),
+            contracts.strike * np.exp(-contracts.rate * expiry),
+        )
+        floor = np.maximum(np.where(contracts.kind == Kind.PUT, cash - stock, stock - cash), 0)
+        return Black(np.abs(np.log(stock / cash)), np.sqrt(stock) * np.sqrt(cash), floor, np.sqrt(expiry))
+
+    def vega(self, volatility: Floats) -> Floats:
+        deviation = volatility * self.root_time
+        return self.scale * self.root_time * density(self.distance / deviation) * np.exp(-deviation * deviation / 8)
+
+
+def european(contracts: Contracts, quotes: Floats, job: Job) -> Floats:
+    black = Black.of(contracts)
+    volatility = implied_deviation(black.distance, (quotes - black.floor) / black.scale) / black.root_time
+    too_high = refuse_too_high(contracts, ~(volatility <= HIGHEST_VOLATILITY * (1 + 1e-9)), quotes, job)
+    rounding = ROUNDING * np.where(black.floor > 0, np.maximum(contracts.spot, contracts.strike), quotes)
+    flat = ~(rounding <= FROM_PRICING * black.vega(volatility))
+    job.refuse(contracts, flat, Status.INDETERMINATE, FLAT, quote=quotes, floor=black.floor)
+    return np.where(too_high | flat, np.nan, np.minimum(volatility, HIGHEST_VOLATILITY))
+
+
+def refuse_too_high(contracts: Contracts, failed: Mask, quotes: Floats, job: Job) -> Mask:
+    template = (
+        f"the quote {{quote:.8g}} needs a volatility above {HIGHEST_VOLATILITY:.0%}; check the quote and the expiry"
+    )
+    return job.refuse(contracts, failed, Status.ABOVE_BOUND, template, quote=quotes)

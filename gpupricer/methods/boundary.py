@@ -37,7 +37,7 @@ def has_one_boundary(contracts: Contracts) -> Mask:
 def put_terms(contracts: Contracts) -> Floats:
     """The rows of `BoundaryPlan.terms`."""
     spot, strike, rate, dividend_yield = as_puts(contracts)
-    log_spot = np.clip(np.log(spot / strike), -_FURTHEST_LOG_SPOT, _FURTHEST_LOG_SPOT)
+    log_spot = np.minimum(np.maximum(np.log(spot / strike), -_FURTHEST_LOG_SPOT), _FURTHEST_LOG_SPOT)
     return _with_guess(log_spot, contracts.deviation, rate * contracts.expiry, dividend_yield * contracts.expiry)
 
 
@@ -85,7 +85,7 @@ def solve(terms: Floats, tiers: Ints, sizes: tuple[Sizes, ...], backend: Backend
     for each, count in zip(sizes, np.bincount(tiers).tolist(), strict=False):
         if count:
             group, rule = terms[:, start : start + count], rule_for(each, for_greeks)
-            parts.append(_sensitivities(group, rule, backend) if for_greeks else _values(group, rule, backend))
+            parts.append(_sensitivities(group, rule, backend) if for_greeks else values_by(rule, group, backend))
             start += count
     solved = np.empty((len(parts[0]), len(order)))
     for row, found in zip(solved, np.concatenate(parts, axis=1), strict=True):
@@ -93,7 +93,7 @@ def solve(terms: Floats, tiers: Ints, sizes: tuple[Sizes, ...], backend: Backend
     return solved
 
 
-def _values(terms: Floats, rule: BoundaryRule, backend: Backend) -> Floats:
+def values_by(rule: BoundaryRule, terms: Floats, backend: Backend) -> Floats:
     held = backend.solve_boundary(BoundaryPlan(terms, rule, margin=-np.inf, with_greeks=False))
     is_taken = (terms[LOG_SPOT] <= held.log_boundary) & (rule.sweeps > 0)
     return np.array([held.change, np.where(is_taken, 0.0, held.value)])

@@ -4,6 +4,7 @@ benchmarks/calibrate.py writes the table. A put's error depends on its deviation
 are cut into cells, and on its spot, over which the table takes the worst case after allowing for `moneyness_weight`.
 """
 
+import math
 from functools import cache
 from pathlib import Path
 
@@ -34,14 +35,14 @@ UNCALIBRATED = len(TIERS)
 DEVIATION_OCTAVES, FLOW_OCTAVES, BALANCES = range(-14, 4), range(-24, 4), 16
 SHAPE = (len(DEVIATION_OCTAVES), len(FLOW_OCTAVES), BALANCES)
 # The table holds how many halvings of 1 an error stays below. A fresh contract may be this much worse than any drawn.
-_SAFETY, _MOST_HALVINGS = 1.5, 48
+_SAFETY, _MOST_HALVINGS = 2.0, 48
 
 
 def moneyness_weight(terms: Floats) -> Floats:
     """Errors lie in the premium, so out of the money they fall off like the chance of reaching the strike."""
     deviation = terms[DEVIATION]
     distance = (terms[LOG_SPOT] + np.minimum(terms[RATE] - terms[YIELD] - deviation * deviation / 2, 0)) / deviation
-    return np.asarray(np.exp(-(np.clip(distance, 0, 5) ** 2) / 2))
+    return np.asarray(np.exp(-(np.minimum(np.maximum(distance, 0), 5) ** 2) / 2))
 
 
 def cells_of(terms: Floats) -> Ints:
@@ -51,12 +52,14 @@ def cells_of(terms: Floats) -> Ints:
     flow = np.maximum(np.frexp(np.maximum(np.maximum(rate, size), 1e-300))[1] - 1 - FLOW_OCTAVES.start, 0)
     balance = ((terms[YIELD] / (rate + size + 1e-300) + 1) * (BALANCES / 2 - 1e-9)).astype(np.intp)
     is_inside = (deviation >= 0) & (deviation < SHAPE[0]) & (flow < SHAPE[1])
-    return np.where(is_inside, (deviation * SHAPE[1] + flow) * BALANCES + balance, np.prod(SHAPE))
+    return np.where(is_inside, (deviation * SHAPE[1] + flow) * BALANCES + balance, math.prod(SHAPE))
 
 
 def tiers_for(terms: Floats, tolerance: Floats) -> Ints:
     halvings = np.frexp(_SAFETY * moneyness_weight(terms) / tolerance)[1]
-    return np.asarray(_cheapest().take(cells_of(terms) * (_MOST_HALVINGS + 1) + np.clip(halvings, 0, _MOST_HALVINGS)))
+    return np.asarray(
+        _cheapest().take(cells_of(terms) * (_MOST_HALVINGS + 1) + np.minimum(np.maximum(halvings, 0), _MOST_HALVINGS))
+    )
 
 
 def finest_tiers(terms: Floats, tolerance: Floats) -> Ints:

@@ -17,6 +17,7 @@ class CrankNicolson(ThetaMethod):
         solver: how early exercise is imposed: "brennan-schwartz", "penalty", "psor", "reduced-psor" or "projection".
             The default is the fastest that is exact for the contract.
         smoothing_steps: how many steps after a kink are replaced by two implicit half steps, to stop it ringing.
+            Unless it is 0, an American contract's last step is made of implicit ones too, for a clean gamma.
         grid: "log" is uniform in ln S, "spot" in S, and "heat" changes variables to the heat equation.
         stencil: the first derivative: "central", "forward", "backward", or "monotone" for central wherever no weight
             is negative and one-sided elsewhere.

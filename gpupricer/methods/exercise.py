@@ -6,15 +6,19 @@ from gpupricer.contracts import Contracts, Floats, Kind, Mask
 from gpupricer.payoffs import HAS_PAYOUT, HAS_UPPER_STRIKE
 
 
+def waits_without_dividends(rate: Floats, dividend_yield: Floats) -> Mask:
+    """Exercising a put early earns rK - qS a year, which is never positive in the money if r ≤ min(q, 0)."""
+    return (rate <= 0) & (rate <= dividend_yield)
+
+
 def is_held_to_expiry(contracts: Contracts) -> Mask:
     """Whether exercise before expiry is impossible or never gains anything.
 
-    Exercising a put early earns rK - qS a year. That is never positive in the money if r ≤ min(q, 0), and cash
-    dividends only add to the case for waiting. A call mirrors this, except that a dividend is a reason to exercise.
+    Cash dividends only add to a put's case for waiting. A call mirrors a put, but a dividend is a reason to exercise.
     """
     rate, dividend_yield = contracts.rate, contracts.dividend_yield
-    put_waits = rate <= np.minimum(dividend_yield, 0)
-    call_waits = (dividend_yield <= np.minimum(rate, 0)) & ~contracts.has_dividends
+    put_waits = waits_without_dividends(rate, dividend_yield)
+    call_waits = waits_without_dividends(dividend_yield, rate) & ~contracts.has_dividends
     waits = contracts.is_vanilla & np.where(contracts.kind == Kind.PUT, put_waits, call_waits)
     return waits | ~(contracts.is_american | contracts.has_exercise_dates)
 

@@ -16,6 +16,7 @@ from gpupricer.result import Status
 _EULER = StageScheme(np.array([[0.0, 1.0], [0.0, 1.0]]), block=1, alpha=1.0)
 # At the limit itself the sawtooth mode does not decay, and it spoils gamma and digitals.
 _MARGIN = 0.9
+_MOST_UNASKED = 1_000_000  # more steps than this are only taken when the user gives the number
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Explicit(GridMethod):
         stiffness = stiffness_of(contracts, self)
         needed = self._steps_needed(contracts, stiffness, 1.0 if self.time_steps else _MARGIN)
         if self.time_steps is None:
-            unstable = ~(needed <= MOST_TIME_STEPS)
+            unstable = ~(needed <= _MOST_UNASKED)
         else:
             legs = grid_legs(contracts, self.time_steps, graded=self._is_graded, smoothing_steps=0)
             unstable = ~(longest_step(legs) <= _stable_step(stiffness) * (1 + 1e-12))
@@ -55,6 +56,9 @@ class Explicit(GridMethod):
         job.refuse(contracts, unstable, Status.UNSTABLE, template, needed=needed)
         # A pack takes as long as its slowest lane, so contracts march with those that need about as many steps.
         return unstable, np.log2(np.where(unstable, 1, self.time_steps or needed)).astype(np.intp)
+
+    def _passes(self, key: int) -> int:
+        return 2 << key
 
     def _stepping(self, contracts: Contracts, axis: Axis, key: int) -> tuple[Legs, StageScheme]:
         steps = self.time_steps or self._steps_needed(contracts, stiffness_on(axis, contracts, self._weights), _MARGIN)

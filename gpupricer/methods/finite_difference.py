@@ -55,6 +55,10 @@ class GridMethod(Method):
     def _stepping(self, contracts: Contracts, axis: Axis, key: int) -> tuple[Legs, ThetaScheme | StageScheme]:
         """How to march contracts, in error units, that share a key."""
 
+    @abstractmethod
+    def _passes(self, key: int) -> int:
+        """About how often a march passes over the nodes."""
+
     @property
     def _is_graded(self) -> bool:
         return self.time_grid == "graded"
@@ -65,7 +69,8 @@ class GridMethod(Method):
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         def value_group(group: Contracts, _is_vanilla: int, key: int) -> Floats:
-            return job.backend.in_chunks(partial(self._solve, key=key, greeks=job.greeks), group, self.space_steps + 1)
+            task, nodes = partial(self._solve, key=key, greeks=job.greeks), self.space_steps + 1
+            return job.backend.in_chunks(task, group, nodes, nodes * self._passes(key) * job.marches)
 
         def value_accepted(accepted: Contracts, job: Job) -> Floats:
             reading = Reading(*in_groups(accepted, np.array([accepted.is_vanilla, keys[~refused]]), value_group))
@@ -88,7 +93,9 @@ class GridMethod(Method):
         """In error units. The contracts are all calls and puts, or else none is."""
         scaled, is_log = in_error_units(contracts), self.grid != "spot"
         if self.spot_range is None:
-            axis = spot_centred_axis(scaled, self.space_steps, _DEVIATIONS[self.grid], is_log=is_log)
+            # A jump in the payoff, unlike a kink, costs its full size where the grid misses it.
+            deviations = _DEVIATIONS[self.grid] + (is_log and not contracts.is_vanilla[0])
+            axis = spot_centred_axis(scaled, self.space_steps, deviations, is_log=is_log)
         else:
             ends = np.outer(self.spot_range, scaled.spot / contracts.spot)
             lowest, highest = np.log(ends) if is_log else ends

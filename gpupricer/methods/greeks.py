@@ -7,7 +7,8 @@ import numpy as np
 from gpupricer.contracts import Contracts, Floats, Kind
 from gpupricer.payoffs import BELOW, BETWEEN, error_unit, payoff_of
 
-_VOLATILITY_BUMP, _RATE_BUMP = 0.01, 1e-4
+# Large enough to average over the nodes that a lattice's exercise boundary jumps between.
+_VOLATILITY_BUMP, _RATE_BUMP, _SHARE_OF_RATE = 0.01, 1e-4, 0.06
 _AT_PAYOFF = 1e-13
 
 
@@ -20,7 +21,8 @@ def by_bumping(
     vega = (3 * price - 4 * once + twice) / (2 * step)
     # The forward must move by much less than a standard deviation.
     step = size * np.fmin(
-        _RATE_BUMP, _VOLATILITY_BUMP * contracts.volatility / np.sqrt(np.minimum(contracts.expiry, 100))
+        np.maximum(_RATE_BUMP, _SHARE_OF_RATE * np.abs(contracts.rate)),
+        _VOLATILITY_BUMP * contracts.volatility / np.sqrt(np.minimum(contracts.expiry, 100)),
     )
     lower, higher = (price_of(contracts._replace(rate=contracts.rate + move)) for move in (-step, step))
     return np.array([vega, (higher - lower) / (2 * step)])
@@ -43,6 +45,8 @@ def with_theta(
         paid = payoff.at(spot)
         is_taken = contracts.is_exercisable_now & (paid > 0) & (price <= paid + _AT_PAYOFF * error_unit(contracts))
         piece = np.where(spot < payoff.strike, BELOW, BETWEEN + (spot > payoff.upper_strike))
+        only_gains_by_time = contracts.is_american & ~contracts.has_dividends
+        values[4] = np.where(only_gains_by_time, np.minimum(values[4], 0), values[4])
         values[1:, is_taken] = 0
         values[1, is_taken] = payoff.shares[piece[is_taken], is_taken]
     return values

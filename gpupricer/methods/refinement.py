@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from gpupricer.contracts import Contracts, Floats, Mask
-from gpupricer.methods.axis import spot_centred_axis, with_strikes_on_nodes
+from gpupricer.methods.axis import Axis, spot_centred_axis, with_strikes_on_nodes
 from gpupricer.methods.base import Job, in_groups
-from gpupricer.methods.exercise import is_one_sided
+from gpupricer.methods.exercise import as_puts, is_one_sided
 from gpupricer.methods.grid import read_grid
 from gpupricer.methods.readout import Reading, finish
 from gpupricer.methods.schedule import grid_legs, steps_needed
@@ -45,9 +45,11 @@ def _refine(contracts: Contracts, is_vanilla: int, one_sided: int, cells: int, j
     def read(which: Contracts, refinement: int, with_bumps: bool = False) -> Floats:
         scheme = ThetaScheme(_STAGES, "brennan-schwartz" if one_sided else "penalty", is_named=False)
         task = partial(_read, cells=cells, refinement=refinement, scheme=scheme, with_bumps=with_bumps)
-        return job.backend.in_chunks(task, which, cells * refinement + 1)
+        nodes = cells * refinement + 1
+        return job.backend.in_chunks(task, which, nodes, nodes**2 * (5 if with_bumps else 1))
 
-    steps = _time_steps(contracts, cells)
+    axis = spot_centred_axis(contracts, cells, _deviations(contracts))
+    spacing, steps = np.abs(axis.spacing[0]), _time_steps(contracts, axis)
     result = np.full((len(Reading._fields) + 1, contracts.size), np.inf)
     # Lanes wait for the slowest in their pack, so neighbours should have about as many steps.
     order = np.argsort(steps, kind="stable")
@@ -60,7 +62,7 @@ def _refine(contracts: Contracts, is_vanilla: int, one_sided: int, cells: int, j
     while len(active):
         fine = read(left, refinement)
         levels = [Reading(*rows) for rows in (coarse, middle, fine)]
-        estimate, finest = _estimate(left, *levels), cells * refinement
+        estimate, finest = _estimate(left, spacing[active] / refinement, *levels), cells * refinement
         is_last = (finest >= MOST_CELLS) | (steps[active] * refinement * finest * 4 > _MOST_NODE_STEPS)
         is_last |= ~(estimate < left.tolerance * 8 * (MOST_CELLS / finest) ** 2)  # hopeless even at second order
         # The price is the first that is good enough, so that asking for Greeks does not change it.
@@ -72,21 +74,30 @@ def _refine(contracts: Contracts, is_vanilla: int, one_sided: int, cells: int, j
             is_done = is_last | (is_priced & _greeks_have_settled(left, *levels[1:]))
         result[1:-1, active[is_done]] = fine[1:, is_done]
         if job.greeks and (wanted := is_done & is_priced).any():
-            bumped = Reading(*read(left.take(wanted), refinement // 2, with_bumps=True))
+            bumped = Reading(*read(left.take(wanted), refinement, with_bumps=True))
             result[3:5, active[wanted]] = bumped.vega, bumped.rho
         active, left, is_priced, refinement = active[~is_done], left.take(~is_done), is_priced[~is_done], 2 * refinement
         coarse, middle = middle[:, ~is_done], fine[:, ~is_done]
     return result
 
 
-def _estimate(contracts: Contracts, coarse: Reading, middle: Reading, fine: Reading) -> Floats:
+def _estimate(contracts: Contracts, spacing: Floats, coarse: Reading, middle: Reading, fine: Reading) -> Floats:
     """A bound, in practice, on the error of the price extrapolated from the last two grids.
 
-    Two extrapolations can agree by accident, so a part of what they remove counts too. And three grids can all put
-    the spot on the wrong side of an exercise boundary, which shows as roughness. benchmarks/fresh_draws.py checks this.
+    The gap between two extrapolations is not enough, because they can agree by accident. So this adds a part of what
+    they remove; the roughness, which shows a kink or an exercise boundary by the spot; and the noise from the boundary
+    jumping between nodes. The shares are empirical, and benchmarks/fresh_draws.py checks them.
     """
     first, second = middle.price - coarse.price, fine.price - middle.price
-    return np.asarray(np.abs(4 * second - first) / 3 + np.abs(second) / 8 + fine.roughness / 4 + 0 * fine.iterations)
+    _, _, rate, dividend_yield = as_puts(contracts)
+    earning = (np.maximum(rate, 0) - np.minimum(dividend_yield, 0)) * contracts.is_american * contracts.is_vanilla
+    # Gamma jumps by 2·earning/σ² at the boundary. The noise averages out unless the boundary stands still.
+    stillness = np.minimum(earning * contracts.expiry / contracts.deviation, 1)
+    reach = np.minimum(20 * np.abs(fine.price) / contracts.deviation, 1)
+    noise = earning * (spacing / contracts.volatility) ** 2 * (0.04 + 0.25 * stillness) * reach
+    return np.asarray(
+        np.abs(4 * second - first) / 3 + (np.abs(second) + fine.roughness) / 4 + noise + 0 * fine.iterations
+    )
 
 
 def _greeks_have_settled(contracts: Contracts, middle: Reading, fine: Reading) -> Mask:
@@ -97,17 +108,18 @@ def _greeks_have_settled(contracts: Contracts, middle: Reading, fine: Reading) -
 
 def _deviations(contracts: Contracts) -> Floats:
     """Far enough for the tails to hold much less than the tolerance."""
-    return np.asarray(np.sqrt(2 * np.log(0.3 / np.minimum(contracts.tolerance, 1e-5))))
+    return np.asarray(
+        np.sqrt(2 * np.log(np.where(contracts.is_vanilla, 0.3, 2) / np.minimum(contracts.tolerance, 1e-5)))
+    )
 
 
-def _time_steps(contracts: Contracts, cells: int) -> Floats:
+def _time_steps(contracts: Contracts, axis: Axis) -> Floats:
     """On the coarsest grid. Each period gets a few, and no step may drift by more than about a cell."""
     periods = 1 + (contracts.dividend_amounts > 0).sum(axis=1) + (contracts.exercise_times > 0).sum(axis=1)
-    spacing = np.abs(spot_centred_axis(contracts, cells, _deviations(contracts)).spacing[0])
     speed = np.maximum(
-        np.abs(contracts.carry) / spacing, np.maximum(np.abs(contracts.rate), np.abs(contracts.dividend_yield))
+        np.abs(contracts.carry / axis.spacing[0]), np.maximum(np.abs(contracts.rate), np.abs(contracts.dividend_yield))
     )
-    usual = np.maximum(np.ceil(cells / _CELLS_PER_STEP * periods**0.3), 2 * periods)
+    usual = np.maximum(np.ceil(axis.steps / _CELLS_PER_STEP * periods**0.3), 2 * periods)
     return np.asarray(np.maximum(usual, steps_needed(contracts, 1.5 / speed, graded=True)))
 
 
@@ -115,6 +127,6 @@ def _read(
     contracts: Contracts, backend: Backend, cells: int, refinement: int, scheme: ThetaScheme, with_bumps: bool
 ) -> Floats:
     axis = spot_centred_axis(contracts, cells, _deviations(contracts))
+    legs = grid_legs(contracts, _time_steps(contracts, axis), graded=True, smoothing_steps=0, refinement=refinement)
     axis = axis if contracts.is_vanilla[0] else with_strikes_on_nodes(axis, contracts)
-    legs = grid_legs(contracts, _time_steps(contracts, cells), graded=True, smoothing_steps=0, refinement=refinement)
     return read_grid(contracts, axis.refined(refinement), legs, "monotone", scheme, backend, with_bumps=with_bumps)

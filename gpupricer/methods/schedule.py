@@ -72,6 +72,19 @@ def longest_step(legs: Legs) -> Floats:
     return np.asarray(np.max(np.where(count > 0, legs["first_step"] + (count - 1) * legs["growth"], 0), axis=1))
 
 
+def with_damped_finish(legs: Legs, wanted: Mask, replaced: int, pieces: int) -> Legs:
+    """Cuts the last steps into damped pieces. An exercise boundary makes a kink at each step, which rings in gamma."""
+    total, count = legs["end"][:, -1], np.diff(legs["end"], axis=1, prepend=0.0)
+    last_count = count[np.arange(len(legs)), (legs["end"] < total[:, None]).sum(axis=1)]
+    cut = np.minimum(replaced, last_count) * wanted
+    finished = np.hstack([legs, np.zeros((len(legs), 1), dtype=LEG)])
+    finished["end"] = np.minimum(np.column_stack([legs["end"], total]), (total - cut)[:, None])
+    length, finish = duration(legs) - duration(finished), finished[:, -1]
+    finish["end"] += pieces * wanted
+    finish["first_step"], finish["damped"] = length / pieces, 1
+    return finished
+
+
 def steps_needed(contracts: Contracts, longest: Floats, *, graded: bool) -> Floats:
     """A number of steps with which `grid_legs` makes none longer than `longest`."""
     length = np.diff(events_of(contracts).time_to_expiry, axis=1, prepend=0.0)

@@ -8,7 +8,7 @@ from gpupricer.contracts import Contracts, Ints, Mask
 from gpupricer.methods.axis import Axis
 from gpupricer.methods.base import Job, require_count
 from gpupricer.methods.finite_difference import MOST_TIME_STEPS, GridMethod
-from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed
+from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed, with_damped_finish
 from gpupricer.methods.serk_weights import BLOCKS, INTERVAL, serk_scheme
 from gpupricer.methods.stability import stiffness_of
 from gpupricer.plans import Legs, StageScheme
@@ -68,5 +68,11 @@ class Serk(GridMethod):
             unstable |= job.refuse(contracts, stages > self.stages, Status.UNSTABLE, template, needed=stages)
         return unstable, np.where(unstable, 0, self.stages or stages).astype(np.intp)
 
+    def _passes(self, key: int) -> int:
+        return self.time_steps * key
+
     def _stepping(self, contracts: Contracts, axis: Axis, key: int) -> tuple[Legs, StageScheme]:
-        return self._legs(contracts), serk_scheme(key)
+        legs = self._legs(contracts)
+        if self.smoothing_steps:
+            legs = with_damped_finish(legs, contracts.is_american, replaced=2, pieces=16)
+        return legs, serk_scheme(key)

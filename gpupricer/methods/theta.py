@@ -10,7 +10,7 @@ from gpupricer.methods.axis import Axis
 from gpupricer.methods.base import Job, require_choice, require_count
 from gpupricer.methods.exercise import is_one_sided
 from gpupricer.methods.finite_difference import MOST_TIME_STEPS, GridMethod
-from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed
+from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed, with_damped_finish
 from gpupricer.plans import Legs, Relaxation, ThetaScheme
 from gpupricer.result import Status
 
@@ -67,9 +67,14 @@ class ThetaMethod(GridMethod):
             )
         return refused, one_sided.astype(np.intp)
 
+    def _passes(self, key: int) -> int:
+        return self.time_steps * {"psor": 30, "reduced-psor": 8, "penalty": 4}.get(self.solver or "", 1 if key else 4)
+
     def _stepping(self, contracts: Contracts, axis: Axis, key: int) -> tuple[Legs, ThetaScheme]:
         theta, smoothing_steps = self._time_stepping()
         is_monotone = self._weights in ("monotone", "heat")
         solver = self.solver or ("brennan-schwartz" if key and is_monotone else "penalty")
         legs = grid_legs(contracts, self.time_steps, graded=self._is_graded, smoothing_steps=smoothing_steps)
+        if smoothing_steps:
+            legs = with_damped_finish(legs, contracts.is_american, replaced=1, pieces=4)
         return legs, ThetaScheme(((1.0, theta),), solver, self.solver is not None, is_monotone, self._relaxation)

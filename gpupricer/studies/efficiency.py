@@ -23,11 +23,13 @@ def efficiency() -> list[Findings]:
         "Implicit, heat": {n: {"method": gp.Implicit(n, n, grid="heat")} for n in _SIZES},
         "Explicit, heat": {n: {"method": gp.Explicit(n, grid="heat")} for n in _SIZES},
         "SERK": {n: {"method": gp.Serk(n, n)} for n in _SIZES},
+        "Andersen–Lake": {n: {"method": gp.AndersenLake(n, n, n, 4 * n)} for n in (3, 4, 6, 8)},
+        "auto": {tolerance: {"tolerance": tolerance} for tolerance in (1e-3, 1e-4, 1e-5, 1e-6)},
     }
-    truth, rows = gp.price(**_PAIR, method=gp.CrankNicolson(16_000, 4000)).price, []
+    truth, rows = gp.price(**_PAIR, method=gp.AndersenLake(24, 24, 24, 160)).price, []
     for name, sizes in runs.items():
         for size, options in sizes.items():
-            prices, cost = timed(_PAIR, 32, **options)
+            prices, cost = timed(_PAIR, 8192 if name in ("auto", "Andersen–Lake") else 32, **options)
             rows.append({"method": name, "size": size, "error": np.abs(prices - truth).max() / 40, "µs": cost})
     title = "American call (S 40, K 35) and put (S 35, K 40), 3 years"
     return [Findings(title, rows, curves_of(rows, "method", "µs", "error"), "Time for each contract (µs)", ERROR)]

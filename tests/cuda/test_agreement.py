@@ -54,6 +54,22 @@ def test_array_path(cupy, method, count):
     assert_agrees(mixed_batch(count, seed=4), method)
 
 
+@pytest.mark.parametrize(
+    "method", ["auto", gp.AndersenLake(5, 6, 5, 12), gp.Implicit(10, 5), gp.Binomial(120)], ids=repr
+)
+def test_greeks_and_the_boundary_method(cupy, method):
+    terms = terms_of(table("vanilla")[: 70 if method == "auto" else 9])
+    found, expected = (gp.price(**terms, method=method, greeks=True, backend=name) for name in ("cupy", "numpy"))
+    assert error(found.price, expected.price, terms).max() < 1e-9
+    for name in ("delta", "gamma", "vega", "theta", "rho"):
+        assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-5, abs=1e-5)
+
+
+def test_the_default_method_with_a_dividend(cupy):
+    terms = {"kind": ["call", "put"], "spot": 100, "strike": 95, "expiry": 0.5, "rate": 0.04, "dividends": [(0.2, 2)]}
+    assert_agrees(terms | {"volatility": 0.3, "tolerance": 1e-3}, "auto")
+
+
 def test_a_tree_too_wide_for_a_kernel(cupy):
     terms = mixed_batch(3) | {"volatility": 0.02, "expiry": 1, "dividends": [(0.5, 90)]}
     assert_agrees(terms, gp.Binomial(700))

@@ -15,7 +15,7 @@ _LEAST_FOR_SWEEPS = 128
 class ArrayBackend(Backend):
     name = "numpy"
 
-    def chunk_size(self, nodes: int) -> int:
+    def chunk_size(self, nodes: int, work: int) -> int:
         return max(_NODES_PER_CHUNK // nodes, 1)
 
     def march_grid(self, plan: GridPlan) -> Marched:

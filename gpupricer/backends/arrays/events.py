@@ -32,7 +32,10 @@ def events_by_step(legs: Legs, xp: ArrayModule) -> defaultdict[int, list[Event]]
 
 
 def before_dividend(values: Array, spots: Array, dividend: Array, xp: ArrayModule) -> Array:
-    """V(max(S - dividend, 0)), by a cubic in S between the nodes and by a straight line below them."""
+    """V(max(S - dividend, 0)), by a cubic in S between the nodes and by a straight line below them.
+
+    The cubic is kept between its cell's two values, for at a barrier an overshoot would never decay.
+    """
     nodes, target = len(spots), xp.maximum(spots - dividend, 0.0)
     direction = xp.sign(spots[1] - spots[0])
     cell = xp.zeros(spots.shape, dtype=xp.int64)
@@ -47,7 +50,9 @@ def before_dividend(values: Array, spots: Array, dividend: Array, xp: ArrayModul
         return y[0]
 
     is_outside = target < xp.minimum(spots[0], spots[-1])
-    return xp.where(is_outside, polynomial(cell, 2), polynomial(xp.clip(cell - 1, 0, nodes - 4), 4))
+    ends = [xp.take_along_axis(values, cell + k, axis=0) for k in (0, 1)]
+    cubic = xp.maximum(xp.minimum(polynomial(xp.clip(cell - 1, 0, nodes - 4), 4), xp.maximum(*ends)), xp.minimum(*ends))
+    return xp.where(is_outside, polynomial(cell, 2), cubic)
 
 
 def exercise_gain(values: Array, obstacle: Array, xp: ArrayModule) -> Array:

@@ -49,7 +49,7 @@ class CudaBackend(Backend):
     def name(self) -> str:
         return "+".join(sorted(self._ran)) or (self._cpu.name if self._is_optional else "cupy")
 
-    def chunk_size(self, nodes: int) -> int:
+    def chunk_size(self, nodes: int, work: int) -> int:
         free = self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
         return max(min(int(free * _SHARE_OF_FREE_MEMORY) // _BYTES_PER_NODE, _MOST_NODES) // nodes, 1)
 
@@ -81,21 +81,21 @@ class CudaBackend(Backend):
         self._paths.add((path, bool(legs["dividend"].any()), bool(legs["exercisable"].any())))
         return kernel
 
-    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int) -> Floats:
+    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
         parts: list[Floats] = []
         try:
             if not (self._is_optional and self._record.fault):
-                self._run_on_device(task, contracts, nodes, parts)
+                self._run_on_device(task, contracts, self.chunk_size(nodes, work), parts)
         except _FasterOnCpu:
             pass
         except Exception as error:  # CuPy's errors have no common base
             self._give_up(error)
         if (done := sum(part.shape[-1] for part in parts)) < contracts.size:
-            parts += self._run_on_cpu(task, contracts.take(slice(done, None)), nodes)
+            parts += self._run_on_cpu(task, contracts.take(slice(done, None)), self._cpu.chunk_size(nodes, work))
         return np.concatenate(parts, axis=-1)
 
-    def _run_on_device(self, task: ChunkTask, contracts: Contracts, nodes: int, parts: list[Floats]) -> None:
-        done, size = 0, self.chunk_size(nodes)
+    def _run_on_device(self, task: ChunkTask, contracts: Contracts, size: int, parts: list[Floats]) -> None:
+        done = 0
         while done < contracts.size:
             chunk, self._paths = contracts.take(slice(done, done + size)), set()
             try:
@@ -135,9 +135,9 @@ class CudaBackend(Backend):
                 f"the GPU failed ({reason}), so the CPU takes over; see `gpupricer doctor`", RuntimeWarning, 2
             )
 
-    def _run_on_cpu(self, task: ChunkTask, contracts: Contracts, nodes: int) -> list[Floats]:
+    def _run_on_cpu(self, task: ChunkTask, contracts: Contracts, size: int) -> list[Floats]:
         self._ran.add(self._cpu.name)
-        size = min(self._cpu.chunk_size(nodes), -(-contracts.size // self._cpu.threads))
+        size = min(size, -(-contracts.size // self._cpu.threads))
         chunks = [contracts.take(slice(start, start + size)) for start in range(0, contracts.size, size)]
         context = copy_context()  # it holds numpy's error state
         with ThreadPoolExecutor(self._cpu.threads) as pool:

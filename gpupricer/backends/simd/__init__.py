@@ -11,6 +11,8 @@ from gpupricer.plans import Backend, BoundaryPlan, GridPlan, Held, Marched, Tree
 
 # Large enough to spread the cost of planning, and small enough for the plan to stay near the core.
 _NODES_PER_CHUNK = 1 << 18
+# A kernel cannot be interrupted, so each call of one is kept to a fraction of a second.
+_WORK_PER_CHUNK = 1 << 28
 # Beyond this many threads, each takes smaller pieces, so that memory does not grow with the machine.
 _THREADS_AT_FULL_SIZE = 4
 
@@ -27,8 +29,8 @@ class SimdBackend(Backend):
         self._crowding = -(-threads // _THREADS_AT_FULL_SIZE)
         self.block_size //= self._crowding
 
-    def chunk_size(self, nodes: int) -> int:
-        return max(_NODES_PER_CHUNK // (self._crowding * nodes * WIDTH), 1) * WIDTH
+    def chunk_size(self, nodes: int, work: int) -> int:
+        return max(min(_NODES_PER_CHUNK // (self._crowding * nodes), _WORK_PER_CHUNK // work) // WIDTH, 1) * WIDTH
 
     def tree_footprint(self, first: Ints, last: Ints) -> int:
         return int(last[0] - first[0]) + 32  # a pack's level is scratch space, so only the root and the terms count

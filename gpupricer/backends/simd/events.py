@@ -6,7 +6,7 @@ from gpupricer.contracts import Floats
 
 @subroutine
 def drop_dividend(values: Floats, spots: Floats, dividend: float, after: Floats) -> None:
-    """Replaces V(S) by V(max(S - dividend, 0)): a cubic in S between the nodes and a straight line below them."""
+    """Replaces V(S) by V(max(S - dividend, 0)): by a limited cubic, or below the nodes by a line."""
     nodes = len(values)
     for node in range(nodes):
         after[node] = values[node]
@@ -28,7 +28,8 @@ def drop_dividend(values: Floats, spots: Floats, dividend: float, after: Floats)
         first2 = (after[k + 3] - after[k + 2]) / (x3 - x2)
         second0, second1 = (first1 - first0) / (x2 - x0), (first2 - first1) / (x3 - x1)
         third = (second1 - second0) / (x3 - x0)
-        values[node] = after[k] + (target - x0) * (first0 + (target - x1) * (second0 + (target - x2) * third))
+        cubic = after[k] + (target - x0) * (first0 + (target - x1) * (second0 + (target - x2) * third))
+        values[node] = max(min(cubic, max(after[cell], after[cell + 1])), min(after[cell], after[cell + 1]))
 
 
 @subroutine

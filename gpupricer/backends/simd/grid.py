@@ -36,17 +36,20 @@ def march_grid(plan: GridPlan) -> Marched:
     legs, iterations = padded(plan.legs, lanes, axis=0), np.empty((1, values.shape[1]))
     space = scratch((len(Grid._fields) - 1, nodes), lanes), np.empty(nodes, dtype=np.int64), scratch((5,), lanes)
     if isinstance(scheme, StageScheme):
-        _march_by(None)(lanes, values, *inputs, legs, scheme, iterations, *space)
+        _march_by(None, len(lanes))(lanes, values, *inputs, legs, scheme, iterations, *space)
     else:
-        _march_by(scheme.solver)(
+        _march_by(scheme.solver, len(lanes))(
             lanes, values, *inputs, legs, (np.array(scheme.stages), scheme.relaxation), iterations, *space
         )
     return Marched(values[:, :count], iterations[0, :count])
 
 
 @cache
-def _march_by(solver: str | None) -> Callable[..., None]:
-    """A kernel for each solver and one for explicit stages, so that only those in use are compiled."""
+def _march_by(solver: str | None, width: int) -> Callable[..., None]:
+    """A kernel for each solver and one for explicit stages, so that only those in use are compiled.
+
+    Each width has its own too: processes that cache two signatures under one name can overwrite each other's code.
+    """
     solve: Callable[..., Any] = by_stages if solver is None else _SOLVERS[solver]
     is_explicit = solver is None
 
@@ -78,7 +81,7 @@ def _march_by(solver: str | None) -> Callable[..., None]:
             _copy(grid.values, columns(values, first, lanes))
             columns(iterations, first, lanes)[0] = count
 
-    return kernel(march, solve.__name__)
+    return kernel(march, f"{solve.__name__}_{width}")
 
 
 @inlined

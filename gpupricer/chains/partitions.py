@@ -1,0 +1,28 @@
+"""A chain job on a Dask frame: one task for each partition, and nothing gathered on the client."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpupricer.chains import ChainError
+from gpupricer.chains.jobs import ChainJob
+from gpupricer.terms import NUMBERS
+
+
+def on_partitions(job_type: type[ChainJob], chain: Any, options: Mapping[str, Any]) -> Any:
+    job = job_type(chain._meta, {**options, "threads": options.get("threads") or 1})  # Dask owns the cores
+    for name, value in job.inputs.values.items():
+        if np.ndim(value) > (0 if name in (*NUMBERS, "kind", "exercise") else 1):
+            raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
+    # The client needs the output's columns, but need not have the workers' backend.
+    local = copy.copy(job)
+    local.options = job.options | {"backend": "numpy"}
+    meta = local.run(chain._meta)
+    if not job.implies_yield:
+        return chain.map_partitions(job.run, meta=meta)
+    candidates = chain.map_partitions(job.candidates, meta=local.candidates(chain._meta)).shuffle("key")
+    yields = candidates.map_partitions(job.yields, meta=local.yields(chain._meta), clear_divisions=True)
+    # As one partition, the small table of yields goes whole to each task.
+    return chain.map_partitions(job.run, yields.repartition(npartitions=1), meta=meta)

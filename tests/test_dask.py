@@ -1,0 +1,179 @@
+"""Dask frames and arrays, and the commands on a real cluster over loopback."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from batches import mixed_batch, quoted_chain
+from distributed import Client, LocalCluster
+
+import gpupricer as gp
+
+PUT = {"kind": "put", "strike": 100, "expiry": 0.5, "rate": 0.04}
+SLOW = "--rate 4% --method crank-nicolson --space-steps 1000"
+FILES, ROWS = 12, 256
+
+
+def refuse_to_compute(*_, **__):
+    raise AssertionError("something was computed on the client")
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**settings) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.mark.parametrize("partitions", [1, 7])
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (gp.price_chain, {"greeks": True, "dividends": {"AAA": [("2025-05-12", 1)]}}),
+        (gp.implied_chain, {}),
+        (gp.implied_chain, {"dividend_yield": "implied"}),
+    ],
+)
+def test_frames_stay_lazy_and_match_one_process(client, function, options, partitions):
+    chain = quoted_chain().sample(frac=1, random_state=0).reset_index(drop=True)
+    with dask.config.set(scheduler=refuse_to_compute):
+        lazy = function(dd.from_pandas(chain, npartitions=partitions), rate=0.05, **options)
+    found = lazy.compute(scheduler=client)
+    assert lazy.npartitions == partitions
+    assert lazy.dtypes.to_dict() == found.dtypes.to_dict()
+    pd.testing.assert_frame_equal(found, function(chain, rate=0.05, **options), check_dtype=False, atol=1e-8)
+
+
+def test_arrays_stay_lazy_and_match_one_process(client):
+    terms = mixed_batch(30)
+    lazy = terms | {
+        "strike": da.from_array(terms["strike"], 7),
+        "dividends": da.from_array(terms["dividends"], (11, 2, 1)),
+    }
+    spots = np.array([[100.0], [-1]])
+    with dask.config.set(scheduler=refuse_to_compute):
+        result = gp.price(**lazy | {"spot": spots}, greeks=True, errors="coerce")
+        quotes = gp.price(**PUT, spot=da.full(9, 100, chunks=4), volatility=0.3).price
+        implied = gp.implied_volatility(price=quotes, **PUT, spot=100)
+    with dask.config.set(scheduler=client):
+        expected = gp.price(**terms | {"spot": spots}, greeks=True, errors="coerce")
+        pd.testing.assert_frame_equal(result.to_frame(), expected.to_frame(), atol=1e-7)
+        assert implied.volatility.compute() == pytest.approx([0.3] * 9, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "guess"}, {"tolerance": 1}, {"backend": "tpu"}, {"rate": 5}, {"spot": "S"}]
+)
+def test_wrong_options_fail_before_any_task(options):
+    with dask.config.set(scheduler=refuse_to_compute), pytest.raises(ValueError, match="give"):
+        gp.price_chain(dd.from_pandas(quoted_chain(), npartitions=2), **{"rate": 0.05} | options)
+
+
+def test_the_client_does_not_need_the_workers_backend():
+    assert "price" in gp.price_chain(dd.from_pandas(quoted_chain(), npartitions=2), rate=0.05, backend="cupy").columns
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """With chains/*.parquet, whose rows are numbered in `id`."""
+    (tmp_path / "chains").mkdir()
+    for number, ids in enumerate(np.arange(FILES * ROWS).reshape(FILES, ROWS)):
+        rows = pd.DataFrame({"id": ids, **PUT, "spot": 80 + ids / 100, "volatility": 0.3})
+        rows.to_parquet(tmp_path / "chains" / f"{number:02}.parquet", row_group_size=100)
+    return tmp_path
+
+
+def start(folder, flags, command="price"):
+    arguments = [sys.executable, "-m", "gpupricer", command, "chains/*.parquet", "--output", "priced/", *flags.split()]
+    return subprocess.Popen(arguments, cwd=folder, stderr=subprocess.PIPE, text=True, start_new_session=True)
+
+
+def finish(process):
+    messages = process.communicate(timeout=200)[1]
+    return process.returncode, messages
+
+
+def wait_for_a_part(folder, process):
+    while not (parts := list(folder.glob("priced/part-*"))):
+        assert process.poll() is None, finish(process)
+        time.sleep(0.01)
+    assert len(parts) < FILES
+
+
+def assert_whole(folder):
+    priced = pd.read_parquet(folder / "priced")
+    assert priced.id.tolist() == list(range(FILES * ROWS))
+    assert priced.price.to_numpy() == pytest.approx(gp.price(**PUT, spot=priced.spot, volatility=0.3).price, abs=2e-3)
+
+
+def test_a_worker_killed_in_mid_job_loses_no_row(client, folder):
+    victim = next(iter(client.run(os.getpid).values()))
+    process = start(folder, f"{SLOW} --scheduler {client.scheduler.address}")
+    wait_for_a_part(folder, process)
+    os.kill(victim, signal.SIGKILL)
+    code, messages = finish(process)
+    assert code == 0, messages
+    assert f"{FILES * ROWS:,} ok" in messages
+    assert_whole(folder)
+
+
+def test_a_killed_command_is_finished_by_running_it_again(folder):
+    process = start(folder, f"{SLOW} --workers 2")
+    wait_for_a_part(folder, process)
+    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    listening = {each.laddr.ip for member in family for each in member.net_connections() if each.status == "LISTEN"}
+    os.killpg(process.pid, signal.SIGKILL)
+    finish(process)
+    assert listening == {"127.0.0.1"}
+    kept = {part: part.stat().st_mtime_ns for part in folder.glob("priced/part-*")}
+    assert 0 < len(kept) < FILES
+
+    code, messages = finish(start(folder, f"{SLOW} --workers 2"))
+    assert code == 0, messages
+    assert f"{FILES * ROWS:,} ok" in messages
+    assert kept == {part: part.stat().st_mtime_ns for part in kept}
+    assert len(list((folder / "priced").iterdir())) == FILES + 1
+    assert_whole(folder)
+
+
+def test_parts_from_other_options_or_inputs_are_not_mixed(folder):
+    assert finish(start(folder, "--rate 4%"))[0] == 0
+    assert json.loads((folder / "priced" / "_gpupricer.json").read_text())["format"] == 1
+    assert "other settings" in finish(start(folder, "--rate 5%"))[1]
+    (folder / "chains" / "03.parquet").unlink()
+    assert "other inputs" in finish(start(folder, "--rate 4%"))[1]
+    assert_whole(folder)
+
+
+def test_an_implied_yield_across_files(client, tmp_path):
+    (tmp_path / "chains").mkdir()
+    for kind, rows in quoted_chain().groupby("kind"):
+        rows.to_parquet(tmp_path / "chains" / f"{kind}.parquet")
+    flags = f"--rate 5% --dividend-yield implied --scheduler {client.scheduler.address}"
+    code, messages = finish(start(tmp_path, flags, "implied"))
+    assert code == 0, messages
+    found = pd.read_parquet(tmp_path / "priced")
+    assert found.dividend_yield.to_numpy() == pytest.approx(found.input_dividend_yield, abs=1e-4)
+
+
+def test_an_unreadable_file_and_an_absent_scheduler_are_named(folder):
+    with socket.socket() as silent:  # bound, so that nothing else can answer on its port
+        silent.bind(("127.0.0.1", 0))
+        code, messages = finish(start(folder, f"--rate 4% --scheduler tcp://127.0.0.1:{silent.getsockname()[1]}"))
+    assert (code, len(messages.splitlines())) == (2, 1)
+    assert "no Dask scheduler answers" in messages
+    (folder / "chains" / "05.parquet").write_bytes(b"PAR1 and no more")
+    code, messages = finish(start(folder, "--rate 4%"))
+    assert (code, len(messages.splitlines())) == (2, 1)
+    assert "05.parquet" in messages

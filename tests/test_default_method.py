@@ -1,0 +1,179 @@
+"""The default method meets its tolerance, and Greeks are right and smooth."""
+
+import numpy as np
+import peer
+import pytest
+from batches import KINDS
+from tables import TABLE_ERROR, error, table, terms_of, unit_of
+
+import gpupricer as gp
+
+GREEKS = ("delta", "gamma", "vega", "theta", "rho")
+PUT = {"kind": "put", "spot": 100, "strike": 100, "expiry": 1, "volatility": 0.25, "rate": 0.06}
+LATTICES = ["binomial", gp.Binomial(lattice="forward"), "crank-nicolson", "implicit", "explicit", "serk"]
+
+
+def scale_free(terms):
+    """What multiplies each Greek to make its error comparable across contracts."""
+    spot, expiry = terms["spot"], terms["expiry"]
+    deviation = terms["volatility"] * np.sqrt(expiry)
+    factors = 1, spot * deviation, 1 / (spot * np.sqrt(expiry)), expiry / (spot * deviation), 1 / (spot * expiry)
+    return dict(zip(GREEKS, factors, strict=True))
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-5, 1e-6])
+@pytest.mark.parametrize("name", ["vanilla", "dividends", "hard", "reported", "published"])
+def test_every_row_is_within_the_tolerance(name, tolerance):
+    rows = table(name)
+    terms = terms_of(rows)
+    allowed = tolerance * unit_of(terms) + rows.get("tolerance", TABLE_ERROR * unit_of(terms))
+    assert (abs(gp.price(**terms, tolerance=tolerance).price - rows.value) <= allowed).all()
+
+
+def test_fresh_contracts_against_quantlib():
+    random = np.random.default_rng(7)
+    rows = table("vanilla")[:200].assign(
+        strike=random.uniform(60, 160, 200),
+        expiry=random.integers(1, 3650, 200) / 365,
+        volatility=random.uniform(0.08, 1.5, 200),
+        rate=random.uniform(0, 0.15, 200),
+        dividend_yield=random.uniform(0, 0.15, 200),
+    )
+    expected, _ = peer.quantlib_prices(rows, peer.boundary_method("highPrecision"))
+    assert error(gp.price(**terms_of(rows), tolerance=1e-6).price, expected, rows).max() < 1e-6 + TABLE_ERROR
+
+
+def test_an_american_digital_with_a_dividend_smaller_than_a_cell():
+    terms = PUT | {"kind": "cash_put", "strike": 85, "expiry": 0.2, "volatility": 0.8}
+    plain, tiny = (gp.price(**terms, dividends=[(0.07, amount)]).price for amount in (0, 0.01))
+    assert 0 < tiny - plain < 0.01 * -gp.price(**terms, greeks=True).delta
+
+
+def test_a_tolerance_out_of_reach_is_reported():
+    result = gp.price(**PUT | {"expiry": 100, "rate": -0.5}, dividends=[(50, 1)], errors="coerce")
+    assert result.status == gp.Status.NOT_CONVERGED
+
+
+@pytest.mark.parametrize("options", [{"tolerance": 1e-9}, {"tolerance": 1e-4, "method": "binomial"}])
+def test_a_tolerance_that_cannot_apply(options):
+    with pytest.raises(ValueError, match="tolerance is"):
+        gp.price(**PUT, **options)
+
+
+def test_one_contract_gets_the_price_that_it_has_in_a_batch():
+    rows = table("hard").query("dividends.isna() and case != 'two boundaries'")[::3]
+    alone = [gp.price(**row).price for row in rows.drop(columns=["dividends", "case", "value"]).to_dict("records")]
+    assert alone == pytest.approx(gp.price(**terms_of(rows)).price, rel=1e-12, abs=1e-15)
+
+
+@pytest.mark.parametrize("backend", ["numba", "numpy"])
+def test_the_boundary_method(backend):
+    terms = terms_of(table("vanilla"))
+    prices = gp.price(**terms, method="andersen-lake", backend=backend).price
+    assert error(prices, table("vanilla").value, terms).max() < TABLE_ERROR
+    assert error(prices, gp.price(**terms, method="andersen-lake").price, terms).max() < 1e-9
+    with pytest.raises(ValueError, match="no cash dividends; use 'auto'"):
+        gp.price(**PUT, dividends=[(0.5, 1)], method=gp.AndersenLake())
+
+
+@pytest.mark.parametrize(
+    ("method", "usual", "worst"), [("auto", 1e-3, 1e-2), *((each, 5e-3, 2e-2) for each in LATTICES)]
+)
+def test_greeks_table(method, usual, worst):
+    terms = terms_of(table("greeks"))
+    result = gp.price(**terms, method=method, greeks=True)
+    assert (result.price == gp.price(**terms, method=method).price).all()
+    for name, factor in scale_free(terms).items():
+        errors = abs(getattr(result, name) - table("greeks")[name]) * factor
+        assert (errors <= usual).mean() >= 0.99, name
+        assert errors.max() < worst, name
+
+
+def by_differences(terms, **options):
+    def at(name, step):
+        return gp.price(**terms | {name: terms[name] + step}, **options).price
+
+    def slope(name, step):
+        return (at(name, step) - at(name, -step)) / (2 * step)
+
+    gamma = (at("spot", 0.2) - 2 * at("spot", 0) + at("spot", -0.2)) / 0.04
+    return slope("spot", 0.05), gamma, slope("volatility", 1e-3), -slope("expiry", 1e-3), slope("rate", 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "exercise", "expiry"),
+    [
+        *((kind, "european", 0.8) for kind in KINDS),
+        *((kind, "american", 0.8) for kind in ("cash_call", "cash_put", "asset_call", "asset_put", "supershare")),
+        ("call", "american", np.inf),
+        ("put", "american", np.inf),
+    ],
+)
+def test_closed_form_greeks_are_the_prices_slopes(kind, exercise, expiry):
+    terms = PUT | {"kind": kind, "exercise": exercise, "expiry": expiry, "spot": np.array([60.0, 92, 108, 130])}
+    terms |= {"upper_strike": 115, "dividend_yield": 0.03, "payout": 100}
+    result = gp.price(**terms, greeks=True)
+    for name, expected in zip(GREEKS, by_differences(terms), strict=True):
+        assert getattr(result, name) == pytest.approx(expected, rel=2e-3, abs=1e-4), name
+
+
+@pytest.mark.parametrize("method", LATTICES)
+def test_every_payoffs_greeks_on_every_lattice(method):
+    terms = PUT | {"kind": KINDS, "exercise": "european", "spot": 106, "upper_strike": 120}
+    terms["payout"] = np.where(np.array(KINDS) == "supershare", 2000, 100)
+    found, expected = (gp.price(**terms, method=each, greeks=True) for each in (method, "analytic"))
+    # A tree does not average a jump over its cell, so it is only good to 1/√steps for a digital.
+    bound = 0.3 if "binomial" in str(method).lower() else 0.01
+    for name, factor in scale_free(terms).items():
+        assert (abs(getattr(found, name) - getattr(expected, name)) * factor).max() < bound, name
+
+
+@pytest.mark.parametrize(
+    ("options", "bound"), [({}, 1e-3), ({"dividends": [(0.99, 1e-9)]}, 0.02), ({"method": "serk"}, 0.05)]
+)
+def test_gamma_beside_the_exercise_boundary(options, bound):
+    terms = PUT | {"spot": np.linspace(74, 80, 121)}
+    result = gp.price(**terms, greeks=True, **options)
+    held = result.gamma > 0
+    assert (result.delta[~held] == -1).all()
+    assert (np.diff(held.astype(int)) != 0).sum() <= 3
+    # At the boundary theta is 0, so the equation gives gamma there.
+    spot, gamma = terms["spot"][held], result.gamma[held]
+    assert gamma[0] == pytest.approx(2 * 0.06 * 100 / (0.25 * spot[0]) ** 2, rel=2 * bound)
+    assert abs(np.diff(gamma, 2)).max() < bound * gamma[0]
+    assert np.diff(result.vega[held]).min() > -10 * bound
+
+
+def test_greeks_just_before_a_dividend():
+    terms = PUT | {"kind": "call", "expiry": 0.3, "spot": np.linspace(108, 122, 15), "dividends": [(1 / 365, 3)]}
+    found = gp.price(**terms, greeks=True)
+    expected = gp.price(**terms, greeks=True, method=gp.CrankNicolson(6000, 2000))
+    assert found.gamma.max() > 2 * found.gamma[0]
+    for name, factor in scale_free(terms).items():
+        assert (abs(getattr(found, name) - getattr(expected, name)) * factor).max() < 3e-3, name
+
+
+@pytest.mark.parametrize("method", ["auto", "crank-nicolson", "binomial"])
+def test_gamma_is_never_negative_without_dividends(method):
+    terms = terms_of(table("hard").query("dividends.isna()"))
+    assert (gp.price(**terms, method=method, greeks=True).gamma >= 0).all()
+
+
+def test_at_expiry_greeks_are_the_payoffs():
+    result = gp.price(**PUT | {"expiry": 0, "spot": [0, 90, 100, 110]}, greeks=True)
+    assert result.delta.tolist() == [-1, -1, -0.5, 0]
+    assert np.isfinite([result.gamma, result.vega, result.theta, result.rho]).all()
+
+
+@pytest.mark.parametrize("dividend", [0, 2])
+def test_no_bump_has_a_fixed_size(dividend):
+    large, small = (
+        gp.price(**PUT | {"spot": size, "strike": 1.1 * size}, dividends=[(0.4, dividend * size / 100)], greeks=True)
+        for size in (100, 0.001)
+    )
+    for name, power in zip(GREEKS, (0, -1, 1, 1, 1), strict=True):
+        assert getattr(small, name) * 1e5**power == pytest.approx(getattr(large, name), rel=1e-6)
+
+
+def test_a_deep_put_before_a_large_dividend_has_a_delta_of_at_least_minus_one():
+    assert -1 <= gp.price(**terms_of(table("reported")[4:5]), greeks=True).delta[0] < -0.9
