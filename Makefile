@@ -4,8 +4,10 @@ BIN := .venv/bin
 
 .PHONY: demo test test-cuda lint bench
 
-demo: .venv/.has-base
-	$(BIN)/python examples/demo.py
+demo: .venv/.has-plot
+	@echo "Made-up quotes in; implied volatilities and Greeks out. The first run also compiles the kernels."
+	$(BIN)/gpupricer implied examples/made_up_chain.csv --rate 4.3% --dividends examples/made_up_dividends.csv \
+		--units desk --plot smile.png
 
 test: .venv/.has-dev
 	$(BIN)/pytest -n 2 --ignore tests/cuda
@@ -19,14 +21,10 @@ lint: .venv/.has-dev
 	$(BIN)/mypy
 
 bench: .venv/.has-dev
-	$(BIN)/python benchmarks/lattices.py
+	for name in default_method lattices schemes scale; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
-
-.venv/.has-base: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
-	touch $@
 
 .venv/.has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"

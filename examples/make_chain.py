@@ -1,4 +1,4 @@
-"""Writes made_up_chain.csv: a full option chain on a stock that does not exist. None of it is market data."""
+"""Writes the made_up_*.csv files: a full option chain on a stock that does not exist. None of it is market data."""
 
 from pathlib import Path
 
@@ -30,4 +30,6 @@ def made_up_chain():
 
 
 if __name__ == "__main__":
+    dividends = pd.DataFrame(DIVIDENDS, columns=["ex_date", "amount"])
+    dividends.to_csv(Path(__file__).with_name("made_up_dividends.csv"), index=False)
     made_up_chain().to_csv(Path(__file__).with_name("made_up_chain.csv"), index=False)

@@ -30,11 +30,11 @@ def lazily(function: Callable[..., Any], terms: Mapping[str, Any], options: Opti
             arrays[name] = da.from_array(np.asarray(given), chunks=-1)
         else:
             shared[name] = given
-    # Axes are named from the last, as broadcasting aligns them. A schedule's own axes are not split.
+    # Axes are matched from the last, as in broadcasting. A schedule's own axes are not split.
     ranks = {name: array.ndim - OWN_AXES.get(name, 0) for name, array in arrays.items()}
-    axes, indexed = tuple(range(max(ranks.values()), 0, -1)), []
+    axes, indexed = tuple(f"axis{k}" for k in range(max(ranks.values()))), []
     for name, array in arrays.items():
-        indexed += [array, (*range(ranks[name], 0, -1), *(f"{name}{k}" for k in range(OWN_AXES.get(name, 0))))]
+        indexed += [array, (*axes[len(axes) - ranks[name] :], *(f"{name}{k}" for k in range(OWN_AXES.get(name, 0))))]
     call = partial(_on_block, function, tuple(arrays), shared | options.for_task())
     results = da.blockwise(call, axes, *indexed, concatenate=True, meta=np.empty((0,) * len(axes), dtype=object))
 

@@ -60,9 +60,9 @@ def price(
 
     Example:
         >>> import gpupricer as gp
-        >>> result = gp.price(kind="put", spot=10, strike=[8, 10], expiry=0.25, volatility=0.4, rate=0.1)
+        >>> result = gp.price(kind="put", spot=10, strike=[10, 15], expiry=0.25, volatility=0.4, rate=0.1)
         >>> result.price.round(3)
-        array([0.092, 0.692])
+        array([0.692, 5.   ])
     """
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
     given = {

@@ -17,7 +17,7 @@ METHODS = [
     gp.Implicit(50, 30, solver="penalty"),
     gp.Binomial(150),
     gp.Binomial(7, "forward"),
-    gp.CrankNicolson(30, 12, solver="psor", grid="spot"),
+    gp.CrankNicolson(30, 12, solver="psor", grid="spot", max_iterations=100),
     gp.Implicit(41, 12, solver="reduced-psor", omega=1.2, stencil="central"),
     gp.Explicit(30, grid="heat"),
     gp.Serk(60, 40, time_grid="graded"),

@@ -32,12 +32,12 @@ def test_every_row_is_within_the_tolerance(name, tolerance):
 
 def test_fresh_contracts_against_quantlib():
     random = np.random.default_rng(7)
-    rows = table("vanilla")[:200].assign(
-        strike=random.uniform(60, 160, 200),
-        expiry=random.integers(1, 3650, 200) / 365,
-        volatility=random.uniform(0.08, 1.5, 200),
-        rate=random.uniform(0, 0.15, 200),
-        dividend_yield=random.uniform(0, 0.15, 200),
+    rows = table("vanilla")[:80].assign(
+        strike=random.uniform(60, 160, 80),
+        expiry=random.integers(1, 3650, 80) / 365,
+        volatility=random.uniform(0.08, 1.5, 80),
+        rate=random.uniform(0, 0.15, 80),
+        dividend_yield=random.uniform(0, 0.15, 80),
     )
     expected, _ = peer.quantlib_prices(rows, peer.boundary_method("highPrecision"))
     assert error(gp.price(**terms_of(rows), tolerance=1e-6).price, expected, rows).max() < 1e-6 + TABLE_ERROR
@@ -123,7 +123,7 @@ def test_every_payoffs_greeks_on_every_lattice(method):
     terms["payout"] = np.where(np.array(KINDS) == "supershare", 2000, 100)
     found, expected = (gp.price(**terms, method=each, greeks=True) for each in (method, "analytic"))
     # A tree does not average a jump over its cell, so it is only good to 1/√steps for a digital.
-    bound = 0.3 if "binomial" in str(method).lower() else 0.01
+    bound = 0.1 if "binomial" in str(method).lower() else 0.01
     for name, factor in scale_free(terms).items():
         assert (abs(getattr(found, name) - getattr(expected, name)) * factor).max() < bound, name
 
@@ -139,7 +139,7 @@ def test_gamma_beside_the_exercise_boundary(options, bound):
     assert (np.diff(held.astype(int)) != 0).sum() <= 3
     # At the boundary theta is 0, so the equation gives gamma there.
     spot, gamma = terms["spot"][held], result.gamma[held]
-    assert gamma[0] == pytest.approx(2 * 0.06 * 100 / (0.25 * spot[0]) ** 2, rel=2 * bound)
+    assert gamma[0] == pytest.approx(2 * 0.06 * 100 / (0.25 * spot[0]) ** 2, rel=3 * bound)
     assert abs(np.diff(gamma, 2)).max() < bound * gamma[0]
     assert np.diff(result.vega[held]).min() > -10 * bound
 

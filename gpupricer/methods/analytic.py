@@ -7,7 +7,7 @@ import numpy as np
 from gpupricer.contracts import Contracts, Floats, Kind, Mask
 from gpupricer.methods.base import Job, Method, route
 from gpupricer.methods.exercise import is_exercised_at_touch, is_held_to_expiry
-from gpupricer.methods.greeks import with_theta
+from gpupricer.methods.greeks import european_vega_rho, with_theta
 from gpupricer.methods.readout import by_differences
 from gpupricer.payoffs import BETWEEN, payoff_of
 from gpupricer.result import Status
@@ -67,9 +67,7 @@ def density(x: Floats) -> Floats:
 
 
 def _with_european_greeks(contracts: Contracts, price: Floats, slope: Floats, curvature: Floats) -> Floats:
-    """From S·dV/dS and S²·d²V/dS², which for any European payoff also give vega and rho."""
-    spot, expiry = contracts.spot, contracts.expiry
-    vega, rho = contracts.volatility * expiry * curvature, expiry * (slope - price)
+    spot, (vega, rho) = contracts.spot, european_vega_rho(contracts, price, slope, curvature)
     return with_theta(contracts, price, slope / spot, curvature / spot / spot, vega, rho, may_be_exercised=False)
 
 

@@ -16,7 +16,7 @@ from gpupricer.plans import DEVIATION, RATE, YIELD, Backend
 _GREEK_SHARE_OF_DEVIATION, _GREEK_SHARE_OF_RATE = 2e-4, 2e-3
 _FINE_SIZES = boundary.Sizes(16, 18, 20, 110, False), boundary.Sizes(25, 30, 30, 190, False)
 # Beyond these, the integrands have peaks so narrow that both sizes could miss them.
-_MOST_DEVIATION, _MOST_FLOW_PER_DEVIATION = 40, 40
+_MOST_DEVIATION, _MOST_FLOW_PER_DEVIATION = 40, 100
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import numpy as np
 
 from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
 from gpupricer.methods.base import Job, Method, in_groups, require_choice, require_count, route
-from gpupricer.methods.greeks import by_bumping
+from gpupricer.methods.exercise import is_held_to_expiry
+from gpupricer.methods.greeks import by_bumping, european_vega_rho
 from gpupricer.methods.reach import dividend_depth
 from gpupricer.methods.readout import Reading, finish, read_window
 from gpupricer.methods.schedule import tree_legs
@@ -154,5 +155,11 @@ class Binomial(Method):
         reading = read(contracts)
         if greeks:
             vega, rho = by_bumping(contracts, reading.price, price_in_phase)
+            # Only one strike can be kept in phase, but a European payoff's vega and rho follow from its other Greeks.
+            is_european = is_held_to_expiry(contracts) & ~contracts.has_dividends
+            slope, curvature = contracts.spot * reading.delta, contracts.spot**2 * reading.gamma
+            vega, rho = np.where(
+                is_european, european_vega_rho(contracts, reading.price, slope, curvature), [vega, rho]
+            )
             reading = reading._replace(vega=vega, rho=rho)
         return np.array(reading)

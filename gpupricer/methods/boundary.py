@@ -12,8 +12,10 @@ from gpupricer.methods.greeks import theta_of
 from gpupricer.plans import DEVIATION, LOG_SPOT, RATE, YIELD, Backend, BoundaryPlan, BoundaryRule
 
 # The integrands of the Greeks peak ever more sharply as the spot nears the boundary. So they get a rule of their own,
-# and a spot within this many deviations is valued there and then extrapolated.
-_GREEK_MARGIN, _GREEK_POINTS = 2e-3, 36
+# and a finer one when near. Within the margin they are interpolated to their known values on the boundary.
+# Distances are in deviations.
+_GREEK_MARGIN, _GREEK_POINTS = 5e-3, 22
+_NEAR, _GREEK_POINTS_NEAR = 0.3, 80
 # The method is a smooth function of its inputs, so a difference can be this short.
 _BUMP = 1e-5
 _FURTHEST_LOG_SPOT = 200.0
@@ -53,7 +55,7 @@ def _with_guess(log_spot: Floats, deviation: Floats, rate: Floats, dividend_yiel
 
 
 @lru_cache(maxsize=64)
-def rule_for(sizes: Sizes, for_greeks: bool = False) -> BoundaryRule:
+def rule_for(sizes: Sizes, greek_points: int = 0) -> BoundaryRule:
     """The boundary's squared depth is a polynomial in √τ through Chebyshev nodes, the first being 0 at expiry."""
     roots = (1 - np.cos(np.pi * np.arange(sizes.nodes + 1) / sizes.nodes)) / 2
     fit = np.linalg.inv(chebyshev.chebvander(2 * roots - 1, sizes.nodes))[:, 1:]
@@ -69,8 +71,8 @@ def rule_for(sizes: Sizes, for_greeks: bool = False) -> BoundaryRule:
         return np.column_stack([time, np.sqrt(time), 1 / np.sqrt(time), weight, interpolation])
 
     final = (
-        points_before(1, max(_GREEK_POINTS, sizes.final_points), 2)
-        if for_greeks
+        points_before(1, max(greek_points, sizes.final_points), 2)
+        if greek_points
         else points_before(1, sizes.final_points)
     )
     points = np.array([points_before(root**2, sizes.points) for root in roots[1:]])
@@ -84,8 +86,8 @@ def solve(terms: Floats, tiers: Ints, sizes: tuple[Sizes, ...], backend: Backend
     terms, parts, start = terms.take(order, axis=1), [], 0
     for each, count in zip(sizes, np.bincount(tiers).tolist(), strict=False):
         if count:
-            group, rule = terms[:, start : start + count], rule_for(each, for_greeks)
-            parts.append(_sensitivities(group, rule, backend) if for_greeks else values_by(rule, group, backend))
+            group = terms[:, start : start + count]
+            parts.append(_greeks_by(each, group, backend) if for_greeks else values_by(rule_for(each), group, backend))
             start += count
     solved = np.empty((len(parts[0]), len(order)))
     for row, found in zip(solved, np.concatenate(parts, axis=1), strict=True):
@@ -97,6 +99,13 @@ def values_by(rule: BoundaryRule, terms: Floats, backend: Backend) -> Floats:
     held = backend.solve_boundary(BoundaryPlan(terms, rule, margin=-np.inf, with_greeks=False))
     is_taken = (terms[LOG_SPOT] <= held.log_boundary) & (rule.sweeps > 0)
     return np.array([held.change, np.where(is_taken, 0.0, held.value)])
+
+
+def _greeks_by(sizes: Sizes, terms: Floats, backend: Backend) -> Floats:
+    solved = _sensitivities(terms, rule_for(sizes, _GREEK_POINTS), backend)
+    if (is_near := (solved[-1] > 0) & (solved[-1] < _NEAR * terms[DEVIATION])).any():
+        solved[:, is_near] = _sensitivities(terms[:, is_near], rule_for(sizes, _GREEK_POINTS_NEAR), backend)
+    return solved
 
 
 def _sensitivities(terms: Floats, rule: BoundaryRule, backend: Backend) -> Floats:
@@ -116,9 +125,12 @@ def _sensitivities(terms: Floats, rule: BoundaryRule, backend: Backend) -> Float
     step = _BUMP * np.maximum(np.minimum(deviation, rate + np.abs(dividend_yield)), 1e-4)
     step = np.where((dividend_yield > rate) == (is_put > 0), np.where(is_put * step < rate / 2, -step, step), step)
     by_rate = slope_by(step, deviation, rate + is_put * step, dividend_yield + (1 - is_put) * step)
-    slope = held.slope + (held.slope + held.curvature) * (distance - moved_to)
+    # On the boundary delta is -1 and theta is 0, so the equation gives gamma.
+    edge = np.exp(held.log_boundary)
+    on_edge = np.array([-edge, 2 * (rate - dividend_yield * edge) / deviation**2])
+    slope, curvature = on_edge + (np.array([held.slope, held.curvature]) - on_edge) * (distance / moved_to)
     exercised = np.array([held.change, -np.exp(terms[LOG_SPOT]), *np.zeros((3, len(distance))), distance])
-    return np.where(distance > 0, [held.change, slope, held.curvature, by_deviation, by_rate, distance], exercised)
+    return np.where(distance > 0, [held.change, slope, curvature, by_deviation, by_rate, distance], exercised)
 
 
 def prices_from(contracts: Contracts, value: Floats) -> Floats:

@@ -32,7 +32,7 @@ TIERS = (
 )
 UNCALIBRATED = len(TIERS)
 # Octaves of the deviation and of the larger of rate and yield, and equal parts of q / (r + |q|).
-DEVIATION_OCTAVES, FLOW_OCTAVES, BALANCES = range(-14, 4), range(-24, 4), 16
+DEVIATION_OCTAVES, FLOW_OCTAVES, BALANCES = range(-14, 2), range(-24, 4), 16
 SHAPE = (len(DEVIATION_OCTAVES), len(FLOW_OCTAVES), BALANCES)
 # The table holds how many halvings of 1 an error stays below. A fresh contract may be this much worse than any drawn.
 _SAFETY, _MOST_HALVINGS = 2.0, 48

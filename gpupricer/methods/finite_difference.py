@@ -11,7 +11,8 @@ import numpy as np
 from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
 from gpupricer.methods.axis import Axis, axis_between, spot_centred_axis, with_strikes_on_nodes
 from gpupricer.methods.base import Job, Method, in_groups, require_choice, require_count, route
-from gpupricer.methods.grid import grid_plan, read_grid
+from gpupricer.methods.greeks import by_bumping
+from gpupricer.methods.grid import grid_plan, grid_reader
 from gpupricer.methods.readout import Reading, finish
 from gpupricer.methods.stencil import STENCILS
 from gpupricer.payoffs import in_error_units
@@ -93,8 +94,9 @@ class GridMethod(Method):
         """In error units. The contracts are all calls and puts, or else none is."""
         scaled, is_log = in_error_units(contracts), self.grid != "spot"
         if self.spot_range is None:
-            # A jump in the payoff, unlike a kink, costs its full size where the grid misses it.
-            deviations = _DEVIATIONS[self.grid] + (is_log and not contracts.is_vanilla[0])
+            # The edges cost more with a jump in the payoff, or with a very large variance.
+            extra = np.minimum(~contracts.is_vanilla + contracts.deviation**2 / 16, 1)
+            deviations = _DEVIATIONS[self.grid] + is_log * extra
             axis = spot_centred_axis(scaled, self.space_steps, deviations, is_log=is_log)
         else:
             ends = np.outer(self.spot_range, scaled.spot / contracts.spot)
@@ -110,4 +112,9 @@ class GridMethod(Method):
     def _solve(self, contracts: Contracts, backend: Backend, key: int, greeks: bool) -> Floats:
         scaled, axis = in_error_units(contracts), self._axis(contracts)
         legs, scheme = self._stepping(scaled, axis, key)
-        return read_grid(scaled, axis, legs, self._weights, scheme, backend, with_bumps=greeks)
+        read = grid_reader(scaled.spot, axis, legs, self._weights, scheme, backend)
+        reading = read(scaled)
+        if greeks:
+            vega, rho = by_bumping(scaled, reading.price, lambda bumped: read(bumped).price)
+            reading = reading._replace(vega=vega, rho=rho)
+        return np.array(reading)

@@ -13,12 +13,13 @@ _AT_PAYOFF = 1e-13
 
 
 def by_bumping(
-    contracts: Contracts, price: Floats, price_of: Callable[[Contracts], Floats], size: float = 1.0
+    contracts: Contracts, price: Floats | None, price_of: Callable[[Contracts], Floats], size: float = 1.0
 ) -> Floats:
-    """Vega and rho, to second order. The volatility only goes down, where an explicit scheme stays stable."""
+    """Vega and rho, to second order. Given the price, the volatility only goes down, where explicit steps are stable."""
     step = size * _VOLATILITY_BUMP * contracts.volatility
-    once, twice = (price_of(contracts._replace(volatility=contracts.volatility - k * step)) for k in (1, 2))
-    vega = (3 * price - 4 * once + twice) / (2 * step)
+    moves = (-step, step if price is None else -2 * step)
+    below, other = (price_of(contracts._replace(volatility=contracts.volatility + move)) for move in moves)
+    vega = (other - below if price is None else 3 * price - 4 * below + other) / (2 * step)
     # The forward must move by much less than a standard deviation.
     step = size * np.fmin(
         np.maximum(_RATE_BUMP, _SHARE_OF_RATE * np.abs(contracts.rate)),
@@ -26,6 +27,11 @@ def by_bumping(
     )
     lower, higher = (price_of(contracts._replace(rate=contracts.rate + move)) for move in (-step, step))
     return np.array([vega, (higher - lower) / (2 * step)])
+
+
+def european_vega_rho(contracts: Contracts, price: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, Floats]:
+    """For any European payoff without cash dividends, from S·dV/dS and S²·d²V/dS²."""
+    return contracts.volatility * contracts.expiry * curvature, contracts.expiry * (slope - price)
 
 
 def theta_of(contracts: Contracts, price: Floats, delta: Floats, gamma: Floats) -> Floats:

@@ -1,11 +1,12 @@
 """Turns contracts, an axis and a schedule into a grid plan, and the marched plan into prices."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpupricer.contracts import Array, ArrayModule, Contracts, Floats
 from gpupricer.methods.axis import Axis
 from gpupricer.methods.exercise import certain_exercise_level
-from gpupricer.methods.greeks import by_bumping
 from gpupricer.methods.readout import Reading, read_window
 from gpupricer.methods.schedule import longest_step
 from gpupricer.methods.stencil import operator_on
@@ -37,24 +38,21 @@ def grid_plan(
     return GridPlan(spots, values, obstacle, coverage, operator, is_american, legs, scheme)
 
 
-def read_grid(
-    contracts: Contracts, axis: Axis, legs: Legs, stencil: str, scheme: ThetaScheme | StageScheme, backend: Backend,
-    *, with_bumps: bool,
-) -> Floats:  # fmt: skip
-    """Plans, marches, and returns the rows of a `Reading` at the spot. Bumped contracts keep the same grid."""
-    xp, window = backend.xp, axis.window(contracts.spot)
+def grid_reader(
+    spot: Floats, axis: Axis, legs: Legs, stencil: str, scheme: ThetaScheme | StageScheme, backend: Backend
+) -> Callable[[Contracts], Reading]:
+    """A function that plans, marches and reads at the spot. It can be given bumped contracts, which keep this grid."""
+    xp, window = backend.xp, axis.window(spot)
     spots, nearby = axis.spots_at(axis.positions(np, window), np), xp.asarray(window)
 
-    def read(variant: Contracts) -> Reading:
-        values, iterations = backend.march_grid(grid_plan(variant, axis, legs, stencil, scheme, xp))
+    def read(contracts: Contracts) -> Reading:
+        values, iterations = backend.march_grid(grid_plan(contracts, axis, legs, stencil, scheme, xp))
         rows = backend.download(xp.vstack([xp.take_along_axis(values, nearby, axis=0), iterations]))
-        return read_window(contracts, spots, rows[:-1])._replace(iterations=rows[-1])
+        return read_window(contracts, spots, np.where(np.isnan(rows[-1]), np.nan, rows[:-1]))._replace(
+            iterations=rows[-1]
+        )
 
-    reading = read(contracts)
-    if with_bumps:
-        vega, rho = by_bumping(contracts, reading.price, lambda bumped: read(bumped).price)
-        reading = reading._replace(vega=vega, rho=rho, iterations=reading.iterations + 0 * (vega + rho))
-    return np.array(reading)
+    return read
 
 
 def _averaged_kink(line: Array, cell: Array, xp: ArrayModule) -> Array:

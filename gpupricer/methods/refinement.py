@@ -8,7 +8,8 @@ from gpupricer.contracts import Contracts, Floats, Mask
 from gpupricer.methods.axis import Axis, spot_centred_axis, with_strikes_on_nodes
 from gpupricer.methods.base import Job, in_groups
 from gpupricer.methods.exercise import as_puts, is_one_sided
-from gpupricer.methods.grid import read_grid
+from gpupricer.methods.greeks import by_bumping
+from gpupricer.methods.grid import grid_reader
 from gpupricer.methods.readout import Reading, finish
 from gpupricer.methods.schedule import grid_legs, steps_needed
 from gpupricer.payoffs import in_error_units
@@ -21,7 +22,7 @@ _STAGES = ((1 - _GAMMA, _GAMMA / (1 - _GAMMA)), (_GAMMA, 1.0))
 _CELLS_PER_STEP = 4
 MOST_CELLS = 1 << 14
 _MOST_NODE_STEPS = 1 << 27  # in one march of one contract: about half a second
-_GREEK_TOLERANCE, _MOST_CELLS_FOR_GREEKS = 5e-4, 1 << 12
+_GREEK_TOLERANCE, _MOST_CELLS_FOR_GREEKS = 6e-4, 1 << 12
 
 
 def value(contracts: Contracts, job: Job) -> Floats:
@@ -74,8 +75,7 @@ def _refine(contracts: Contracts, is_vanilla: int, one_sided: int, cells: int, j
             is_done = is_last | (is_priced & _greeks_have_settled(left, *levels[1:]))
         result[1:-1, active[is_done]] = fine[1:, is_done]
         if job.greeks and (wanted := is_done & is_priced).any():
-            bumped = Reading(*read(left.take(wanted), refinement, with_bumps=True))
-            result[3:5, active[wanted]] = bumped.vega, bumped.rho
+            result[3:5, active[wanted]] = read(left.take(wanted), refinement, with_bumps=True)  # vega and rho
         active, left, is_priced, refinement = active[~is_done], left.take(~is_done), is_priced[~is_done], 2 * refinement
         coarse, middle = middle[:, ~is_done], fine[:, ~is_done]
     return result
@@ -95,9 +95,7 @@ def _estimate(contracts: Contracts, spacing: Floats, coarse: Reading, middle: Re
     stillness = np.minimum(earning * contracts.expiry / contracts.deviation, 1)
     reach = np.minimum(20 * np.abs(fine.price) / contracts.deviation, 1)
     noise = earning * (spacing / contracts.volatility) ** 2 * (0.04 + 0.25 * stillness) * reach
-    return np.asarray(
-        np.abs(4 * second - first) / 3 + (np.abs(second) + fine.roughness) / 4 + noise + 0 * fine.iterations
-    )
+    return np.asarray(np.abs(4 * second - first) / 3 + (np.abs(second) + fine.roughness) / 4 + noise)
 
 
 def _greeks_have_settled(contracts: Contracts, middle: Reading, fine: Reading) -> Mask:
@@ -107,10 +105,13 @@ def _greeks_have_settled(contracts: Contracts, middle: Reading, fine: Reading) -
 
 
 def _deviations(contracts: Contracts) -> Floats:
-    """Far enough for the tails to hold much less than the tolerance."""
-    return np.asarray(
-        np.sqrt(2 * np.log(np.where(contracts.is_vanilla, 0.3, 2) / np.minimum(contracts.tolerance, 1e-5)))
-    )
+    """Far enough that the chance of reaching an edge, times the error there, is well below the tolerance.
+
+    That error is larger beside a jump, and grows with the variance and with a negative rate or yield.
+    """
+    growth = np.maximum(-np.minimum(contracts.rate, contracts.dividend_yield), 0) * contracts.expiry
+    weight = np.where(contracts.is_vanilla, 0.3, 2) + np.minimum(contracts.deviation**2, 20)
+    return np.asarray(np.sqrt(2 * (np.log(weight / np.minimum(contracts.tolerance, 1e-5)) + growth)))
 
 
 def _time_steps(contracts: Contracts, axis: Axis) -> Floats:
@@ -129,4 +130,5 @@ def _read(
     axis = spot_centred_axis(contracts, cells, _deviations(contracts))
     legs = grid_legs(contracts, _time_steps(contracts, axis), graded=True, smoothing_steps=0, refinement=refinement)
     axis = axis if contracts.is_vanilla[0] else with_strikes_on_nodes(axis, contracts)
-    return read_grid(contracts, axis.refined(refinement), legs, "monotone", scheme, backend, with_bumps=with_bumps)
+    read = grid_reader(contracts.spot, axis.refined(refinement), legs, "monotone", scheme, backend)
+    return by_bumping(contracts, None, lambda bumped: read(bumped).price) if with_bumps else np.array(read(contracts))

@@ -1,5 +1,7 @@
 """The boundary method, one pack of contracts at a time. The formulas are set out in arrays/boundary.py."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpupricer.backends.simd.compiler import inlined, kernel, subroutine
@@ -32,9 +34,20 @@ def solve_boundary(plan: BoundaryPlan) -> Held:
     lanes = lanes_for(count)
     terms = padded(plan.terms, lanes)
     held = np.empty((len(Held._fields), terms.shape[1]))
-    work = scratch((5, max(nodes * points, len(plan.rule.final_points))), lanes)
+    work = scratch((len(_Space._fields), max(nodes * points, len(plan.rule.final_points))), lanes)
     _solve(lanes, terms, plan.rule, float(plan.margin), plan.with_greeks, held, work)
     return Held(*held[:, :count])
+
+
+class _Space(NamedTuple):
+    """One pack's scratch rows: for each node, and then for each point of all nodes."""
+
+    depths: Rows
+    squares: Rows
+    boundaries: Rows
+    pluses: Rows
+    discounts: Rows
+    share_discounts: Rows
 
 
 @kernel
@@ -42,52 +55,65 @@ def _solve(
     lanes: Lanes, table: Floats, rule: BoundaryRule, margin: float, with_greeks: bool, held: Floats, work: Floats
 ) -> None:
     nodes, points, _ = rule.points.shape
-    depths, squares, pluses = columns(work[0][:nodes], 0, lanes), columns(work[1], 0, lanes), columns(work[2], 0, lanes)
-    discounts, share_discounts = columns(work[3], 0, lanes), columns(work[4], 0, lanes)
+    space = _Space(
+        columns(work[0], 0, lanes), columns(work[1], 0, lanes), columns(work[2], 0, lanes),
+        columns(work[3], 0, lanes), columns(work[4], 0, lanes), columns(work[5], 0, lanes),
+    )  # fmt: skip
     for first in range(0, table.shape[1], len(lanes)):
         terms, results = columns(table, first, lanes), columns(held, first, lanes)
+        slope_over_depth, change = terms[GUESS_SLOPE] / terms[GUESS_DEPTH], filled(terms, 0.0)
         for node in range(nodes):
             root = rule.points[node, points - 1, ROOT]
-            depths[node] = root * terms[GUESS_SLOPE] / (1.0 + root * terms[GUESS_SLOPE] / terms[GUESS_DEPTH])
+            depth = root * terms[GUESS_SLOPE] / (1.0 + root * slope_over_depth)
+            space.depths[node], space.squares[node] = depth, depth * depth
             for index in range(points if rule.sweeps else 0):
-                share_discounts[node * points + index] = exp(-rule.points[node, index, TIME] * terms[YIELD])
+                space.share_discounts[node * points + index] = exp(-rule.points[node, index, TIME] * terms[YIELD])
                 if not rule.smooth_pasting:
-                    discounts[node * points + index] = exp(-rule.points[node, index, TIME] * terms[RATE])
-        change = filled(terms, 0.0)
-        for _sweep in range(rule.sweeps):
-            for node in range(nodes):
-                squares[node] = depths[node] * depths[node]
-            change = filled(terms, 0.0)
-            for node in range(nodes):
-                _distances(rule.points[node], terms, terms[LOG_LIMIT] - depths[node], squares, pluses)
-                boundary = _improve(
-                    rule.points[node], terms, pluses, discounts, share_discounts, node, rule.smooth_pasting
-                )
-                depth = larger(terms[LOG_LIMIT] - log(smaller(larger(boundary, TINY), 2.0)), 0.0)
-                change, depths[node] = larger(change, abs(depth - depths[node])), depth
-        for node in range(nodes):
-            squares[node] = depths[node] * depths[node]
-        log_boundary = terms[LOG_LIMIT] - depths[nodes - 1]
+                    space.discounts[node * points + index] = exp(-rule.points[node, index, TIME] * terms[RATE])
+        for _ in range(rule.sweeps):
+            change = _sweep(rule, terms, space)
+        log_boundary = terms[LOG_LIMIT] - space.depths[nodes - 1]
         log_spot = larger(log_boundary + margin * terms[DEVIATION], terms[LOG_SPOT])
-        _distances(rule.final_points, terms, log_spot, squares, pluses)
-        value, slope, curvature = _integrate(rule.final_points, terms, log_spot, pluses, with_greeks)
+        _distances(rule.final_points, terms, 1.0 / terms[DEVIATION], log_spot, space, 0)
+        value, slope, curvature = _integrate(rule.final_points, terms, log_spot, space.pluses, with_greeks)
         results[0], results[1], results[2], results[3], results[4] = value, log_boundary, change, slope, curvature
 
 
 @subroutine
-def _distances(points: Floats, terms: Rows, log_start: Pack, squares: Rows, pluses: Rows) -> None:
-    """d₊ at each point. It has a loop of its own, so that the slow square roots of several points overlap."""
-    inverse_deviation, last = 1.0 / terms[DEVIATION], len(points) - 1
-    drift = terms[RATE] - terms[YIELD] + 0.5 * terms[DEVIATION] * terms[DEVIATION]
+def _sweep(rule: BoundaryRule, terms: Rows, space: _Space) -> Pack:
+    """Each stage has a short loop of its own, so that the processor can overlap the long chains of several turns."""
+    nodes, points, _ = rule.points.shape
+    inverse_deviation, change = 1.0 / terms[DEVIATION], filled(terms, 0.0)
+    for node in range(nodes):
+        log_boundary = terms[LOG_LIMIT] - space.depths[node]
+        _distances(rule.points[node], terms, inverse_deviation, log_boundary, space, node * points)
+    for node in range(nodes):
+        space.boundaries[node] = _improve(
+            rule.points[node], terms, inverse_deviation, space, node * points, rule.smooth_pasting
+        )
+    for node in range(nodes):
+        depth = larger(terms[LOG_LIMIT] - log(smaller(larger(space.boundaries[node], TINY), 2.0)), 0.0)
+        change = larger(change, abs(depth - space.depths[node]))
+        space.depths[node], space.squares[node] = depth, depth * depth
+    return change
+
+
+@inlined
+def _distances(
+    points: Floats, terms: Rows, inverse_deviation: Pack, log_start: Pack, space: _Space, start: int
+) -> None:
+    """Stores d₊ for each point."""
+    drift, last = terms[RATE] - terms[YIELD] + 0.5 * terms[DEVIATION] * terms[DEVIATION], len(points) - 1
     above_limit = log_start - terms[LOG_LIMIT]
     for index in range(last + 1):
         log_ratio = log_start
         if index < last:
-            square = filled(drift, 0.0)
-            for node in range(points.shape[1] - INTERPOLATION):
-                square += points[index, INTERPOLATION + node] * squares[node]
+            square = points[index, INTERPOLATION] * space.squares[0]
+            for node in range(1, points.shape[1] - INTERPOLATION):
+                square += points[index, INTERPOLATION + node] * space.squares[node]
             log_ratio = above_limit + sqrt(larger(square, 0.0))
-        pluses[index] = (log_ratio + drift * points[index, TIME]) * (points[index, INVERSE_ROOT] * inverse_deviation)
+        scale = points[index, INVERSE_ROOT] * inverse_deviation
+        space.pluses[start + index] = (log_ratio + drift * points[index, TIME]) * scale
 
 
 @inlined
@@ -102,29 +128,28 @@ def _discounted_chance(d: Pack, density: Pack, discount: Pack) -> Pack:
     return where(d > 0, discount - tail, tail)
 
 
-@subroutine
+@inlined
 def _improve(
-    points: Floats, terms: Rows, pluses: Rows, discounts: Rows, share_discounts: Rows, node: int, smooth_pasting: bool
+    points: Floats, terms: Rows, inverse_deviation: Pack, space: _Space, start: int, smooth_pasting: bool
 ) -> Pack:
     rate, dividend_yield, deviation, last = terms[RATE], terms[YIELD], terms[DEVIATION], len(points) - 1
     cash = shares = filled(rate, 0.0)
-    inverse_deviation = 1.0 / deviation
     for index in range(last + 1):
         if index == last:  # the integrals are complete, and the European part follows
             cash, shares = cash * rate, shares * dividend_yield
-        time, weight, place = points[index, TIME], points[index, WEIGHT], node * len(points) + index
-        plus = pluses[index]
+        time, weight, place = points[index, TIME], points[index, WEIGHT], start + index
+        plus = space.pluses[place]
         minus = plus - deviation * points[index, ROOT]
         cash_density, share_density = (
             _discounted_density(minus, -time * rate),
             _discounted_density(plus, -time * dividend_yield),
         )
-        shares += weight * _discounted_chance(plus, share_density, share_discounts[place])
+        shares += weight * _discounted_chance(plus, share_density, space.share_discounts[place])
         if smooth_pasting:
             scale = weight * points[index, INVERSE_ROOT] * inverse_deviation
             cash, shares = cash + scale * cash_density, shares + scale * share_density
         else:
-            cash += weight * _discounted_chance(minus, cash_density, discounts[place])
+            cash += weight * _discounted_chance(minus, cash_density, space.discounts[place])
     return cash / shares
 
 

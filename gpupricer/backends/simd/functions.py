@@ -1,4 +1,4 @@
-"""exp, log and the normal distribution on packs, as polynomials that inline. Relative errors are about 1e-12."""
+"""exp, log and the normal distribution on packs, as polynomials that inline. Relative errors are below 1e-10."""
 
 import math
 from collections.abc import Callable
@@ -27,9 +27,9 @@ _ROUNDER_BITS, _ROOT_HALF_BITS, _ONE_BITS = np.array([_ROUNDER, math.sqrt(0.5), 
 # Smaller results would make subnormal products, which are very slow.
 _LEAST_EXPONENT = -230.0
 _TAIL_SCALE, _TAIL_END = 4.0, 22.0
-_EXP = _fitted(math.exp, -_LOG_2 / 2, _LOG_2 / 2, 9)
+_EXP = _fitted(math.exp, -_LOG_2 / 2, _LOG_2 / 2, 8)
 _ATANH = _fitted(lambda square: 2 * math.atanh(square**0.5) / square**0.5, 0, 0.0295, 6)
-_TAIL = _fitted(_scaled_tail, -1, (_TAIL_END - _TAIL_SCALE) / (_TAIL_END + _TAIL_SCALE), 15)
+_TAIL = _fitted(_scaled_tail, -1, (_TAIL_END - _TAIL_SCALE) / (_TAIL_END + _TAIL_SCALE), 13)
 LOG_DENSITY_AT_0 = -math.log(2 * math.pi) / 2
 
 

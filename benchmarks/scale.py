@@ -1,0 +1,88 @@
+"""Ten million contracts in memory and through Dask, reading a million rows, and the command's start-up."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import print_table, table, timed
+
+import gpupricer as gp
+
+ONE = "price --kind put --spot 100 --strike 100 --expiry 0.5 --volatility 20% --rate 5%"
+# Prints the seconds of the call and the process's peak memory, inputs included.
+IN_MEMORY = """
+import resource, sys, time, numpy as np, gpupricer as gp
+from timing import table, terms_of
+terms = terms_of(table("vanilla"))
+del terms["exercise"]
+terms["kind"] = terms["kind"].astype("U4")
+gp.price(**terms)
+terms = {name: np.resize(values, int(sys.argv[1])) for name, values in terms.items()}
+start = time.perf_counter()
+gp.price(**terms, threads=1)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+"""
+
+
+def command(line, folder, **environment):
+    """Seconds in all, and seconds of work as the summary gives them."""
+    start = time.perf_counter()
+    arguments = [sys.executable, "-m", "gpupricer", *line.split()]
+    run = subprocess.run(arguments, cwd=folder, env=os.environ | environment, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    return time.perf_counter() - start, float(re.search(r"in ([\d.]+) s", run.stderr)[1])
+
+
+def in_memory():
+    arguments = [sys.executable, "-c", IN_MEMORY]
+    runs = [subprocess.check_output([*arguments, str(10**power)], cwd=Path(__file__).parent) for power in (6, 7)]
+    (short, small), (long, large) = (map(float, run.split()) for run in runs)
+    yield "`gp.price`, ten million over one million: time", f"{long / short:.1f}× ({long:.1f} s)"
+    yield "the same: memory for each further contract, with inputs", f"{(large - small) / 9e6:.0f} bytes"
+
+
+def write_files(folder, files, rows):
+    folder.mkdir()
+    chain = table("vanilla").drop(columns=["dividends", "value"]).sample(rows, replace=True, random_state=0)
+    for number in range(files):
+        chain.assign(spot=100 + np.arange(rows) * 1e-9).to_parquet(folder / f"{number:02}.parquet", index=False)
+
+
+def through_dask(folder):
+    write_files(folder / "large", 10, 10**6)
+    whole, work = command("price large/*.parquet -o a/ --workers 2 --memory-limit 1GB", folder)
+    assert len(pd.read_parquet(folder / "a", columns=["price"]).dropna()) == 10**7
+    yield "Ten million, Parquet to Parquet, two workers of 1 GB", f"{whole:.0f} s, of which {work:.0f} s of work"
+    write_files(folder / "slow", 20, 12_000)
+    runs = enumerate(("--threads 1", "--workers 1", "--workers 2"))
+    line = "price slow/*.parquet --method crank-nicolson"
+    command(f"{ONE} --method crank-nicolson", folder)
+    alone, one, two = (np.array(command(f"{line} -o b{number}/ {flags}", folder)) for number, flags in runs)
+    text = "{:.2f}× for the whole command, {:.2f}× for the work"
+    yield "Bound by pricing: time of one worker over no Dask", text.format(*one / alone)
+    yield "Bound by pricing: speed of two workers over one", text.format(*one / two)
+
+
+def reading(folder):
+    chain = pd.read_csv(Path(__file__).parents[1] / "examples" / "made_up_chain.csv").sample(10**6, replace=True)
+    chain.assign(volume=np.arange(10**6)).to_csv(path := folder / "million.csv", index=False)
+    ours, theirs = (timed(lambda read=read: read(path), 3)[1] for read in (gp.read_chain, pd.read_csv))
+    yield "`read_chain` of a million rows over `pandas.read_csv`", f"{ours / theirs:.1f}× ({ours:.1f} s)"
+
+
+def start_up(folder):
+    for label, line in (("one contract", ONE), ("the same with a dividend", f"{ONE} --dividend 0.2:1")):
+        first, *later = (command(line, folder, NUMBA_CACHE_DIR=str(folder / "cache"))[0] for _ in range(4))
+        yield f"Command line, {label}: first run, later runs", f"{first:.1f} s, {sorted(later)[1]:.1f} s"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        parts = in_memory(), *(part(Path(name)) for part in (reading, start_up, through_dask))
+        print_table(("Measure", "Result"), (row for part in parts for row in part))

@@ -1,0 +1,38 @@
+"""The README's examples, and the scripts in examples/, run as they stand."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+SCRIPTS = sorted(path for path in (ROOT / "examples").glob("*.py") if path.name != "make_chain.py")
+
+
+def run(command, folder, **options):
+    (folder / "examples").symlink_to(ROOT / "examples")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def test_example_scripts(script, tmp_path):
+    assert run([sys.executable, script], tmp_path)
+
+
+def test_the_readmes_python_prints_what_it_says(tmp_path):
+    program = "\n".join(re.findall(r"```python\n(.*?)```", README, re.DOTALL))
+    assert run([sys.executable, "-c", program], tmp_path).splitlines() == re.findall(r"print\(.*# (.*)", program)
+
+
+@pytest.mark.parametrize("line", re.findall(r"(?m)^gpupricer (?:price|implied) .*", README))
+def test_the_readmes_commands(line, tmp_path):
+    assert run(line, tmp_path, shell=True) or len(list(tmp_path.iterdir())) > 1
