@@ -16,7 +16,7 @@ def relative_costs():
     terms = terms_of(rows)
     base = partial(gp.price, **terms, method=gp.CrankNicolson(400, 400), threads=1)
     for name, method, passes in [
-        ("An explicit step", gp.Explicit(400, 2400), 2400 / 400),
+        ("An explicit step", gp.Explicit(400, 2800), 2800 / 400),
         ("A SERK stage", gp.Serk(400, 400, stages=10), 10),
         ("A penalty step", gp.CrankNicolson(400, 400, solver="penalty"), 1),
         ("A reduced PSOR step", gp.CrankNicolson(400, 400, solver="reduced-psor"), 1),

@@ -1,10 +1,11 @@
 """Runs a batch in blocks, on several threads, and gathers the results."""
 
+import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Collection, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from gpupricer.terms import Terms
 
 # More blocks than threads even out the load, but each has a fixed cost, part of it under the GIL.
 _BLOCKS_PER_THREAD, _GRAINS_PER_BLOCK = 4, 64
+# Threads that plan blocks this small at the same time lose more by passing the GIL to and fro than by taking turns.
+_SMALL_BLOCK = 4096
 
 
 class _Report(NamedTuple):
@@ -40,11 +43,13 @@ def run_batch(terms: Terms, task: Task, backend: Backend) -> tuple[Array, Array,
     """The values, with one leading axis for the outputs; the statuses; and the reasons for those that are not OK."""
     values, status = np.full((task.outputs, terms.size), np.nan), np.zeros(terms.size, dtype=np.int8)
     size = _block_size(terms, backend, task.grain)
+    if backend.threads > 1 and size < min(terms.size, _SMALL_BLOCK):
+        backend.turn = threading.Lock()
 
     def run_block(start: int) -> _Report:
         stop, job = min(start + size, terms.size), Job(backend, Failures(), task.greeks)
         # Infinities and NaNs arise in branches that are then discarded. Any that survive get a status below.
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), backend.turn or nullcontext():
             contracts = accepted(terms, terms.block(start, stop), job.failures, task.tolerance)
             if task.raises and job.failures:  # only an earlier contract can still take the place of that error
                 contracts = contracts.take(contracts.row < min(failure.rows[0] for failure in job.failures))

@@ -4,6 +4,7 @@ Time runs backwards, from expiry to today. Arrays over nodes have the shape (nod
 backend's array module; `legs` and the tree's band stay on the host, because they steer the loops.
 """
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -164,6 +165,7 @@ class Backend(ABC):
 
     xp: ArrayModule = np
     threads: int = 1  # how many threads of the host it can keep busy
+    turn: "threading.Lock | None" = None  # if set, a thread holds it whenever it is not in a kernel
     is_cancelled = False  # set from another thread, when nobody waits for the result any more
     block_size: int = 1 << 14  # contracts that are checked and routed together
 

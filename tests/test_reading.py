@@ -65,6 +65,8 @@ def test_real_files(name):
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
+        CLEAN.replace("1200", "１２００").replace("put", "ｐｕｔ"),
+        "```csv\n" + CLEAN.replace("note\n", "note\n,(USD),(USD),,,,(USD),\n") + "```",
         CLEAN.replace(",", " , "),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200").replace("1201", "1.201"),

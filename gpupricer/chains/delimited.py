@@ -38,7 +38,9 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
     except UnicodeError as error:
         if encoding is not None:
             raise ChainError(f"it is not {encoding} text ({error}); name its encoding (--encoding)") from None
-        data = data.decode("cp1252", errors="replace").encode()
+        damaged = data.decode(errors="replace")  # UTF-8 with a stray byte still has more good letters than bad
+        is_utf8 = len(damaged) - len(damaged.encode("ascii", errors="ignore")) > 2 * damaged.count("\ufffd")
+        data = (damaged if is_utf8 else data.decode("cp1252", errors="replace")).encode()
     if b"\0" in data or len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 20:
         raise ChainError("it is a binary file; give CSV, TSV, gzipped text, Excel, Parquet or JSON")
     return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
@@ -47,14 +49,15 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
 def read_delimited(data: bytes, mapped: Collection[str]) -> Sheet:
     _refuse_long_lines(data)
     opening = data[: 2 * LONGEST_LINE].splitlines(keepends=True)[:MOST_TITLE_ROWS]
-    candidates = {delimiter: [_split_line(line, delimiter) for line in opening] for delimiter in _DELIMITERS}
+    present = [delimiter for delimiter in _DELIMITERS if any(delimiter.encode() in line for line in opening)] or [","]
+    candidates = {delimiter: [_split_line(line, delimiter) for line in opening] for delimiter in present}
     delimiter = max(candidates, key=lambda delimiter: find_header(candidates[delimiter], mapped)[0])
     rows = candidates[delimiter]
     score, header = find_header(rows, mapped)
     if not score:
         raise no_header(rows)
     body = memoryview(data)[sum(map(len, opening[: header + 1])) :]
-    sheet = _read_regular(body, rows[header], delimiter, header + 2)
+    sheet = _read_regular(body, rows[header], delimiter, header + 2, has_quotes=b'"' in data)
     if sheet is None:
         sheet = _read_irregular(bytes(body).decode(), rows[header], delimiter, header + 2)
     return sheet._replace(titles=rows[:header], delimiter=delimiter)
@@ -77,7 +80,7 @@ def _split_line(line: bytes, delimiter: str) -> Row:
         return []
 
 
-def _read_regular(body: memoryview, names: Row, delimiter: str, first_line: int) -> Sheet | None:
+def _read_regular(body: memoryview, names: Row, delimiter: str, first_line: int, *, has_quotes: bool) -> Sheet | None:
     """The fast way, for a body in which each line is one row of the header's width."""
     labels = list(map(str, range(len(names))))
     try:
@@ -89,7 +92,7 @@ def _read_regular(body: memoryview, names: Row, delimiter: str, first_line: int)
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows < np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")):
+    if has_quotes and table.num_rows < np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")):
         return None  # a quote has swallowed lines
     columns = [column.combine_chunks() for column in table.columns]
     return Sheet(list(names), columns, np.arange(table.num_rows) + first_line)

@@ -8,9 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpupricer.chains.layouts import meaning_of, normalised, split_side
+from gpupricer.chains.numbers import plain_numbers
 from gpupricer.chains.sheet import Column, Sheet
 
 _QUOTED = ("bid", "ask", "last", "volatility")
+_STRIKE_OR_SYMBOL = r"^\W{0,4}(\w{3} ?)?\d[^A-Za-z]*(\w{3})?\s*$|\d[CPcp]\d|\d-[CPcp]"
+_RULER_OR_UNIT = re.compile(r"[-=_*+ ]{3,}|```\w*|[(\[]\D*[)\]]")
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|sum\b|average\b")
 
 
@@ -19,10 +22,13 @@ def without_notes(sheet: Sheet, key: Column) -> Sheet:
 
     `key` is the column of strikes or of contract symbols. A row with a value there is a contract, or else a total.
     """
-    is_contract = pc.match_substring_regex(key, r"^\W{0,4}(\w{3} ?)?\d[^A-Za-z]*(\w{3})?\s*$|\d[CPcp]\d|\d-[CPcp]")
-    is_contract = is_contract.fill_null(False).to_numpy(zero_copy_only=False)
+    if (numbers := plain_numbers(key)) is not None:  # much faster than the pattern
+        is_contract = ~np.isnan(numbers)
+    else:
+        is_contract = pc.match_substring_regex(key, _STRIKE_OR_SYMBOL).fill_null(False).to_numpy(zero_copy_only=False)
+    recent = np.flatnonzero(is_contract)[-50:]
     doubtful = sorted({*np.flatnonzero(~is_contract).tolist(), *range(len(is_contract))[-3:]})
-    samples = [column.take(np.flatnonzero(is_contract)[-50:]).to_pylist() for column in sheet.columns]
+    samples = [column.take(recent).to_pylist() for column in sheet.columns]
     rows = zip(*(column.take(pa.array(doubtful, pa.int64())).to_pylist() for column in sheet.columns), strict=True)
     notes = [
         index
@@ -45,7 +51,7 @@ def _is_note(row: list[str], has_key: bool, names: list[str], samples: list[list
         return False
     if all(normalised(cell) == normalised(name) for cell, name in zip(row, names, strict=True)):
         return True
-    is_ruler = all(re.fullmatch(r"[-=_*+ ]{3,}", cell) for cell, _ in filled)
+    is_ruler = all(_RULER_OR_UNIT.fullmatch(cell) for cell, _ in filled)
     first, sample = filled[0]
     is_foreign = not any((known or "").strip().startswith(first) for known in sample)
     is_prose = is_foreign and re.search(r"[^\W\d]{3}", first) and first.lower() not in ("call", "put")

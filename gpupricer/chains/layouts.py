@@ -1,8 +1,10 @@
 """What columns are called, and what is special to each vendor."""
 
+import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 # For each meaning, its names in lower case without punctuation. Where a file has several, the earliest here wins.
 _NAMES = {
@@ -36,6 +38,7 @@ _UNIT = re.compile(r"\((?:in )?(?:[$€£%]|usd|eur|gbp|pct|percent|years?|yrs?)
 _SIDE = re.compile(r"^\W*(c|p|calls?|puts?)[\s_.-]+(.+)|^(call|put)(.+)|^(.+?)[\s_.(-]+(calls?|puts?)\W*$")
 
 
+@lru_cache(maxsize=4096)
 def normalised(name: str) -> str:
     return re.sub(r"[\W_]+", "", _UNIT.sub("", name.strip().lower()))
 
@@ -69,7 +72,7 @@ class Layout:
     assumed: Mapping[str, str] = field(default_factory=dict)
     strike_divisor: float = 1.0
     volatility_in_percent: bool = False
-    placeholder_volatility: float | None = None
+    placeholder_volatility: float = math.nan
     is_month_first: bool = False
     quoted_on_forward: bool = False  # the spot is each expiry's forward, and quotes are in units of it
 

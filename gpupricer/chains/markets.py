@@ -66,7 +66,7 @@ def listings(symbols: Any, rows: int) -> tuple[Ints, Mask]:
     if symbols is None:
         return np.full(rows, US), np.zeros(rows, dtype=bool)
     index, names = pd.factorize(symbols)
-    known = np.array([*(_EUROPEAN.get(str(name).strip().upper().lstrip("^$_."), -1) for name in names), -1])[index]
+    known = np.array([*(_EUROPEAN.get(str(name).strip().upper().strip("^$_."), -1) for name in names), -1])[index]
     return np.maximum(known, US), known >= 0
 
 

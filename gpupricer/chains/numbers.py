@@ -68,7 +68,7 @@ def plain_numbers(column: Column) -> Floats | None:
             numbers = with_nulls(part).cast(pa.float64(), safe=False)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return None
-    return np.asarray(numbers.to_numpy(zero_copy_only=False))
+    return np.asarray(numbers.to_numpy(zero_copy_only=False, writable=True))
 
 
 def with_nulls(column: Column) -> Column:

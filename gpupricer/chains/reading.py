@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import re
 from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,8 +16,16 @@ from gpupricer.chains import ChainError
 from gpupricer.chains.dates import is_day_first, parse_moment
 from gpupricer.chains.halves import one_contract_per_row, without_notes
 from gpupricer.chains.layouts import NAMES, PLAIN, Layout, layout_of, normalised
-from gpupricer.chains.markets import DAYS_PER_YEAR, Moments, listings, local_moments, terms_in_symbols, years_to_expiry
-from gpupricer.chains.numbers import decimal_mark, parse_number, parse_numbers, typed, with_nulls
+from gpupricer.chains.markets import (
+    DAYS_PER_YEAR,
+    MARKETS,
+    Moments,
+    listings,
+    local_moments,
+    terms_in_symbols,
+    years_to_expiry,
+)
+from gpupricer.chains.numbers import Numbers, decimal_mark, parse_number, parse_numbers, typed, with_nulls
 from gpupricer.chains.sheet import Column, Sheet, distinct, is_blank, is_text
 from gpupricer.chains.sources import Source, load_sheet, name_of
 from gpupricer.contracts import Exercise, Floats, Ints, Kind, Mask
@@ -187,15 +196,24 @@ class _Reading:
         for pattern, text, place in [*searches, (self.layout.file_name_pattern, file_name, "the file's name")]:
             found = match.groupdict() if (match := re.search(pattern, text)) else {}
             for name in sorted(found.keys() - self.cells.keys()):
-                self.cells[name] = self._repeated(found[name].upper() if name == "symbol" else found[name])
+                self.cells[name] = self._repeated(self._from_title(name, found[name]))
                 self.assumptions.append(f"{name} {found[name]}, from {place}")
         self.cells = {name: self._repeated(value) for name, value in self.layout.assumed.items()} | self.cells
+
+    def _from_title(self, name: str, text: str) -> object:
+        if name != "spot":
+            return text.upper() if name == "symbol" else text
+        # A spreadsheet rewrites the table's numbers in its own style, but not those inside a title's text.
+        return parse_number(text, self.decimal) or parse_number(text) or text
 
     def _repeated(self, value: object) -> Column:
         return pa.repeat(float(value) if isinstance(value, int | float | np.number) else str(value), self.count)
 
     def frame(self) -> pd.DataFrame:
-        terms: dict[str, Any] = {name: self._numbers(name) for name in (*_NUMBERS, *_FRACTIONS) if name in self.cells}
+        numeric = [name for name in (*_NUMBERS, *_FRACTIONS) if name in self.cells]
+        with ThreadPoolExecutor(pa.cpu_count() if not self.sheet.is_typed else 1) as pool:  # Arrow releases the GIL
+            parsed = pool.map(lambda name: parse_numbers(self.cells[name], self.decimal), numeric)
+        terms: dict[str, Any] = {name: self._numbers(name, each) for name, each in zip(numeric, parsed, strict=True)}
         terms |= {name: self._labels(name) for name in ("kind", "symbol", "exercise") if name in self.cells}
         terms |= {
             name: with_nulls(self.cells[name]).to_pandas()
@@ -210,11 +228,11 @@ class _Reading:
 
         found = {name: terms[name] for name in COLUMNS if name in terms}
         if self.layout.quoted_on_forward:
-            found["forward"] = terms["spot"]
+            found["forward"] = terms["spot"].copy()
         found |= self._other_columns(found.keys())
         if self.errors:
             found["read_error"] = pd.Series(self.errors).reindex(range(self.count))
-        frame = pd.DataFrame(found)
+        frame = pd.DataFrame(found, copy=False)
         frame.attrs["assumptions"] = self.assumptions
         frame.attrs["columns"] = {self.sheet.names[place]: name for name, place in self.places.items() if name in found}
         return frame
@@ -226,10 +244,10 @@ class _Reading:
             message = f"line {self.sheet.lines[row]}, column {column}: {cell!r} is not {wanted}; correct that {name}"
             self.errors[row] = f"{self.errors[row]}. {message}" if row in self.errors else message
 
-    def _numbers(self, name: str) -> Floats:
-        values, unreadable, has_sign = parse_numbers(self.cells[name], self.decimal)
+    def _numbers(self, name: str, parsed: Numbers) -> Floats:
+        values, unreadable, has_sign = parsed
         if name not in _FRACTIONS:
-            unreadable, values = unreadable | has_sign, np.where(has_sign, np.nan, values)
+            unreadable, values[has_sign] = unreadable | has_sign, np.nan
         elif self._is_in_percent(name, values[~has_sign]):
             values = np.where(has_sign, values, values / 100)
         self._report(name, unreadable, "a number")
@@ -271,18 +289,22 @@ class _Reading:
         if day_first is None:
             spelt = (text for _, column in texts.values() for text in column)
             day_first = is_day_first(spelt, False if self.layout.is_month_first else None)
+        # A chain has few combinations of dates and market, so each is worked out once.
+        sizes = [len(column) for _, column in texts.values()] + [len(MARKETS)]
+        combination, keys = pd.factorize(np.ravel_multi_index([*(index for index, _ in texts.values()), market], sizes))
+        *date_indices, market = np.unravel_index(keys, sizes)
         moments: dict[str, Moments] = {}
-        for name, (index, column) in texts.items():
+        for (name, (index, column)), date_index in zip(texts.items(), date_indices, strict=True):
             parsed = [parse_moment(text, day_first) for text in column]
             unreadable = [moment is None and not is_blank(text) for moment, text in zip(parsed, column, strict=True)]
             self._report(name, np.array(unreadable)[index], "a date")
-            moments[name] = local_moments(parsed, index, market)
-            terms[name] = moments[name].astype("datetime64[D]").astype("datetime64[us]")
+            moments[name] = local_moments(parsed, date_index, market)
+            terms[name] = moments[name].astype("datetime64[D]").astype("datetime64[us]").take(combination)
         is_ours = "expiry" in self.places and (
             "expiry" in self.options.columns or normalised(self.sheet.names[self.places["expiry"]]) == "expiry"
         )
         if len(moments) == 2 and (not is_ours or self.options.given.keys() & moments.keys()):
-            terms["expiry"] = years_to_expiry(moments["as_of"], moments["expiration"], market)
+            terms["expiry"] = years_to_expiry(moments["as_of"], moments["expiration"], market).take(combination)
             self.places.pop("expiry", None)
         elif "days" in terms and "expiry" not in terms:
             terms["expiry"] = terms["days"] / DAYS_PER_YEAR
@@ -300,7 +322,7 @@ class _Reading:
         return usual if stated is None else stated.where(~unstated, usual)
 
     def _undo_vendor_units(self, terms: dict[str, Any]) -> None:
-        if "strike" in self.places:
+        if "strike" in self.places and self.layout.strike_divisor != 1:
             terms["strike"] = terms["strike"] / self.layout.strike_divisor
         if self.layout.quoted_on_forward:
             terms |= {name: terms[name] * terms["spot"] for name in _QUOTES if name in terms}
@@ -310,7 +332,7 @@ class _Reading:
             is_vendors = normalised(header) != "volatility" or any(name in terms for name in _QUOTES)
             if is_vendors and normalised(header) != "sigma":  # then zero, or next to it, stands for "not computed"
                 is_placeholder = (volatility < 1e-4) | (volatility == self.layout.placeholder_volatility)
-                terms["volatility"] = np.where(is_placeholder, np.nan, volatility)
+                volatility[is_placeholder] = np.nan
 
     def _spoil_damaged_rows(self, terms: dict[str, Any]) -> None:
         """Their cells may be cut short or in the wrong columns, so they get no strike and are not priced."""
@@ -318,7 +340,7 @@ class _Reading:
         for row in np.flatnonzero(damaged).tolist():
             self.errors[row] = f"line {self.sheet.lines[row]}: {self.sheet.damage[self.sheet.lines[row]]}"
         if "strike" in terms:
-            terms["strike"] = np.where(damaged, np.nan, terms["strike"])
+            terms["strike"][damaged] = np.nan
 
     def _other_columns(self, taken: Collection[str]) -> dict[str, pd.Series]:
         used = {place for name, place in self.places.items() if name in taken}

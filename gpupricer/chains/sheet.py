@@ -1,6 +1,7 @@
 """A file's table, before any of its cells has been given a meaning."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -64,11 +65,14 @@ def sheet_from_rows(rows: Sequence[Row], lines: Sequence[int], header: int) -> S
 
 
 def distinct(column: Column) -> tuple[Ints, list[str]]:
-    """Each row's index into the column's distinct values, which are stripped text; a null is ""."""
+    """Each row's index into the column's distinct values, as stripped text in plain letters and digits; a null is ""."""
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
         column = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
     encoded = column.dictionary_encode()
-    texts = ["" if value is None else str(value).strip() for value in encoded.dictionary.to_pylist()]
+    texts = [
+        "" if value is None else unicodedata.normalize("NFKC", str(value)).strip()
+        for value in encoded.dictionary.to_pylist()
+    ]
     return encoded.indices.cast(pa.int64()).fill_null(len(texts)).to_numpy(), [*texts, ""]
 
 

@@ -19,7 +19,7 @@ from gpupricer.chains.delimited import as_utf8, read_delimited
 from gpupricer.chains.sheet import Sheet, find_header, no_header, sheet_from_rows
 
 Source = str | os.PathLike[str] | IO[Any]
-MOST_BYTES = 1 << 30
+MOST_BYTES, _PIECE = 1 << 30, 1 << 24
 _TOO_LARGE = f"it holds more than {MOST_BYTES >> 30} GiB, the most that is read whole; split it into several files"
 
 
@@ -51,9 +51,9 @@ def _load_bytes(source: Source) -> bytes:
             data = _read_bounded(sys.stdin.buffer)
         else:
             with open(os.path.expanduser(source), "rb") as stream:
-                if os.fstat(stream.fileno()).st_size > MOST_BYTES:
+                if (size := os.fstat(stream.fileno()).st_size) > MOST_BYTES:
                     raise ChainError(_TOO_LARGE)
-                data = _read_bounded(stream)
+                data = _read_bounded(stream, max(size, _PIECE))
         return _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(data))) if data.startswith(b"\x1f\x8b") else data
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise ChainError(f"its compression is damaged ({error}); fetch the file again") from None
@@ -61,9 +61,9 @@ def _load_bytes(source: Source) -> bytes:
         raise ChainError(f"it cannot be opened ({error.strerror or error}); check the path") from None
 
 
-def _read_bounded(stream: Any) -> bytes:
+def _read_bounded(stream: Any, at_once: int = _PIECE) -> bytes:
     pieces, size = [], 0
-    while piece := stream.read(1 << 24):
+    while piece := stream.read(at_once):
         pieces.append(piece.encode() if isinstance(piece, str) else piece)
         if (size := size + len(piece)) > MOST_BYTES:
             raise ChainError(_TOO_LARGE)

@@ -1,5 +1,6 @@
 """The command line."""
 
+import io
 import os
 import sys
 import warnings
@@ -39,6 +40,8 @@ def _options(
 def main() -> None:
     """Exits with 0 when done, 1 for bad rows under --strict, and 2 for wrong use or an unreadable file."""
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe gets UTF-8 as a file does; a terminal, what it can show
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         app(prog_name="gpupricer")
     except BrokenPipeError:  # the reader, such as `head`, has seen enough

@@ -18,7 +18,7 @@ from gpupricer.plans import Backend, TreePlan
 from gpupricer.result import Status
 
 MOST_STEPS = 1_000_000
-# The band's half width, of which up to one is lost to rounding the drift. Cutting there moves a price by under 1e-10.
+# The band's half width, of which up to 1.5 is lost to rounding the drift. Values are all but linear out there.
 _DEVIATIONS = 7
 # Nodes kept on each side of the root, so that even level 0 can be interpolated.
 _MARGIN = 2
@@ -104,7 +104,7 @@ class Binomial(Method):
         low, high = (2 * np.array([up, weighted_up]) - 1) * np.sqrt(self.steps)
         depth = self._dividend_nodes(contracts, moves)
         extra = np.where(depth > 0, 2 ** np.ceil(np.log2(np.maximum(depth, 16))), 0)
-        return np.array([2 * np.rint(low / 2), 2 * np.rint(high / 2), extra], dtype=np.intp)
+        return np.array([3 * np.rint(low / 3), 3 * np.rint(high / 3), extra], dtype=np.intp)
 
     def _band(self, low_drift: int, high_drift: int, extra_below: int) -> tuple[Ints, Ints]:
         """The first and last node of each level. The drifts are in standard deviations at expiry."""

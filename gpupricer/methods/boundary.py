@@ -135,8 +135,10 @@ def _sensitivities(terms: Floats, rule: BoundaryRule, backend: Backend) -> Float
 
 def prices_from(contracts: Contracts, value: Floats) -> Floats:
     is_put = contracts.kind == Kind.PUT
-    payoff = np.where(is_put, contracts.strike - contracts.spot, contracts.spot - contracts.strike)
-    return np.maximum(np.maximum(payoff, 0.0), value * np.where(is_put, contracts.strike, contracts.spot))
+    payoff = (contracts.spot - contracts.strike) * (1 - 2 * is_put)
+    return np.asarray(
+        np.maximum(np.maximum(payoff, value * (contracts.strike * is_put + contracts.spot * (1 - is_put))), 0.0)
+    )
 
 
 def with_greeks(

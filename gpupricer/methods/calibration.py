@@ -47,9 +47,9 @@ def moneyness_weight(terms: Floats) -> Floats:
 
 def cells_of(terms: Floats) -> Ints:
     """Indices into the flattened SHAPE, or one past its end outside it."""
-    rate, size = terms[RATE], np.abs(terms[YIELD])
-    deviation = np.frexp(terms[DEVIATION])[1] - 1 - DEVIATION_OCTAVES.start
-    flow = np.maximum(np.frexp(np.maximum(np.maximum(rate, size), 1e-300))[1] - 1 - FLOW_OCTAVES.start, 0)
+    rate, size = terms[RATE], abs(terms[YIELD])
+    deviation = np.frexp(terms[DEVIATION])[1] - (1 + DEVIATION_OCTAVES.start)
+    flow = np.frexp(np.maximum(np.maximum(rate, size), 2.0**FLOW_OCTAVES.start))[1] - (1 + FLOW_OCTAVES.start)
     balance = ((terms[YIELD] / (rate + size + 1e-300) + 1) * (BALANCES / 2 - 1e-9)).astype(np.intp)
     is_inside = (deviation >= 0) & (deviation < SHAPE[0]) & (flow < SHAPE[1])
     return np.where(is_inside, (deviation * SHAPE[1] + flow) * BALANCES + balance, math.prod(SHAPE))

@@ -15,7 +15,7 @@ _AT_PAYOFF = 1e-13
 def by_bumping(
     contracts: Contracts, price: Floats | None, price_of: Callable[[Contracts], Floats], size: float = 1.0
 ) -> Floats:
-    """Vega and rho, to second order. Given the price, the volatility only goes down, where explicit steps are stable."""
+    """Vega and rho, to second order. Given the price, the volatility only goes down, for explicit steps' sake."""
     step = size * _VOLATILITY_BUMP * contracts.volatility
     moves = (-step, step if price is None else -2 * step)
     below, other = (price_of(contracts._replace(volatility=contracts.volatility + move)) for move in moves)

@@ -1,5 +1,8 @@
 """The fast CPU path: numba kernels with one contract in each SIMD lane."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import numpy as np
 
 from gpupricer.backends.simd.boundary import solve_boundary
@@ -8,6 +11,9 @@ from gpupricer.backends.simd.layout import WIDTH
 from gpupricer.backends.simd.tree import march_tree
 from gpupricer.contracts import Floats, Ints
 from gpupricer.plans import Backend, BoundaryPlan, GridPlan, Held, Marched, TreePlan
+
+Plan = TypeVar("Plan")
+Outcome = TypeVar("Outcome")
 
 # Large enough to spread the cost of planning, and small enough for the plan to stay near the core.
 _NODES_PER_CHUNK = 1 << 18
@@ -36,10 +42,19 @@ class SimdBackend(Backend):
         return int(last[0] - first[0]) + 32  # a pack's level is scratch space, so only the root and the terms count
 
     def march_grid(self, plan: GridPlan) -> Marched:
-        return march_grid(plan)
+        return self._out_of_turn(march_grid, plan)
 
     def solve_boundary(self, plan: BoundaryPlan) -> Held:
-        return solve_boundary(plan)
+        return self._out_of_turn(solve_boundary, plan)
 
     def march_tree(self, plan: TreePlan) -> Floats:
-        return march_tree(plan)
+        return self._out_of_turn(march_tree, plan)
+
+    def _out_of_turn(self, run: Callable[[Plan], Outcome], plan: Plan) -> Outcome:
+        if self.turn is None:
+            return run(plan)
+        self.turn.release()
+        try:
+            return run(plan)
+        finally:
+            self.turn.acquire()

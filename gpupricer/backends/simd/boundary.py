@@ -35,7 +35,7 @@ def solve_boundary(plan: BoundaryPlan) -> Held:
     terms = padded(plan.terms, lanes)
     held = np.empty((len(Held._fields), terms.shape[1]))
     work = scratch((len(_Space._fields), max(nodes * points, len(plan.rule.final_points))), lanes)
-    _solve(lanes, terms, plan.rule, float(plan.margin), plan.with_greeks, held, work)
+    _solve(lanes, terms, *plan.rule, float(plan.margin), plan.with_greeks, held, work)
     return Held(*held[:, :count])
 
 
@@ -52,8 +52,18 @@ class _Space(NamedTuple):
 
 @kernel
 def _solve(
-    lanes: Lanes, table: Floats, rule: BoundaryRule, margin: float, with_greeks: bool, held: Floats, work: Floats
+    lanes: Lanes,
+    table: Floats,
+    node_points: Floats,
+    final_points: Floats,
+    sweeps: int,
+    smooth_pasting: bool,
+    margin: float,
+    with_greeks: bool,
+    held: Floats,
+    work: Floats,
 ) -> None:
+    rule = BoundaryRule(node_points, final_points, sweeps, smooth_pasting)  # numba is slow to dispatch on a tuple
     nodes, points, _ = rule.points.shape
     space = _Space(
         columns(work[0], 0, lanes), columns(work[1], 0, lanes), columns(work[2], 0, lanes),

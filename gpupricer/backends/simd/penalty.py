@@ -42,33 +42,38 @@ def solve_pinned(grid: Grid, implicit: Pack, start: int) -> tuple[Flags, int]:
 
     No pin before `start` has changed since the last call, so the elimination up to there still stands.
     """
-    _eliminate(grid, implicit, start)
     values, last = grid.values, len(grid.values) - 1
+    before = values[start]
+    _eliminate(grid, implicit, start)
     lower = main = upper = ahead = filled(implicit, 0.0)
-    here, unsettled, first_flip = grid.reduced[last], 0, last
+    here, unsettled, first_flip = values[last], 0, last
     for node in range(last, -1, -1):
-        if node < start and not any_lane(abs(here - values[node]) > SETTLED * (1.0 + abs(here))):
-            break  # the change has died out
+        passed_on = here
+        if start and node <= start:  # these nodes still hold the last solution, so only the change is passed on
+            passed_on = here - (before if node == start else values[node])
+            if node < start and not any_lane(abs(passed_on) > SETTLED * (1.0 + abs(here))):
+                break
         if node == last - 1 or has_new_row(grid, node):
             lower, main, upper = operator_row(grid, node)
             lower, main, upper = implicit * lower, 1.0 - implicit * main, implicit * upper
-        behind = grid.reduced[max(node - 1, 0)] + grid.ratios[max(node - 1, 0)] * here
+        behind = values[max(node - 1, 0)] + grid.ratios[max(node - 1, 0)] * passed_on
         values[node], obstacle, pinned = here, grid.obstacle[node], grid.pinned[node]
-        slack = SLACK + SLACK * abs(obstacle)
-        flips = to_bits(here < obstacle - slack)
-        if pinned:
-            flips |= pinned & to_bits(main * (here + slack) - lower * behind - upper * ahead < grid.right[node])
-        if flips:
-            grid.pinned[node], unsettled, first_flip = pinned ^ flips, unsettled | flips, node
+        if any_lane(here <= obstacle):
+            slack = SLACK + SLACK * abs(obstacle)
+            is_freed = main * (here + slack) - lower * behind - upper * ahead < grid.right[node]
+            if flips := to_bits(here < obstacle - slack) | (pinned & to_bits(is_freed)):
+                grid.pinned[node], unsettled, first_flip = pinned ^ flips, unsettled | flips, node
         ahead, here = here, behind
     return from_bits(implicit, unsettled), first_flip
 
 
 @subroutine
 def _eliminate(grid: Grid, implicit: Pack, start: int) -> None:
+    """From `start` on, leaves the reduced right-hand side in the place of the values."""
     ratio = reduced = ratio_used = inverse = carried = free_ratio = filled(implicit, 0.0)
     if start:
-        ratio, reduced = grid.ratios[start - 1], grid.reduced[start - 1]
+        ratio = grid.ratios[start - 1]
+        reduced = grid.values[start - 1] - ratio * grid.values[start]
     for node in range(start, len(grid.values)):
         is_pinned = from_bits(implicit, grid.pinned[node])
         # Along a run of free nodes with alike rows the pivot settles, and the division can be skipped.
@@ -80,4 +85,4 @@ def _eliminate(grid: Grid, implicit: Pack, start: int) -> None:
         reduced = grid.right[node] * inverse + carried * reduced
         if grid.pinned[node]:
             reduced = where(is_pinned, grid.obstacle[node], reduced)
-        grid.reduced[node] = reduced
+        grid.values[node] = reduced

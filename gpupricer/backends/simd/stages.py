@@ -15,7 +15,7 @@ def by_stages(grid: Grid, step: Pack, damped: Pack, scheme: StageScheme) -> Pack
         return filled(step, 1.0)
     # A lane that has finished keeps its values: the large weights only add up to 1 to rounding.
     first_weight = where(is_running, where(damped > 0, weights[1, 0], weights[0, 0]), 1.0)
-    stage, other, total = grid.values, grid.reduced, grid.right
+    stage, other, total = grid.values, grid.stage, grid.right
     for index in range(stages):
         weight = where(is_running, where(damped > 0, weights[1, index + 1], weights[0, index + 1]), 0.0)
         is_within_block = index % scheme.block > 0

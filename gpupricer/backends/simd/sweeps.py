@@ -21,7 +21,7 @@ class Grid(NamedTuple):
     upper: Rows
     ratios: Rows  # this and the rest are scratch space
     right: Rows
-    reduced: Rows
+    stage: Rows
     pinned: Ints  # a bit for each lane
 
 
