@@ -65,7 +65,7 @@ def sheet_from_rows(rows: Sequence[Row], lines: Sequence[int], header: int) -> S
 
 
 def distinct(column: Column) -> tuple[Ints, list[str]]:
-    """Each row's index into the column's distinct values, as stripped text in plain letters and digits; a null is ""."""
+    """Each row's index into the column's distinct values, as stripped and normalised text; a null is ""."""
     if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
         column = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
     encoded = column.dictionary_encode()

@@ -47,7 +47,7 @@ def _formatted(column: str, value: Any) -> str:
         return f"{value:.2%}"
     if column in ("price", *GREEKS):
         return f"{value:z.{4 if column in ('price', 'gamma') else 3 if abs(value) < 10 else 1}f}"
-    return f"{value:.4g}" if abs(value) < 10 else f"{value:.7g}"
+    return f"{value:.4g}" if abs(value) < 10 else f"{round(value, 2):.7g}"
 
 
 def summarise(counts: Counter[str], seconds: float, backends: set[str], examples: Mapping[str, str]) -> None:

@@ -10,7 +10,7 @@ from gpupricer.studies.findings import ERROR, Findings, curves_of, timed
 _PAIR: dict[str, Any] = {
     "kind": ["call", "put"], "spot": [40, 35], "strike": [35, 40], "expiry": 3, "volatility": 0.3, "rate": 0.05,
 }  # fmt: skip
-_SIZES = (50, 100, 200, 400, 800)
+_SIZES = (50, 100, 200, 400)
 _PUT: dict[str, Any] = {"kind": "put", "spot": 10, "strike": 10, "expiry": 0.5, "volatility": 0.4, "rate": 0.1}
 _PUT_VALUE = 0.921888
 
@@ -29,7 +29,7 @@ def efficiency() -> list[Findings]:
     truth, rows = gp.price(**_PAIR, method=gp.AndersenLake(24, 24, 24, 160)).price, []
     for name, sizes in runs.items():
         for size, options in sizes.items():
-            prices, cost = timed(_PAIR, 8192 if name in ("auto", "Andersen–Lake") else 32, **options)
+            prices, cost = timed(_PAIR, 8192 if name in ("auto", "Andersen–Lake") else 128, **options)
             rows.append({"method": name, "size": size, "error": np.abs(prices - truth).max() / 40, "µs": cost})
     title = "American call (S 40, K 35) and put (S 35, K 40), 3 years"
     return [Findings(title, rows, curves_of(rows, "method", "µs", "error"), "Time for each contract (µs)", ERROR)]
@@ -53,4 +53,4 @@ def solvers() -> list[Findings]:
         )
         curves[solver] = (costs, errors)
     title = "American put, Crank–Nicolson with 2,000 steps on 100, 200 and 400 cells"
-    return [Findings(title, rows, curves, "Time for each contract (µs)", ERROR)]
+    return [Findings(title, rows, curves, "Time for each contract (µs)", ERROR, ("linear", "log"))]

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -46,8 +47,8 @@ def timed(terms: Mapping[str, Any], copies: int = _BATCH, **options: Any) -> tup
 def draw(parts: Sequence[Findings]) -> "Figure":
     figure = new_figure(6.5 * len(parts), 4.8)
     for axes, part in zip(figure.subplots(1, len(parts), squeeze=False)[0], parts, strict=True):
-        for name, (x, y) in part.curves.items():
-            axes.plot(x, y, "o-" if len(x) < 20 else "-", markersize=4, label=name)
+        for marker, (name, (x, y)) in zip(cycle("os^xd+v"), part.curves.items()):
+            axes.plot(x, y, marker=marker if len(x) < 20 else None, markersize=5, label=name)
         axes.set(xlabel=part.x_label, ylabel=part.y_label, xscale=part.scales[0], yscale=part.scales[1])
         axes.set_title(part.title, fontsize=10, wrap=True)
         axes.grid(alpha=0.3)

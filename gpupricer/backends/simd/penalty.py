@@ -61,7 +61,8 @@ def solve_pinned(grid: Grid, implicit: Pack, start: int) -> tuple[Flags, int]:
         if any_lane(here <= obstacle):
             slack = SLACK + SLACK * abs(obstacle)
             is_freed = main * (here + slack) - lower * behind - upper * ahead < grid.right[node]
-            if flips := to_bits(here < obstacle - slack) | (pinned & to_bits(is_freed)):
+            flips = to_bits(here < obstacle - slack) | (pinned & to_bits(is_freed))
+            if flips:
                 grid.pinned[node], unsettled, first_flip = pinned ^ flips, unsettled | flips, node
         ahead, here = here, behind
     return from_bits(implicit, unsettled), first_flip
