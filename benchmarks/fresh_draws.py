@@ -54,7 +54,7 @@ def families(random, scale):
 
 
 def by_boundary(terms):
-    return gp.price(**terms, method=gp.AndersenLake(20, 22, 20, 120), errors="coerce").price
+    return gp.price(**terms, method=gp.AndersenLake(30, 32, 26, 180), errors="coerce").price
 
 
 def by_grid(terms):

@@ -68,8 +68,8 @@ struct Grid {
             const double ahead = k + 1 < PER_LANE ? gain_at((k + 1) % PER_LANE) : next_lane;
             const double slope = fmin(fabs(ahead - gain), fabs(gain - behind)), overlap = slope / 2 - fabs(gain);
             double averaged = larger(0.0, gain);
-            if (node > 0 && node < nodes - 1 && overlap > 0 && (ahead - gain) * (gain - behind) > 0)
-                averaged += overlap * overlap / (2 * slope);
+            const bool is_smooth = (ahead - gain) * (gain - behind) > 0 && fmin(ahead, behind) > NEVER / 2;
+            if (node > 0 && node < nodes - 1 && overlap > 0 && is_smooth) averaged += overlap * overlap / (2 * slope);
             if (node < nodes) values[k] += coverage.start ? averaged * coverage[node] : averaged;
             behind = gain;
             gain = ahead;

@@ -49,6 +49,23 @@ def test_an_american_digital_with_a_dividend_smaller_than_a_cell():
     assert 0 < tiny - plain < 0.01 * -gp.price(**terms, greeks=True).delta
 
 
+def test_an_asset_digital_with_a_dividend_smaller_than_a_cell():
+    # The finer grid's cells are smaller than the dividend.
+    terms = PUT | {"kind": "asset_put", "strike": 92.2, "expiry": 0.57, "volatility": 0.107, "tolerance": 1e-6}
+    plain, small = (gp.price(**terms, dividends=[(0.25, amount)]).price for amount in (0, 0.025))
+    fine = gp.price(
+        **terms | {"tolerance": None}, dividends=[(0.25, 0.025)], method=gp.CrankNicolson(20_000, 1500)
+    ).price
+    assert small == pytest.approx(fine, abs=1e-4)
+    assert small > plain
+
+
+@pytest.mark.parametrize(("dividends", "dividend_yield"), [([(0.3, 200)], 0.05), ([(0.3, 200), (0.5, 50)], 0)])
+def test_a_put_is_exercised_as_soon_as_a_dividend_wipes_out_the_spot(dividends, dividend_yield):
+    terms = PUT | {"spot": 50, "expiry": 0.6, "volatility": 0.2, "rate": 0.004, "dividend_yield": dividend_yield}
+    assert gp.price(**terms, dividends=dividends).price == pytest.approx(100 * np.exp(-0.004 * 0.3), abs=1e-3)
+
+
 def test_a_tolerance_out_of_reach_is_reported():
     result = gp.price(**PUT | {"expiry": 100, "rate": -0.5}, dividends=[(50, 1)], errors="coerce")
     assert result.status == gp.Status.NOT_CONVERGED

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpupricer.contracts import Contracts, Floats
+from gpupricer.contracts import Contracts, Exercise, Floats, Kind
 
 # Keeps spots, and products of two of them, far from overflow.
 _FURTHEST = 150.0
@@ -30,7 +30,12 @@ def dividend_depth(contracts: Contracts, deviations: float | Floats) -> Floats:
     path = contracts.spot * np.exp(_lowest_by(contracts, contracts.dividend_times.T, deviations))
     left = np.maximum(1 - (amounts / path).sum(axis=0), 0)
     # That path may be wiped out. Then it is enough to pass the lowest kink, for the value is linear below it.
-    kinks = np.vstack([amounts, contracts.strike])
+    # Early exercise bends it too: at rK/q, and where the interest until the next dividend is worth the spot.
+    waits = np.diff(contracts.dividend_times.T, axis=0) * (amounts[1:] > 0)
+    interest = (
+        contracts.rate * contracts.strike * (contracts.exercise != Exercise.EUROPEAN) * (contracts.kind != Kind.CALL)
+    )
+    kinks = np.vstack([amounts, contracts.strike, interest / contracts.dividend_yield, interest * waits])
     kink = np.where(kinks > 0, kinks, np.inf).min(axis=0)
     fall = _lowest_by(contracts, contracts.expiry, deviations)
     linear_below = np.log(np.maximum(kink * np.exp(fall), _NEGLIGIBLE_SPOT) / contracts.spot)

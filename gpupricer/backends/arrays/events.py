@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import Legs
+from gpupricer.plans import NEVER, Legs
 
 
 class Event(NamedTuple):
@@ -59,7 +59,8 @@ def exercise_gain(values: Array, obstacle: Array, xp: ArrayModule) -> Array:
     """max(obstacle - values, 0), averaged over the cell in which it has its kink."""
     gain = obstacle - values
     change = xp.diff(gain, axis=0)
-    slope = xp.where(change[1:] * change[:-1] > 0, xp.minimum(xp.abs(change[1:]), xp.abs(change[:-1])), 0.0)
+    is_smooth = (change[1:] * change[:-1] > 0) & (xp.minimum(gain[2:], gain[:-2]) > NEVER / 2)  # not at a jump
+    slope = xp.where(is_smooth, xp.minimum(xp.abs(change[1:]), xp.abs(change[:-1])), 0.0)
     overlap = slope / 2 - xp.abs(gain[1:-1])
     averaged = xp.maximum(gain, 0.0)
     averaged[1:-1] += xp.where(overlap > 0, overlap * overlap / (2 * slope), 0.0)

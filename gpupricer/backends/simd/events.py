@@ -2,6 +2,7 @@
 
 from gpupricer.backends.simd.compiler import subroutine
 from gpupricer.contracts import Floats
+from gpupricer.plans import NEVER
 
 
 @subroutine
@@ -42,7 +43,7 @@ def offer_exercise(values: Floats, obstacle: Floats, coverage: Floats) -> None:
         averaged = max(gain, 0.0)
         slope = min(abs(ahead - gain), abs(gain - behind))
         overlap = slope / 2 - abs(gain)
-        if overlap > 0 and (ahead - gain) * (gain - behind) > 0:
+        if overlap > 0 and (ahead - gain) * (gain - behind) > 0 and min(ahead, behind) > NEVER / 2:
             averaged += overlap * overlap / (2 * slope)
         values[node] += averaged * coverage[node] if len(coverage) else averaged
         behind, gain = gain, ahead
