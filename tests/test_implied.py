@@ -59,6 +59,14 @@ def test_mixed_schedules_and_the_greeks_at_the_volatility():
     assert list(found.to_frame())[:2] == ["volatility", "delta"]
 
 
+def test_quotes_just_above_the_exercise_value():
+    terms = {"kind": "put", "spot": 100, "strike": np.linspace(110, 140, 200), "expiry": 1.1, "rate": 0.02}
+    quotes = terms["strike"] - 100 + np.geomspace(5e-4, 0.05, 25)[:, None]
+    found = gp.implied_volatility(price=quotes, **terms).volatility
+    below, above = (gp.price(**terms, volatility=found + step, method="andersen-lake").price for step in (-5e-4, 5e-4))
+    assert ((below < quotes) & (quotes < above)).all()
+
+
 def test_a_named_method_is_inverted_itself():
     quote = gp.price(**PUT, volatility=0.4, method=gp.Binomial(20)).price
     assert gp.implied_volatility(price=quote, **PUT, method=gp.Binomial(20)).volatility == pytest.approx(0.4, abs=1e-4)

@@ -22,7 +22,7 @@ def test_a_surface_holds_the_values_of_shorter_contracts(method):
 
 
 def test_the_boundary_runs_from_the_perpetual_one_to_the_strike():
-    boundary = gp.surface(**PUT | {"expiry": 60}, method=gp.CrankNicolson(2000, 200)).exercise_boundary
+    boundary = gp.surface(**PUT | {"expiry": 60}, method=gp.CrankNicolson(4000, 200)).exercise_boundary
     assert (np.diff(boundary) >= 0).all()
     assert (boundary[0], boundary[-1]) == pytest.approx((10 * 1.25 / 2.25, 10), rel=0.01)
 

@@ -126,10 +126,10 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
     is_refused = is_refused | refuse_too_high(contracts, ~is_solved & (low >= HIGHEST_VOLATILITY), quotes, job)
     job.failures.extend(trial.failures)
 
-    # Where vega is hardly known, a step has to be long enough to measure it.
-    step = np.where(
-        (doubt > 0.5) & ~is_solved, np.copysign(np.maximum(np.abs(step), 12 * (error + 1e-12) / vega), step), step
-    )
+    # Where vega is hardly known, a step has to be long enough to measure it, if the bracket has room for that.
+    probe = np.copysign(np.maximum(np.abs(step), 12 * (error + 1e-12) / vega), step)
+    has_room = (volatility + probe > low) & (volatility + probe < high)
+    step = np.where((doubt > 0.5) & has_room & ~is_solved, probe, step)
     proposal = np.clip(volatility + step, volatility / 3, volatility * 2)
     is_inside = (proposal >= low) & (proposal <= high) & has_time_value
     proposal = np.where(is_inside, proposal, np.where(high < np.inf, (low + high) / 2, 1.3 * volatility))
