@@ -23,6 +23,7 @@ from gpupricer.methods.boundary import has_one_boundary
 from gpupricer.result import Failures, Status
 
 _FROM_LAST_STEP = 1e-4
+_PINNED = 4.5e-4  # a volatility this near to both ends of its bracket needs no slope to be sure
 _ROUGH_TOLERANCE, _MOST_PASSES = 2e-4, 60
 # The least error that is asked of a price: a grid's cost grows fast, so there it follows the tolerance.
 # Out of the money, errors shrink with the price, so far less can be had.
@@ -42,7 +43,7 @@ class _State(NamedTuple):
     high: Floats
     vega: Floats
     doubt: Floats  # vega's relative error
-    last: Floats  # (volatility, miss, error) of the pass before, as three rows
+    last: Floats  # (volatility, miss, error) of the last pass that found time value, as three rows
 
     def take(self, index: Ints) -> "_State":
         return _State._make(field.take(index, axis=-1, mode="clip") for field in self)
@@ -115,6 +116,8 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
     is_near = has_time_value & (np.abs(residual) <= np.maximum(wanted / 20, error))
     is_solved = is_near & (doubt * np.abs(step) <= _FROM_LAST_STEP) & (doubt * np.abs(residual) <= 0.3 * tolerance)
     is_solved &= error <= np.minimum(0.6 * tolerance, FROM_PRICING * vega)
+    is_pinned = (np.maximum(volatility - low, high - volatility) <= _PINNED) & (np.abs(residual) + error <= 0.6 * tolerance)
+    step, is_solved = np.where(is_pinned & has_time_value & ~is_solved, 0.0, step), is_solved | (is_pinned & has_time_value)
     is_flat = (FROM_PRICING * vega < finest) & (np.abs(residual) <= np.maximum(wanted / 2, error))
     is_flat &= is_in_money | (asked <= needed)
     is_flat |= high - low < 1e-7  # a tree's price can jump past the quote, and a grid's own floor can lie above it
@@ -140,6 +143,6 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
         high=high,
         vega=vega,
         doubt=doubt,
-        last=np.array([volatility, np.where(has_time_value, miss, np.nan), error]),
+        last=np.where(has_time_value, [volatility, miss, error], state.last),
     )
     return state, is_solved, is_refused | ~np.isfinite(residual)
