@@ -51,6 +51,13 @@ def test_threads_and_order_change_nothing(method):
     assert shuffled == pytest.approx(alone[order], abs=1e-9)
 
 
+@pytest.mark.parametrize(("kind", "rate", "dividend_yield"), [("straddle", 0.07, 0.02), ("put", -0.02, -0.06)])
+def test_they_agree_where_a_second_boundary_moves_many_nodes_in_a_step(kind, rate, dividend_yield):
+    terms = {"kind": kind, "spot": 100, "strike": 130, "expiry": 2, "volatility": 0.3, "rate": rate}
+    terms |= {"dividend_yield": dividend_yield, "dividends": [(1, 1)], "method": gp.CrankNicolson(1000, 40)}
+    assert gp.price(**terms, backend="numba").price == pytest.approx(gp.price(**terms, backend="numpy").price, abs=1e-7)
+
+
 def test_numpy_takes_over_without_numba():
     program = """
 import sys

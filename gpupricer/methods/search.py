@@ -116,8 +116,13 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
     is_near = has_time_value & (np.abs(residual) <= np.maximum(wanted / 20, error))
     is_solved = is_near & (doubt * np.abs(step) <= _FROM_LAST_STEP) & (doubt * np.abs(residual) <= 0.3 * tolerance)
     is_solved &= error <= np.minimum(0.6 * tolerance, FROM_PRICING * vega)
-    is_pinned = (np.maximum(volatility - low, high - volatility) <= _PINNED) & (np.abs(residual) + error <= 0.6 * tolerance)
-    step, is_solved = np.where(is_pinned & has_time_value & ~is_solved, 0.0, step), is_solved | (is_pinned & has_time_value)
+    is_pinned = (np.maximum(volatility - low, high - volatility) <= _PINNED) & (
+        np.abs(residual) + error <= 0.6 * tolerance
+    )
+    step, is_solved = (
+        np.where(is_pinned & has_time_value & ~is_solved, 0.0, step),
+        is_solved | (is_pinned & has_time_value),
+    )
     is_flat = (FROM_PRICING * vega < finest) & (np.abs(residual) <= np.maximum(wanted / 2, error))
     is_flat &= is_in_money | (asked <= needed)
     is_flat |= high - low < 1e-7  # a tree's price can jump past the quote, and a grid's own floor can lie above it

@@ -51,8 +51,6 @@ def solve_pinned(grid: Grid, implicit: Pack, start: int) -> tuple[Flags, int]:
         passed_on = here
         if start and node <= start:  # these nodes still hold the last solution, so only the change is passed on
             passed_on = here - (before if node == start else values[node])
-            if node < start and not any_lane(abs(passed_on) > SETTLED * (1.0 + abs(here))):
-                break
         if node == last - 1 or has_new_row(grid, node):
             lower, main, upper = operator_row(grid, node)
             lower, main, upper = implicit * lower, 1.0 - implicit * main, implicit * upper
@@ -64,6 +62,9 @@ def solve_pinned(grid: Grid, implicit: Pack, start: int) -> tuple[Flags, int]:
             flips = to_bits(here < obstacle - slack) | (pinned & to_bits(is_freed))
             if flips:
                 grid.pinned[node], unsettled, first_flip = pinned ^ flips, unsettled | flips, node
+        # The change has died out. This node had to be checked all the same, because its neighbour has moved.
+        if node < start and not any_lane(abs(passed_on) > SETTLED * (1.0 + abs(here))):
+            break
         ahead, here = here, behind
     return from_bits(implicit, unsettled), first_flip
 
