@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpupricer.contracts import Ints
 from gpupricer.inspection import bounds, surface, tree
 from gpupricer.pricing import price
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 _SPOT, _VALUE, _TIME = "Spot (currency)", "Value (currency)", "Time from today (years)"
 _MOST_DRAWN_STEPS = _MOST_SMILES = 12
+_MOST_FACETS = 60  # along each side of a surface
 
 
 def new_figure(width: float = 8, height: float = 5) -> "Figure":
@@ -46,10 +48,15 @@ def plot_value(*, method: Any = "auto", **terms: Any) -> "Figure":
 def plot_surface(*, method: Any = "crank-nicolson", **terms: Any) -> "Figure":
     """Value over spot and time, with the exercise boundary on it."""
     found, (lowest, highest) = surface(**terms, method=method), _spots_of_interest(terms)
-    shown = (found.spots >= lowest) & (found.spots <= highest)
+    # Left to thin the mesh itself, matplotlib pads the uneven facets with uninitialised memory, and computes on it.
+    columns = _evenly(np.flatnonzero((found.spots >= lowest) & (found.spots <= highest)), _MOST_FACETS)
+    rows = _evenly(np.arange(len(found.times)), _MOST_FACETS)
+    values = found.values[np.ix_(rows, columns)]
     figure = new_figure(8, 6)
     axes: Any = figure.add_subplot(projection="3d", computed_zorder=False)
-    skin = axes.plot_surface(*np.meshgrid(found.spots[shown], found.times), found.values[:, shown], cmap="viridis")
+    skin = axes.plot_surface(
+        *np.meshgrid(found.spots[columns], found.times[rows]), values, cmap="viridis", rstride=1, cstride=1
+    )
     edge = np.where(
         (found.exercise_boundary >= lowest) & (found.exercise_boundary <= highest), found.exercise_boundary, np.nan
     )
@@ -58,7 +65,7 @@ def plot_surface(*, method: Any = "crank-nicolson", **terms: Any) -> "Figure":
         axes.plot(edge, found.times, heights, "C3.", markersize=3, label="Exercise boundary")
         axes.legend(loc="upper right")
     axes.set(xlabel=_SPOT, ylabel=_TIME, zlabel=_VALUE)
-    axes.view_init(25, -60 if found.values[0, shown][0] > found.values[0, shown][-1] else -120)
+    axes.view_init(25, -60 if values[0, 0] > values[0, -1] else -120)
     axes.set_box_aspect(None, zoom=0.9)
     figure.colorbar(skin, ax=axes, shrink=0.6, label=_VALUE)
     figure.suptitle(_title(terms))
@@ -133,7 +140,7 @@ def plot_smiles(chain: Any) -> "Figure":
     if "spot" in rows and is_put.nunique() == 2:
         rows = rows[is_put == (rows["strike"] < rows["spot"])]
     smiles = list(rows.groupby(when))
-    shown = np.unique(np.linspace(0, len(smiles) - 1, min(len(smiles), _MOST_SMILES)).round().astype(int))
+    shown = _evenly(np.arange(len(smiles)), _MOST_SMILES)
     figure = new_figure(9, 5)
     axes = figure.subplots()
     for place, colour in zip(shown, colormaps["viridis"](np.linspace(0, 0.92, len(shown))), strict=True):
@@ -149,6 +156,11 @@ def plot_smiles(chain: Any) -> "Figure":
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", title="Expiration" if when == "expiration" else "Years", frameon=False)
     return figure
+
+
+def _evenly(indices: Ints, most: int) -> Ints:
+    """The first, the last, and others spread between them."""
+    return indices[np.linspace(0, len(indices) - 1, min(len(indices), most)).round().astype(np.intp)]
 
 
 def _spots_of_interest(terms: dict[str, Any]) -> tuple[float, float]:

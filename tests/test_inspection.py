@@ -61,3 +61,10 @@ def test_plots_have_labels_and_a_legend(plot, changes, tmp_path):
 def test_one_contract_only():
     with pytest.raises(ValueError, match="2 contracts; give one"):
         gp.surface(**PUT | {"spot": [9, 10]})
+
+
+def test_a_surface_has_only_quadrilaterals(tmp_path):
+    """Facets with other numbers of corners make matplotlib project uninitialised memory, which overflows at random."""
+    figure = gp.plot_surface(**PUT)
+    figure.savefig(tmp_path / "plot.png")
+    assert {len(path.vertices) for path in figure.axes[0].collections[0].get_paths()} == {5}
