@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from gpupricer.chains import ChainError
 from gpupricer.implied import implied_volatility
-from gpupricer.inspection import Bounds, Surface, bounds, surface, tree
+from gpupricer.inspection.bounds import Bounds, bounds
+from gpupricer.inspection.surface import Surface, surface
+from gpupricer.inspection.tree import tree
 from gpupricer.methods.analytic import Analytic
 from gpupricer.methods.andersen_lake import AndersenLake
 from gpupricer.methods.binomial import Binomial
@@ -18,7 +20,8 @@ from gpupricer.methods.implicit import Implicit
 from gpupricer.methods.serk import Serk
 from gpupricer.plots import plot_boundary, plot_smiles, plot_surface, plot_tree, plot_value
 from gpupricer.pricing import price
-from gpupricer.result import ImpliedResult, Result, Status
+from gpupricer.result import ImpliedResult, Result
+from gpupricer.status import Status
 
 if TYPE_CHECKING:
     from gpupricer.chains.frames import implied_chain, price_chain

@@ -10,17 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpupricer.backends.base import Backend
 from gpupricer.checks import accepted
 from gpupricer.contracts import Array
 from gpupricer.methods.base import Job, Valuer
-from gpupricer.plans import Backend
-from gpupricer.result import Failures, Status
+from gpupricer.status import Failures, Status
 from gpupricer.terms import Terms
 
 # More blocks than threads even out the load, but each has a fixed cost, part of it under the GIL.
 _BLOCKS_PER_THREAD, _GRAINS_PER_BLOCK = 4, 64
 # Threads that plan blocks this small at the same time lose more by passing the GIL to and fro than by taking turns.
 _SMALL_BLOCK = 4096
+# Full blocks that may be in work at once, so that memory does not grow with the machine.
+_MOST_BLOCKS = 8
 
 
 class _Report(NamedTuple):
@@ -41,13 +43,15 @@ class Task(NamedTuple):
 
 def run_batch(terms: Terms, task: Task, backend: Backend) -> tuple[Array, Array, Failures]:
     """The values, with one leading axis for the outputs; the statuses; and the reasons for those that are not OK."""
-    values, status = np.full((task.outputs, terms.size), np.nan), np.zeros(terms.size, dtype=np.int8)
-    size = _block_size(terms, backend, task.grain)
+    values = np.full((task.outputs, terms.size), np.nan)
+    status = np.zeros(terms.size, dtype=np.int8)
+    size, backend.threads = _share_out(terms, backend, task.grain)
     if backend.threads > 1 and size < min(terms.size, _SMALL_BLOCK):
         backend.turn = threading.Lock()
 
     def run_block(start: int) -> _Report:
-        stop, job = min(start + size, terms.size), Job(backend, Failures(), task.greeks)
+        stop = min(start + size, terms.size)
+        job = Job(backend, Failures(), task.greeks)
         # Infinities and NaNs arise in branches that are then discarded. Any that survive get a status below.
         with np.errstate(all="ignore"), backend.turn or nullcontext():
             contracts = accepted(terms, terms.block(start, stop), job.failures, task.tolerance)
@@ -79,13 +83,15 @@ def run_batch(terms: Terms, task: Task, backend: Backend) -> tuple[Array, Array,
     return terms.placed(values.reshape(len(values), *terms.shape)), terms.placed(status.reshape(terms.shape)), failures
 
 
-def _block_size(terms: Terms, backend: Backend, grain: int) -> int:
-    largest = max(backend.block_size // (1 + terms.dates // 8), 16)
+def _share_out(terms: Terms, backend: Backend, grain: int) -> tuple[int, int]:
+    """The size of a block, and the number of threads."""
+    full = max(backend.block_size // (1 + terms.dates // 8), 16)
     if backend.threads == 1:
-        return largest
+        return full, 1
     share = max(-(-terms.size // (grain * backend.threads)), 1)  # of each thread, in grains
     blocks = min(-(-share // _GRAINS_PER_BLOCK), _BLOCKS_PER_THREAD)
-    return min(-(-share // blocks) * grain, largest)
+    size = min(-(-share // blocks) * grain, max(_MOST_BLOCKS * full // backend.threads, grain), full)
+    return size, min(backend.threads, _MOST_BLOCKS * full // size, max(-(-terms.size // size), 1))
 
 
 def _in_order(run: Callable[[int], _Report], starts: range, backend: Backend) -> Generator[_Report, None, None]:
@@ -93,7 +99,7 @@ def _in_order(run: Callable[[int], _Report], starts: range, backend: Backend) ->
 
     The pool lasts for one call, so no thread is left to be lost in a fork.
     """
-    if (threads := backend.threads) == 1 or len(starts) <= 1:
+    if (threads := backend.threads) == 1:
         yield from map(run, starts)
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="gpupricer")
@@ -105,5 +111,5 @@ def _in_order(run: Callable[[int], _Report], starts: range, backend: Backend) ->
                 yield running.popleft().result()
         yield from (future.result() for future in running)
     finally:
-        backend.is_cancelled = True
+        backend.cancelled[0] = True
         pool.shutdown(wait=False, cancel_futures=True)

@@ -3,20 +3,17 @@
 import numpy as np
 
 from gpupricer.contracts import Contracts, Exercise, Floats, Kind, Mask
+from gpupricer.labels import MISSING_LABEL
 from gpupricer.payoffs import HAS_PAYOUT, HAS_UPPER_STRIKE
-from gpupricer.result import Failures, Status
-from gpupricer.terms import MISSING_LABEL, NUMBERS, Block, Terms
+from gpupricer.status import Failures, Status
+from gpupricer.terms import NUMBERS, Block, Terms
 
 _FINITE = np.finfo(np.float64).max
 _AMOUNT = (0.0, _FINITE, "a finite amount of 0 or more")
 _RANGES = {
     "spot": _AMOUNT,
     "strike": _AMOUNT,
-    "expiry": (
-        0.0,
-        100.0,
-        "a time in years from 0 to 100, such as days / 365, or inf for a perpetual American call or put",
-    ),
+    "expiry": (0.0, 100.0, "years from 0 to 100, such as days / 365, or inf for a perpetual American call or put"),
     "volatility": (0.0, 10.0, "a fraction from 0 to 10, such as 0.2 for 20%"),
     "rate": (-1.0, 1.0, "a fraction from -1 to 1, such as 0.05 for 5%"),
     "dividend_yield": (-1.0, 5.0, "a fraction from -1 to 5, such as 0.02 for 2%"),
@@ -24,6 +21,7 @@ _RANGES = {
     "payout": _AMOUNT,
 }
 _LOWEST, _HIGHEST = np.array([_RANGES[name][:2] for name in NUMBERS]).T[:, :, None]
+_USES_EVERY_NUMBER = dict.fromkeys(NUMBERS, 0.0) | {"kind": "supershare"}
 _FRACTIONS = ("volatility", "rate", "dividend_yield")
 
 
@@ -54,10 +52,10 @@ def is_in_range(name: str, value: float) -> bool:
 
 def require_in_range(name: str, value: float) -> None:
     """Raises for one number that would fail every contract, with the message that each of them would get."""
-    row, failures = np.zeros(1, dtype=np.intp), Failures()
     if not is_in_range(name, value):
-        inspection = _Inspection(Block(row, row, row, np.empty(0), np.empty(0), None, {}), failures)
-        inspection.explain(name, np.array([value], dtype=np.float64), np.array([True]))
+        terms = Terms(_USES_EVERY_NUMBER | {name: value})
+        failures = Failures()
+        accepted(terms, terms.block(0, 1), failures)
         raise ValueError(failures[0].message(0))
 
 
@@ -112,13 +110,10 @@ class _Inspection:
         self.refuse(outside, Status.INVALID_INPUT, f"{name} is {{value:g}}; give {wanted}", value=values)
 
     def check_strikes(self, contracts: Contracts) -> None:
-        reversed_strikes = HAS_UPPER_STRIKE.take(contracts.kind, mode="clip") & (
-            contracts.upper_strike <= contracts.strike
-        )
+        upper, strike = contracts.upper_strike, contracts.strike
+        is_reversed = HAS_UPPER_STRIKE.take(contracts.kind, mode="clip") & (upper <= strike)
         template = "upper_strike is {upper:g} and strike is {strike:g}; give an upper_strike above the strike"
-        self.refuse(
-            reversed_strikes, Status.INVALID_INPUT, template, upper=contracts.upper_strike, strike=contracts.strike
-        )
+        self.refuse(is_reversed, Status.INVALID_INPUT, template, upper=upper, strike=strike)
 
     def dividends(self, expiry: Floats) -> tuple[Floats, Floats]:
         times, amounts = self.block.dividends[..., 0], self.block.dividends[..., 1]
@@ -132,12 +127,14 @@ class _Inspection:
                 first = np.arange(len(times)), broken.argmax(axis=1)
                 self.refuse(broken.any(axis=1), status, template, time=times[first], amount=amounts[first])
         paid = (times > 0) & (times <= expiry[:, None]) & (amounts > 0)
-        times, amounts = np.where(paid, times, expiry[:, None]), np.where(paid, amounts, 0.0)
+        times = np.where(paid, times, expiry[:, None])
+        amounts = np.where(paid, amounts, 0.0)
         order = np.lexsort((~paid, times))[:, : paid.sum(axis=1).max()]
         return np.take_along_axis(times, order, axis=1), np.take_along_axis(amounts, order, axis=1)
 
     def exercise_times(self, expiry: Floats) -> Floats:
-        times, is_bermudan = self.block.exercise_times, self.block.exercise == Exercise.BERMUDAN
+        times = self.block.exercise_times
+        is_bermudan = self.block.exercise == Exercise.BERMUDAN
         if times is None:
             template = "exercise_times is missing; give the times, in years, at which a Bermudan may be exercised"
             self.refuse(is_bermudan, Status.MISSING_INPUT, template)

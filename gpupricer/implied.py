@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from gpupricer.contracts import Contracts, Floats
 from gpupricer.lazy import is_lazy, lazily
-from gpupricer.methods.base import Job, Method, route
+from gpupricer.methods.base import Job, Method
 from gpupricer.methods.inversion import implied
+from gpupricer.methods.routing import route
 from gpupricer.methods.valuation import value_by
 from gpupricer.options import Options
-from gpupricer.result import ImpliedResult, Status
+from gpupricer.result import ImpliedResult
+from gpupricer.status import Status
 from gpupricer.terms import Terms
 
 # The other statuses describe the quote, and a quote that no volatility explains is normal market data.
@@ -59,7 +61,7 @@ def implied_volatility(
     }  # fmt: skip
     if any(map(is_lazy, given.values())):
         return ImpliedResult(**lazily(implied_volatility, given, options, "volatility"))
-    terms = Terms(given | {"volatility": 0.0})
+    terms = Terms(given | {"volatility": 0.0}, is_quoted=True)
 
     def invert(contracts: Contracts, job: Job) -> Floats:
         volatility = implied(options.method, contracts, terms.quotes(contracts.row), job)

@@ -32,7 +32,8 @@ def lazily(function: Callable[..., Any], terms: Mapping[str, Any], options: Opti
             shared[name] = given
     # Axes are matched from the last, as in broadcasting. A schedule's own axes are not split.
     ranks = {name: array.ndim - OWN_AXES.get(name, 0) for name, array in arrays.items()}
-    axes, indexed = tuple(f"axis{k}" for k in range(max(ranks.values()))), []
+    axes = tuple(f"axis{k}" for k in range(max(ranks.values())))
+    indexed = []
     for name, array in arrays.items():
         indexed += [array, (*axes[len(axes) - ranks[name] :], *(f"{name}{k}" for k in range(OWN_AXES.get(name, 0))))]
     call = partial(_on_block, function, tuple(arrays), shared | options.for_task())

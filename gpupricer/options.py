@@ -3,13 +3,15 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+from gpupricer.arguments import require_choice, require_count
 from gpupricer.backends import BACKENDS, choose_backend
 from gpupricer.batch import Task, run_batch
 from gpupricer.contracts import Array
 from gpupricer.methods import choose_method
 from gpupricer.methods.auto import Auto
-from gpupricer.methods.base import Method, Valuer, require_choice, require_count
-from gpupricer.result import GREEKS, Status
+from gpupricer.methods.base import Method, Valuer
+from gpupricer.result import GREEKS
+from gpupricer.status import Status
 from gpupricer.terms import Terms
 
 _TIGHTEST, _DEFAULT, _LOOSEST = 1e-7, 1e-5, 1e-3
@@ -57,7 +59,8 @@ class Options(NamedTuple):
     def run(self, terms: Terms, value: Valuer, raising: Collection[Status]) -> tuple[Array, dict[str, Any]]:
         """The first row of what `value` gives, and the other fields of a result."""
         backend = choose_backend(self.backend, self.threads, gpu_pays=terms.size >= self.method._least_for_gpu)
-        names, grain = GREEKS if self.greeks else (), self.method._grain_for(terms.dates)
+        names = GREEKS if self.greeks else ()
+        grain = self.method._grain_for(terms.is_plain)
         task = Task(value, 1 + len(names), raising if self.raises else (), grain, self.greeks, self.tolerance)
         values, status, failures = run_batch(terms, task, backend)
         greeks = {name: values[row, ...] for row, name in enumerate(names, start=1)}

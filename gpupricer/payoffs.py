@@ -10,7 +10,10 @@ BELOW, BETWEEN, ABOVE = range(3)
 
 # What each piece holds of: a share, cash of the strike, cash of the upper strike, cash of the payout.
 _NOTHING, _SHARE, _PAYOUT = (0, 0, 0, 0), (1, 0, 0, 0), (0, 0, 0, 1)
-_CALL, _PUT, _UPPER_PUT, _WIDTH = (1, -1, 0, 0), (-1, 1, 0, 0), (-1, 0, 1, 0), (0, -1, 1, 0)
+_CALL = (1, -1, 0, 0)
+_PUT = (-1, 1, 0, 0)
+_UPPER_PUT = (-1, 0, 1, 0)
+_WIDTH = (0, -1, 1, 0)
 _PIECES = {
     Kind.CALL: (_NOTHING, _CALL, _CALL),
     Kind.PUT: (_PUT, _PUT, _NOTHING),

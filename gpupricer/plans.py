@@ -4,16 +4,13 @@ Time runs backwards, from expiry to today. Arrays over nodes have the shape (nod
 backend's array module; `legs` and the tree's band stay on the host, because they steer the loops.
 """
 
-import threading
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from concurrent.futures import CancelledError
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpupricer.contracts import Array, ArrayModule, Contracts, Floats, Ints
+from gpupricer.contracts import Array, Floats, Ints
 from gpupricer.payoffs import Payoff
 
 # The obstacle where exercise is not possible. It is finite so that a product with zero is zero.
@@ -130,21 +127,28 @@ class BoundaryRule(NamedTuple):
     sweeps: int
     smooth_pasting: bool  # iterate on the condition that delta is -1, and otherwise on the value being the payoff
 
+    @property
+    def most_points(self) -> int:
+        """In one sweep, or in the final integral."""
+        return max(self.points.shape[0] * self.points.shape[1], len(self.final_points))
+
 
 TIME, ROOT, INVERSE_ROOT, WEIGHT, INTERPOLATION = range(5)
+# Each rule with the columns of the puts that take it. A put that is in no group gets zeros.
+Groups: TypeAlias = Sequence[tuple[BoundaryRule, Ints]]
 
 
 class BoundaryPlan(NamedTuple):
     """American puts with a strike and an expiry of 1."""
 
     terms: Floats  # (7, contracts), with the rows below
-    rule: BoundaryRule
+    groups: Groups
     margin: float  # a spot nearer to the boundary than this many deviations is moved out to there
     with_greeks: bool
 
 
-# `limit` is the boundary just before expiry. The first guess at its depth is 1 / (1 / (slope·√τ) + 1 / depth).
-LOG_SPOT, DEVIATION, RATE, YIELD, LOG_LIMIT, GUESS_SLOPE, GUESS_DEPTH = range(7)
+# `limit` is the boundary just before expiry. The first guess at its depth is slope·√τ / (1 + slowing·√τ).
+LOG_SPOT, DEVIATION, RATE, YIELD, LOG_LIMIT, GUESS_SLOPE, GUESS_SLOWING = range(7)
 
 
 class Held(NamedTuple):
@@ -155,52 +159,3 @@ class Held(NamedTuple):
     change: Floats  # of the boundary's depth in the last sweep, at the node where it was largest
     slope: Floats  # S·dV/dS, if Greeks were asked for
     curvature: Floats  # S²·d²V/dS²
-
-
-ChunkTask: TypeAlias = Callable[[Contracts, "Backend"], Floats]
-
-
-class Backend(ABC):
-    """Runs plans. An instance serves one call."""
-
-    xp: ArrayModule = np
-    threads: int = 1  # how many threads of the host it can keep busy
-    turn: "threading.Lock | None" = None  # if set, a thread holds it whenever it is not in a kernel
-    is_cancelled = False  # set from another thread, when nobody waits for the result any more
-    block_size: int = 1 << 14  # contracts that are checked and routed together
-
-    @property
-    @abstractmethod
-    def name(self) -> str:
-        """What has run, for `Result.backend`."""
-
-    @abstractmethod
-    def chunk_size(self, nodes: int, work: int) -> int:
-        """How many contracts to plan and march together, if each keeps `nodes` and updates about `work` in all."""
-
-    @abstractmethod
-    def march_grid(self, plan: GridPlan) -> Marched: ...
-
-    @abstractmethod
-    def march_tree(self, plan: TreePlan) -> Array:
-        """The values at level 0."""
-
-    @abstractmethod
-    def solve_boundary(self, plan: BoundaryPlan) -> Held:
-        """Its terms come from the host and its results go back there, since they are few."""
-
-    def tree_footprint(self, first: Ints, last: Ints) -> int:
-        """The nodes for each contract that a tree with this band keeps in memory."""
-        return int((last - first).max()) + 1
-
-    def download(self, values: Array) -> Floats:
-        return np.asarray(values)
-
-    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
-        """Runs `task` on chunks of `contracts` and joins the results, whose last axis is the contracts."""
-        size, parts = self.chunk_size(nodes, work), []
-        for start in range(0, contracts.size, size):
-            if self.is_cancelled:
-                raise CancelledError
-            parts.append(task(contracts.take(slice(start, start + size)) if size < contracts.size else contracts, self))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)

@@ -5,13 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpupricer.contracts import Ints
-from gpupricer.inspection import bounds, surface, tree
+from gpupricer.inspection.bounds import bounds
+from gpupricer.inspection.surface import surface
+from gpupricer.inspection.tree import tree
 from gpupricer.pricing import price
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SPOT, _VALUE, _TIME = "Spot (currency)", "Value (currency)", "Time from today (years)"
+_SPOT = "Spot (currency)"
+_VALUE = "Value (currency)"
+_TIME = "Time from today (years)"
 _MOST_DRAWN_STEPS = _MOST_SMILES = 12
 _MOST_FACETS = 60  # along each side of a surface
 
@@ -29,7 +33,8 @@ def plot_value(*, method: Any = "auto", **terms: Any) -> "Figure":
     """Payoff and value against spot, with the no-arbitrage bounds."""
     spots = np.linspace(*_spots_of_interest(terms), 241)
     along: dict[str, Any] = terms | {"spot": spots}
-    values, (lower, upper) = price(**along, method=method).price, bounds(**along)
+    values = price(**along, method=method).price
+    lower, upper = bounds(**along)
     along["expiry"] = 0
     payoff = price(**along).price
     figure = new_figure()
@@ -47,7 +52,8 @@ def plot_value(*, method: Any = "auto", **terms: Any) -> "Figure":
 
 def plot_surface(*, method: Any = "crank-nicolson", **terms: Any) -> "Figure":
     """Value over spot and time, with the exercise boundary on it."""
-    found, (lowest, highest) = surface(**terms, method=method), _spots_of_interest(terms)
+    found = surface(**terms, method=method)
+    lowest, highest = _spots_of_interest(terms)
     # Left to thin the mesh itself, matplotlib pads the uneven facets with uninitialised memory, and computes on it.
     columns = _evenly(np.flatnonzero((found.spots >= lowest) & (found.spots <= highest)), _MOST_FACETS)
     rows = _evenly(np.arange(len(found.times)), _MOST_FACETS)
@@ -74,7 +80,8 @@ def plot_surface(*, method: Any = "crank-nicolson", **terms: Any) -> "Figure":
 
 def plot_boundary(*, method: Any = "crank-nicolson", **terms: Any) -> "Figure":
     """Where the holder exercises before expiry."""
-    found, (lowest, highest) = surface(**terms, method=method), _spots_of_interest(terms)
+    found = surface(**terms, method=method)
+    lowest, highest = _spots_of_interest(terms)
     figure = new_figure()
     axes = figure.subplots()
     label: str | None = "Exercise"
@@ -87,7 +94,8 @@ def plot_boundary(*, method: Any = "crank-nicolson", **terms: Any) -> "Figure":
     edge = found.exercise_boundary[:-1]
     if np.isfinite(edge).any():
         axes.plot(found.times[:-1], edge, "C3.", markersize=3, label="Exercise boundary")
-        lowest, highest = min(lowest, 0.95 * float(np.nanmin(edge))), max(highest, 1.05 * float(np.nanmax(edge)))
+        lowest = min(lowest, 0.95 * float(np.nanmin(edge)))
+        highest = max(highest, 1.05 * float(np.nanmax(edge)))
     else:
         axes.text(0.5, 0.8, "Never exercised early", transform=axes.transAxes, ha="center")
     axes.axhline(terms["strike"], color="k", linestyle="--", linewidth=1, label="Strike")
@@ -136,7 +144,8 @@ def plot_smiles(chain: Any) -> "Figure":
         if name in rows and len(known := rows[name].dropna()):
             rows = rows[rows[name] == known.iloc[0]]
             heading.append(str(known.iloc[0])[:10])
-    when, is_put = "expiration" if "expiration" in rows else "expiry", rows["kind"].str.lower().str.startswith("p")
+    when = "expiration" if "expiration" in rows else "expiry"
+    is_put = rows["kind"].str.lower().str.startswith("p")
     if "spot" in rows and is_put.nunique() == 2:
         rows = rows[is_put == (rows["strike"] < rows["spot"])]
     smiles = list(rows.groupby(when))

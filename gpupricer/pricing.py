@@ -9,8 +9,9 @@ from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
 from gpupricer.methods.valuation import value_by
 from gpupricer.options import Options
-from gpupricer.result import Result, Status
+from gpupricer.result import Result
 from gpupricer.single import price_single
+from gpupricer.status import Status
 from gpupricer.terms import Terms
 
 
@@ -70,10 +71,10 @@ def price(
         "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
         "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
     }  # fmt: skip
-    if any(map(is_lazy, given.values())):
-        return Result(**lazily(price, given, options, "price"))
     if (single := price_single(given, options)) is not None:
         return single
+    if any(map(is_lazy, given.values())):
+        return Result(**lazily(price, given, options, "price"))
     terms = Terms(given)
     prices, rest = options.run(terms, partial(value_by, options.method), raising=tuple(Status))
     return Result(price=prices, **rest)

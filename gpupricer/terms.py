@@ -3,30 +3,24 @@
 import math
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpupricer.contracts import Array, Exercise, Floats, Ints, Kind
+from gpupricer.contracts import Array, Floats, Ints, Kind
+from gpupricer.labels import SPELLINGS, Labels, is_missing
 from gpupricer.result import is_on_device, on_host
 
 NUMBERS = ("spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "upper_strike", "payout")
 # The trailing axes that belong to one contract.
 OWN_AXES = {"dividends": 2, "exercise_times": 1}
 MOST_DATES = 10_000
-MISSING_LABEL = -1
 _REQUIRED = ("kind", "spot", "strike", "expiry", "volatility", "rate")
 _DEFAULTS = {
     "dividend_yield": 0.0, "dividends": None, "exercise": "american", "exercise_times": None,
     "upper_strike": None, "payout": 1.0,
 }  # fmt: skip
-_SLICE = 1 << 18
-_SPELLINGS = {
-    "kind": {name: code for code, name in enumerate(Kind.NAMES)} | {"c": Kind.CALL, "p": Kind.PUT},
-    "exercise": {name: code for code, name in enumerate(Exercise.NAMES)},
-}
 
 
 class Block(NamedTuple):
@@ -45,67 +39,21 @@ class Computed(np.ndarray[Any, np.dtype[np.float64]]):
     """Marks yields that nobody typed, so that a high one is not warned of as a possible percentage."""
 
 
-class Labels(dict[object, int]):
-    """The code of each spelling met so far. Unknown ones get negative codes, so that a message can quote them."""
-
-    def __init__(self, term: str) -> None:
-        self._spellings = _SPELLINGS[term]
-        self._unknown: list[object] = []
-
-    def __missing__(self, label: object) -> int:
-        text = (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
-        if _is_missing(label):
-            return MISSING_LABEL
-        if (code := self._spellings.get(text.lower())) is None:
-            self._unknown.append(text)
-            code = MISSING_LABEL - len(self._unknown)
-        self[label] = code
-        return code
-
-    def unknown(self, codes: Ints) -> NDArray[np.object_]:
-        return np.array([None, *self._unknown], dtype=object)[np.maximum(MISSING_LABEL - codes, 0)]
-
-    def encode(self, labels: Any) -> Ints:
-        if isinstance(labels, str):
-            return np.array(self[labels], dtype=np.int8)
-        is_series = hasattr(labels, "iloc") and labels.ndim == 1
-        labels = labels if is_series or isinstance(labels, np.ndarray) else np.array(labels, dtype=object)
-        flat = labels.iloc if is_series else labels.reshape(-1)
-        codes = np.empty(labels.size, dtype=np.int8)
-        for start in range(0, labels.size, _SLICE):
-            part = self._encode_slice(flat[start : start + _SLICE])
-            if part.min() < np.iinfo(codes.dtype).min:
-                codes = codes.astype(np.int32)
-            codes[start : start + _SLICE] = part
-        return codes.reshape(labels.shape)
-
-    def _encode_slice(self, labels: Any) -> Ints:
-        if not isinstance(labels, np.ndarray):
-            positions, distinct = labels.factorize()
-            return np.asarray(np.array([*map(self.__getitem__, distinct), MISSING_LABEL]).take(positions))
-        with suppress(TypeError):  # pandas' NA cannot be compared
-            # Two comparisons settle the usual array, several times faster than looking each label up.
-            like_first = labels == labels[:1]
-            other = like_first.argmin()
-            if like_first[other] or (labels[~like_first] == labels[other : other + 1]).all():
-                return np.where(like_first, self[labels[0]], self[labels[other]])
-        return np.fromiter(map(self.__getitem__, labels.tolist()), np.int32, len(labels))
-
-
 class Terms:
-    """The terms of a batch, by the names that `price` gives them."""
+    """The terms of a batch, by the names that `price` gives them. A quoted batch has a `price` too."""
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
-        if unknown := given.keys() - {*_DEFAULTS, *_REQUIRED, "price"}:
+    def __init__(self, given: Mapping[str, Any], *, is_quoted: bool = False) -> None:
+        required = (*_REQUIRED, "price") if is_quoted else _REQUIRED
+        if unknown := given.keys() - {*_DEFAULTS, *required}:
             raise TypeError(f"{min(unknown)!r} is not a term of a contract; see help(gpupricer.price)")
-        if missing := [name for name in _REQUIRED if name not in given]:
+        if missing := [name for name in required if name not in given]:
             raise TypeError(f"the contract lacks {', '.join(missing)}; give each as a keyword")
         given = _DEFAULTS | dict(given)
         self.has_computed_yield = isinstance(given["dividend_yield"], Computed)
         self.on_device = any(map(is_on_device, given.values()))
         if self.on_device:
             given = {name: on_host(values) for name, values in given.items()}
-        self.labels = {name: Labels(name) for name in _SPELLINGS}
+        self.labels = {name: Labels(name) for name in SPELLINGS}
         self._arrays = {name: labels.encode(given[name]) for name, labels in self.labels.items()}
         self._arrays |= {name: _as_numbers(name, given[name]) for name in (*NUMBERS, "price") if name in given}
         self._dividends = _as_dividends(given["dividends"])
@@ -122,6 +70,10 @@ class Terms:
         self.shape = _common_shape(shapes)
         self.size = math.prod(self.shape)
 
+    @property
+    def is_plain(self) -> bool:
+        return not self.dates and bool(self._arrays["kind"].max(initial=Kind.CALL) <= Kind.PUT)
+
     def placed(self, values: NDArray[Any]) -> Array:
         """Results go where the terms came from."""
         return sys.modules["cupy"].asarray(values) if self.on_device else values
@@ -130,7 +82,8 @@ class Terms:
         row = np.arange(start, stop)
         kind, exercise = np.empty((2, len(row)), dtype=np.intp)
         kind[:], exercise[:] = (self._cut(self._arrays[name], row) for name in ("kind", "exercise"))
-        numbers, unreadable = np.empty((len(NUMBERS), len(row))), {}
+        numbers = np.empty((len(NUMBERS), len(row)))
+        unreadable = {}
         for index, name in enumerate(NUMBERS):
             values = self._cut(self._arrays[name], row)
             if values.dtype.kind in "fiu":
@@ -161,12 +114,6 @@ class Terms:
         return values[row[0] : row[-1] + 1] if len(self.shape) == 1 else values[np.unravel_index(row, self.shape)]
 
 
-def _is_missing(value: object) -> bool:
-    if isinstance(value, str):
-        return not value.strip()
-    return value is None or type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value))
-
-
 def _as_numbers(name: str, given: Any) -> NDArray[Any]:
     if isinstance(given, np.ma.MaskedArray):
         given = np.where(np.ma.getmaskarray(given), np.nan, given.data)
@@ -186,7 +133,7 @@ def _parse_numbers(values: NDArray[Any]) -> tuple[Floats, NDArray[np.object_]]:
         try:
             numbers[index] = float(value)
         except (TypeError, ValueError, OverflowError):
-            unreadable[index] = None if _is_missing(value) else str(value)
+            unreadable[index] = None if is_missing(value) else str(value)
     return numbers, unreadable
 
 
@@ -221,7 +168,7 @@ def _as_schedules(given: Any, padding: Any, usage: str) -> NDArray[Any]:
         pass
     try:
         entry = np.shape(padding)
-        schedules = [np.asarray([] if _is_missing(row) else row, dtype=np.float64) for row in given]
+        schedules = [np.asarray([] if is_missing(row) else row, dtype=np.float64) for row in given]
         if any(schedule.size and schedule.shape[1:] != entry for schedule in schedules):
             raise ValueError
         padded = np.full((len(schedules), max(map(len, schedules)), *entry), padding)

@@ -5,19 +5,22 @@
 struct Point {
     double time, root, inverse_root, weight, interpolation[NODES];
 };
-enum { LOG_SPOT, DEVIATION, RATE, YIELD, LOG_LIMIT, GUESS_SLOPE, GUESS_DEPTH };
+enum { LOG_SPOT, DEVIATION, RATE, YIELD, LOG_LIMIT, GUESS_SLOPE, GUESS_SLOWING };
 enum { VALUE, LOG_BOUNDARY, CHANGE, SLOPE, CURVATURE };
 
 #define FOR_EACH_NODE(node) _Pragma("unroll") for (int node = 0; node < NODES; ++node)
 
 __device__ __forceinline__ double density(double x) { return 0.3989422804014327 * exp(-x * x / 2); }
 
+// `terms` and `held` have a column for each of `contracts`, and this launch solves those that `puts` lists.
 extern "C" __global__ void __launch_bounds__(32 * WARPS, 1)
-    boundary(int contracts, int point_count, int final_count, int sweeps, double margin, const double* points,
-             const double* final_points, const double* terms, double* held) {
-    const int contract = blockIdx.x * blockDim.x + threadIdx.x;
-    if (contract >= contracts) return;
-    const auto term = [&](int row) { return terms[static_cast<long long>(row) * contracts + contract]; };
+    boundary(int put_count, int contracts, int point_count, int final_count, int sweeps, double margin,
+             const int* puts, const double* points, const double* final_points, const double* terms, double* held) {
+    const int thread = blockIdx.x * blockDim.x + threadIdx.x;
+    if (thread >= put_count) return;
+    const int contract = puts[thread];
+    const auto place = [&](int row) { return static_cast<long long>(row) * contracts + contract; };
+    const auto term = [&](int row) { return terms[place(row)]; };
     const double deviation = term(DEVIATION), rate = term(RATE), yield = term(YIELD), log_limit = term(LOG_LIMIT);
     const double inverse_deviation = 1 / deviation, drift = rate - yield + deviation * deviation / 2;
     const auto points_of = [&](int node) { return reinterpret_cast<const Point*>(points) + node * point_count; };
@@ -30,7 +33,7 @@ extern "C" __global__ void __launch_bounds__(32 * WARPS, 1)
         return is_european ? 0.0 : log_limit - sqrt(fmax(square, 0.0));
     };
     FOR_EACH_NODE(node) {
-        depths[node] = 1 / (points_of(node)[point_count - 1].inverse_root / term(GUESS_SLOPE) + 1 / term(GUESS_DEPTH));
+        depths[node] = term(GUESS_SLOPE) / (points_of(node)[point_count - 1].inverse_root + term(GUESS_SLOWING));
     }
 #pragma unroll 1
     for (int sweep = 0; sweep < sweeps; ++sweep) {
@@ -44,7 +47,8 @@ extern "C" __global__ void __launch_bounds__(32 * WARPS, 1)
                 const Point& point = points_of(node)[index];
                 const bool is_european = index == point_count - 1;
                 const double scale = point.inverse_root * inverse_deviation;
-                const double plus = (log_limit - depths[0] - log_barrier(point, is_european) + drift * point.time) * scale;
+                const double log_ratio = log_limit - depths[0] - log_barrier(point, is_european);
+                const double plus = (log_ratio + drift * point.time) * scale;
                 const double minus = plus - deviation * point.root;
                 const double paid = (is_european ? 1.0 : rate * point.weight) * exp(-rate * point.time);
                 const double given = (is_european ? 1.0 : yield * point.weight) * exp(-yield * point.time);
@@ -71,12 +75,13 @@ extern "C" __global__ void __launch_bounds__(32 * WARPS, 1)
         const double minus = plus - deviation * point.root;
         const double paid = (is_european ? 1.0 : rate * point.weight) * exp(-rate * point.time);
         const double given = (is_european ? 1.0 : yield * point.weight) * exp(-yield * point.time) * spot;
-        const double stock = given * normcdf(-plus), cash_flux = paid * density(minus), stock_flux = given * density(plus);
+        const double stock = given * normcdf(-plus);
+        const double cash_flux = paid * density(minus), stock_flux = given * density(plus);
         value += paid * normcdf(-minus) - stock;
         slope += (stock_flux - cash_flux) * scale - stock;
         curvature += (cash_flux * plus - stock_flux * minus) * scale * scale;
     }
-    const auto store = [&](int row, double number) { held[static_cast<long long>(row) * contracts + contract] = number; };
+    const auto store = [&](int row, double number) { held[place(row)] = number; };
     store(VALUE, value), store(LOG_BOUNDARY, log_boundary), store(CHANGE, change);
     store(SLOPE, slope), store(CURVATURE, curvature);
 }

@@ -12,7 +12,8 @@ struct Row {
     int contracts, int nodes, int leg_count, int has_coverage, const double* spots, const double* at_expiry,    \
         const double* obstacle, const double* coverage, const double* diagonals, const bool* is_american,       \
         const double* legs, double* today
-#define GRID_ARGUMENTS contracts, nodes, leg_count, has_coverage, spots, at_expiry, obstacle, coverage, diagonals, is_american, legs, today
+#define GRID_ARGUMENTS \
+    contracts, nodes, leg_count, has_coverage, spots, at_expiry, obstacle, coverage, diagonals, is_american, legs, today
 
 // Slots past the last node are padding. The last row has no upper weight, so they never act on a real node.
 struct Grid {

@@ -9,7 +9,9 @@
 // The elimination ratio: r -> (a + b r) / (1 + c r).
 struct Fractional {
     double a, b, c;
-    DEVICE Fractional behind(int lanes) const { return {from_behind(a, lanes), from_behind(b, lanes), from_behind(c, lanes)}; }
+    DEVICE Fractional behind(int lanes) const {
+        return {from_behind(a, lanes), from_behind(b, lanes), from_behind(c, lanes)};
+    }
     DEVICE Fractional after(const Fractional& inner) const {
         const double scale = reciprocal(1.0 + c * inner.a);
         return {(a + b * inner.a) * scale, (a * inner.c + b * inner.b) * scale, (inner.c + c * inner.b) * scale};
@@ -142,7 +144,8 @@ extern "C" __global__ void __launch_bounds__(LANES* WARPS, 1)
 #pragma unroll 1
         for (int stage = 0; stage < stage_count; ++stage) {
             const double length = stages[2 * stage] * step, implicit = length * larger(damped, stages[2 * stage + 1]);
-            solves += PENALTY ? penalty(grid, implicit, length - implicit) : brennan_schwartz(grid, implicit, length - implicit);
+            const double forward = length - implicit;
+            solves += PENALTY ? penalty(grid, implicit, forward) : brennan_schwartz(grid, implicit, forward);
         }
     });
     if (lane() == 0) iterations[contract_of_warp()] = solves;

@@ -11,7 +11,10 @@ struct Payoff {
 
     DEVICE explicit Payoff(const Column& terms) : strike(terms[STRIKE]), upper_strike(terms[UPPER_STRIKE]) {
 #pragma unroll
-        for (int piece = 0; piece < 3; ++piece) cash[piece] = terms[CASH + piece], shares[piece] = terms[SHARES + piece];
+        for (int piece = 0; piece < 3; ++piece) {
+            cash[piece] = terms[CASH + piece];
+            shares[piece] = terms[SHARES + piece];
+        }
     }
     DEVICE double line(int piece, double spot) const { return cash[piece] + shares[piece] * spot; }
     DEVICE double at(double spot) const {
@@ -71,8 +74,12 @@ extern "C" __global__ void __launch_bounds__(LANES* WARPS)
                 FOR_EACH(k) values[k] = parent(k, values[k], k + 1 < PER_LANE ? values[(k + 1) % PER_LANE] : above);
             }
         }
-        if (leg.dividend > 0) drop_dividend(values, spots_of(level), last[level] - first[level] + 1, CAPACITY, leg.dividend);
+        if (leg.dividend > 0)
+            drop_dividend(values, spots_of(level), last[level] - first[level] + 1, CAPACITY, leg.dividend);
         if (leg.exercisable > 0) FOR_EACH(k) values[k] = larger(payoff.at(lowest * ladder[k]), values[k]);
     }
-    FOR_EACH(k) if (node_of(k) <= last[0] - first[0]) today[static_cast<long long>(node_of(k)) * contracts + contract] = values[k];
+    FOR_EACH(k) {
+        const long long node = node_of(k);
+        if (node <= last[0] - first[0]) today[node * contracts + contract] = values[k];
+    }
 }

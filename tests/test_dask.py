@@ -149,11 +149,37 @@ def test_a_killed_command_is_finished_by_running_it_again(folder):
 
 def test_parts_from_other_options_or_inputs_are_not_mixed(folder):
     assert finish(start(folder, "--rate 4%"))[0] == 0
-    assert json.loads((folder / "priced" / "_gpupricer.json").read_text())["format"] == 1
     assert "other settings" in finish(start(folder, "--rate 5%"))[1]
     (folder / "chains" / "03.parquet").unlink()
     assert "other inputs" in finish(start(folder, "--rate 4%"))[1]
     assert_whole(folder)
+
+
+def test_a_folder_of_format_1_is_finished(folder):
+    """The manifest is spelt out, because every later version has to accept this very text."""
+    flags = "--rate 3m:4%,1:4% --dividend 0.9:1 --method binomial --steps 2000 --column strike=strike"
+    sources = sorted((folder / "chains").resolve().iterdir())
+    settings = {
+        "command": "price", "rate": {"3m": "4%", "1": "4%"}, "dividends": [[0.9, 1.0]], "method": "binomial",
+        "steps": 2000, "columns": {"strike": "strike"}, "greeks": False, "units": "model",
+    }  # fmt: skip
+    inputs = [[str(source), source.stat().st_size, source.stat().st_mtime_ns] for source in sources]
+    (folder / "priced").mkdir()
+    (folder / "priced" / "_gpupricer.json").write_text(
+        json.dumps({"format": 1, "inputs": inputs, "settings": settings})
+    )
+    pd.DataFrame({"status": ["ok"]}).to_parquet(folder / "priced" / "part-000000-000000.parquet")
+    code, messages = finish(start(folder, flags))
+    assert code == 0, messages
+    assert f"wrote {FILES - 1} of {FILES} parts" in messages
+
+
+def test_columns_in_the_names_of_folders(tmp_path):
+    chain = pd.DataFrame({"symbol": ["AAA", "SPX"], **PUT, "spot": 80, "volatility": 0.3})
+    chain.to_parquet(tmp_path / "chains", partition_cols=["symbol"])
+    subprocess.run([sys.executable, "-m", "gpupricer", "price", "chains", "-o", "priced/"], cwd=tmp_path, check=True)
+    priced = pd.read_parquet(tmp_path / "priced")
+    assert priced[["symbol", "exercise"]].to_numpy().tolist() == [["AAA", "american"], ["SPX", "european"]]
 
 
 def test_an_implied_yield_across_files(client, tmp_path):

@@ -43,6 +43,25 @@ def test_fresh_contracts_against_quantlib():
     assert error(gp.price(**terms_of(rows), tolerance=1e-6).price, expected, rows).max() < 1e-6 + TABLE_ERROR
 
 
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-5, 1e-6])
+def test_a_rate_next_to_the_yield_and_a_spot_by_the_boundary(tolerance):
+    """Here the boundary changes shape within a small part of a calibrated cell."""
+    random = np.random.default_rng(5)
+    days, volatility, rate = random.integers(5, 200, 120), random.uniform(0.1, 0.4, 120), random.uniform(0, 0.15, 120)
+    deviation = volatility * np.sqrt(days / 365)
+    rows = table("vanilla")[:120].assign(kind="put", expiry=days / 365, volatility=volatility, rate=rate)
+    rows["dividend_yield"] = rate * np.exp(deviation * random.choice([0.02, 1], 120) * random.normal(size=120))
+    rows["strike"] = rows.spot * np.exp(deviation * random.uniform(0.5, 3, 120))
+    expected, _ = peer.quantlib_prices(rows, peer.boundary_method("highPrecision"))
+    assert error(gp.price(**terms_of(rows), tolerance=tolerance).price, expected, rows).max() < tolerance
+
+
+def test_a_yield_so_negative_that_the_boundary_method_cancels():
+    terms = PUT | {"strike": 183, "expiry": 44, "volatility": 1, "rate": 0.133, "dividend_yield": -0.5}
+    assert gp.price(**terms).price == pytest.approx(gp.price(**terms | {"expiry": np.inf}).price, abs=183e-5)
+    assert gp.price(**terms, method="andersen-lake", errors="coerce").status == gp.Status.UNSUPPORTED
+
+
 def test_an_american_digital_with_a_dividend_smaller_than_a_cell():
     terms = PUT | {"kind": "cash_put", "strike": 85, "expiry": 0.2, "volatility": 0.8}
     plain, tiny = (gp.price(**terms, dividends=[(0.07, amount)]).price for amount in (0, 0.01))

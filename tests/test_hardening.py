@@ -45,15 +45,23 @@ def test_too_many_dates_are_refused():
         gp.price(**PUT, dividends=np.broadcast_to([0.1, 0.01], (10**9, 2)))
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_an_interrupt_stops_a_batch_that_would_take_hours(threads):
+@pytest.mark.parametrize(
+    ("threads", "small", "large", "count"),
+    [
+        (1, "Binomial(30_000)", "Binomial(30_000)", 10**6),
+        (2, "Binomial(30_000)", "Binomial(30_000)", 10**6),
+        (1, "Implicit(50_000, 1)", "Implicit(50_000, 10**7)", 16),
+        (2, "Implicit(50_000, 1)", "Implicit(50_000, 10**7)", 64),
+    ],
+)
+def test_an_interrupt_stops_a_batch_that_would_take_hours(threads, small, large, count):
     program = f"""
 import signal, threading
-terms = PUT | dict(method=gp.Binomial(30_000), threads={threads})
-gp.price(**terms)
+terms = PUT | dict(threads={threads})
+gp.price(**terms | dict(spot=np.full(16, 10.0)), method=gp.{small})
 threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
 try:
-    gp.price(**terms | dict(spot=np.full(10**6, 10.0)))
+    gp.price(**terms | dict(spot=np.full({count}, 10.0)), method=gp.{large})
 except KeyboardInterrupt:
     print("stopped")
 """

@@ -68,3 +68,8 @@ def test_a_surface_has_only_quadrilaterals(tmp_path):
     figure = gp.plot_surface(**PUT)
     figure.savefig(tmp_path / "plot.png")
     assert {len(path.vertices) for path in figure.axes[0].collections[0].get_paths()} == {5}
+
+
+def test_a_price_is_no_term_of_the_bounds():
+    with pytest.raises(TypeError, match="'price' is not a term"):
+        gp.bounds(**PUT, price=1)

@@ -1,10 +1,11 @@
 """How to compute a plan: the backends, and the choice among them."""
 
 import os
+from collections.abc import Callable
 from functools import cache
 
 from gpupricer.backends.arrays import ArrayBackend
-from gpupricer.plans import Backend
+from gpupricer.backends.base import Backend
 
 BACKENDS = ("auto", "cupy", "numba", "numpy")
 
@@ -27,12 +28,17 @@ def _cpu_backend(name: str, threads: int) -> Backend:
     if name == "numpy":
         return ArrayBackend()
     if (problem := numba_problem()) is None:
-        from gpupricer.backends.simd import SimdBackend
-
-        return SimdBackend(int(threads))
+        return _simd_backend()(int(threads))
     if name == "auto":
         return ArrayBackend()
     raise RuntimeError(f"backend 'numba' cannot run: {problem}; run `pip install numba`, or use backend='numpy'")
+
+
+@cache
+def _simd_backend() -> Callable[[int], Backend]:
+    from gpupricer.backends.simd import SimdBackend
+
+    return SimdBackend
 
 
 @cache

@@ -7,15 +7,11 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.curves import parse_curve
 from gpupricer.chains.dates import is_day_first, parse_moment
+from gpupricer.chains.dividends import Clock, Dividends, dividends_in_column, parse_dividends
 from gpupricer.chains.markets import Moments, listings, local_moments, years_to_expiry
-from gpupricer.chains.schedules import (
-    Clock,
-    dividends_in_column,
-    exercise_times_in_column,
-    parse_curve,
-    parse_dividends,
-)
+from gpupricer.chains.schedules import exercise_times_in_column
 from gpupricer.checks import require_in_range
 from gpupricer.contracts import Floats, Ints
 from gpupricer.terms import NUMBERS
@@ -51,9 +47,8 @@ class Inputs:
         is_curve = isinstance(rate, Mapping) or (isinstance(rate, list | tuple) and np.ndim(rate) == 2)
         self.curve = parse_curve(dict(self.values.pop("rate"))) if is_curve else None
         self.dividends = None
-        if "dividends" in self.values and not (
-            isinstance(given := self.values["dividends"], np.ndarray) and given.ndim == 3
-        ):
+        is_by_row = isinstance(given := self.values.get("dividends"), np.ndarray) and given.ndim == 3
+        if given is not None and not is_by_row:
             self.dividends = parse_dividends(self.values.pop("dividends"))
             if self.dividends.symbols and "symbol" not in columns:
                 raise ChainError("dividends are given by symbol, but the chain has no symbol column; give plain pairs")
@@ -89,24 +84,25 @@ class Inputs:
         if "exercise_times" in self.columns:
             terms["exercise_times"] = exercise_times_in_column(terms["exercise_times"])
         if self.dividends is not None or "dividends" in self.columns:
-            dividends, index = (
-                dividends_in_column(terms["dividends"])
-                if self.dividends is None
-                else (self.dividends, self._schedule_of_each_row(chain))
-            )
+            if self.dividends is None:
+                dividends, index = dividends_in_column(terms["dividends"])
+            else:
+                dividends = self.dividends
+                index = _schedule_of_each_row(self.dividends, chain)
             moments = (None if given is None else _moments(name, given, market) for name, given in dates.items())
             clock = Clock(next(moments), next(moments), as_floats(terms["expiry"], len(chain)), market)
             terms["dividends"] = dividends.for_rows(index, clock)
         return terms
 
-    def _schedule_of_each_row(self, chain: pd.DataFrame) -> Ints:
-        if self.dividends is None or self.dividends.symbols is None:
-            return np.zeros(len(chain), dtype=np.intp)
-        if not self.dividends.symbols:
-            return np.full(len(chain), -1)
-        index, symbols = pd.factorize(chain["symbol"])
-        places = {symbol: place for place, symbol in enumerate(self.dividends.symbols)}
-        return np.asarray(np.array([*(places.get(str(symbol).strip().upper(), -1) for symbol in symbols), -1])[index])
+
+def _schedule_of_each_row(dividends: Dividends, chain: pd.DataFrame) -> Ints:
+    if dividends.symbols is None:
+        return np.zeros(len(chain), dtype=np.intp)
+    if not dividends.symbols:
+        return np.full(len(chain), -1)
+    index, symbols = pd.factorize(chain["symbol"])
+    places = {symbol: place for place, symbol in enumerate(dividends.symbols)}
+    return np.asarray(np.array([*(places.get(str(symbol).strip().upper(), -1) for symbol in symbols), -1])[index])
 
 
 def column_named(name: str, term: str, columns: Collection[str]) -> str:

@@ -1,6 +1,7 @@
 """What the chain functions compute, on pandas rows. A job is checked once, and can then be sent to any worker."""
 
 import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -15,28 +16,33 @@ from gpupricer.contracts import Floats
 from gpupricer.implied import implied_volatility
 from gpupricer.options import Options
 from gpupricer.pricing import price
-from gpupricer.result import ImpliedResult, Result, Status, greek_divisors
+from gpupricer.result import ImpliedResult, Result, greek_divisors
+from gpupricer.status import Status
 from gpupricer.terms import Computed
 
+_NO_DIVIDENDS = "no dividends or yield, assumed (--dividend, --dividend-yield or --dividend-yield implied)"
 _NO_YIELD = (
     f"no yield can be implied for this expiration, which has too few near-the-money pairs of quoted calls and puts "
     f"(it takes {LEAST_PAIRS} that one yield reconciles); give a dividend_yield"
 )
 
 
-class ChainJob:
+class ChainJob(ABC):
+    command: ClassVar[str]
     needed: ClassVar[tuple[str, ...]] = ("kind", "spot", "strike", "expiry", "rate")
     defaults: ClassVar[Mapping[str, Any]] = {"errors": "coerce"}
 
     def __init__(self, sample: pd.DataFrame, options: Mapping[str, Any]) -> None:
         """`sample` needs only the chain's columns."""
-        options, columns = {**self.defaults, **options}, list(sample.columns)
+        options = {**self.defaults, **options}
+        columns = list(sample.columns)
         # A keyword may use the file's own name for a column that the reader has renamed.
         for old, new in sample.attrs.get("columns", {}).items():
             named = [name for name in (*TERMS, "quote") if isinstance(options.get(name), str) and options[name] == old]
             options |= dict.fromkeys(named if old not in columns else [], new)
         terms = {name: options.pop(name) for name in TERMS if name in options}
-        self.divisors, quote = greek_divisors(options.pop("units", "model")), options.pop("quote", None)
+        self.divisors = greek_divisors(options.pop("units", "model"))
+        quote = options.pop("quote", None)
         self.implies_yield = isinstance(terms.get("dividend_yield"), str) and terms["dividend_yield"] == "implied"
         if self.implies_yield:
             terms["dividend_yield"] = 0.0
@@ -46,9 +52,14 @@ class ChainJob:
         self.options, self.inputs = options, Inputs(columns, terms, self.needed)
         self.quote = quote_columns(quote or "mid", columns) if quote or self.implies_yield else ()
         self.backends: set[str] = set()
+        self.assumptions = []
+        if self.quote:
+            self.assumptions.append(f"quotes are the {'mean of ' * (len(self.quote) > 1)}{' and '.join(self.quote)}")
+        if not {"dividends", "dividend_yield", "forward"} & {*terms, *columns}:
+            self.assumptions.append(_NO_DIVIDENDS)
 
-    def _compute(self, chain: pd.DataFrame, terms: dict[str, Any]) -> Result | ImpliedResult:
-        raise NotImplementedError
+    @abstractmethod
+    def _compute(self, chain: pd.DataFrame, terms: dict[str, Any]) -> Result | ImpliedResult: ...
 
     def _market(self, chain: pd.DataFrame) -> tuple[Any, dict[str, Any], Floats]:
         terms = self.inputs.terms(chain)
@@ -93,6 +104,7 @@ class ChainJob:
 
 
 class Pricing(ChainJob):
+    command = "price"
     needed = (*ChainJob.needed, "volatility")
 
     def _compute(self, chain: pd.DataFrame, terms: dict[str, Any]) -> Result:
@@ -100,6 +112,7 @@ class Pricing(ChainJob):
 
 
 class Implying(ChainJob):
+    command = "implied"
     defaults: ClassVar[Mapping[str, Any]] = {"errors": "coerce", "greeks": True, "quote": "mid"}
 
     def __init__(self, sample: pd.DataFrame, options: Mapping[str, Any]) -> None:

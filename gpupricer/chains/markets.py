@@ -1,4 +1,4 @@
-"""What a symbol says about a contract: its terms, its exercise style, and when its market closes."""
+"""What an underlying's symbol says about its options: their exercise style, and when their market closes."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -7,11 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gpupricer.chains.sheet import Column
 from gpupricer.contracts import Floats, Ints, Mask
 
 DAY = np.timedelta64(1, "D")
@@ -36,29 +33,6 @@ _EUROPEAN = {
     }.items()
     for symbol in symbols.split()
 }
-_CONTRACT_SYMBOLS = {
-    # The OCC's: root, date, C or P, and the strike in thousandths.
-    r"^(?:O:)?(?P<symbol>[A-Z][A-Z0-9.]*?) *(?P<expiration>\d{6})(?P<kind>[CP])(?P<strike>\d{8})$": ("%y%m%d", 1000),
-    # Brokers' short form, as in .SPY240119C450.5
-    r"^[.-](?P<symbol>[A-Z]+)(?P<expiration>\d{6})(?P<kind>[CP])(?P<strike>\d+\.?\d*)$": ("%y%m%d", 1),
-    # Deribit's, as in BTC-5MAR21-57500-C
-    r"^(?P<symbol>[A-Z_]+)-(?P<expiration>\d+[A-Z]{3}\d\d)-(?P<strike>\d+\.?\d*)-(?P<kind>[CP])$": ("%d%b%y", 1),
-}
-
-
-def terms_in_symbols(column: Column) -> dict[str, Column]:
-    """The underlying, expiration, kind and strike that a column of contract symbols spells, if it is one."""
-    texts = pc.utf8_upper(pc.utf8_trim_whitespace(column))
-    for pattern, (date_format, divisor) in _CONTRACT_SYMBOLS.items():
-        if pc.any(pc.match_substring_regex(texts[:1000], pattern)).as_py():
-            parts = pc.extract_regex(texts, pattern)
-            terms = {field.name: part for field, part in zip(parts.type, parts.flatten(), strict=True)}
-            dates = terms["expiration"].dictionary_encode()
-            days = pd.to_datetime(dates.dictionary.to_pylist(), format=date_format, errors="coerce")
-            terms["expiration"] = pa.array(days).take(dates.indices)
-            terms["strike"] = pc.divide(terms["strike"].cast(pa.float64()), divisor)
-            return terms
-    return {}
 
 
 def listings(symbols: Any, rows: int) -> tuple[Ints, Mask]:
@@ -88,7 +62,8 @@ def local_moments(moments: Sequence[dt.datetime | None], index: Ints, market: In
 
 def years_to_expiry(as_of: Moments, expiration: Moments, market: Ints) -> Floats:
     """Calendar time to the close on the last trading day. A quote with no time of day is taken at the close."""
-    quote_day, last_day = as_of.astype("datetime64[D]"), expiration.astype("datetime64[D]")
+    quote_day = as_of.astype("datetime64[D]")
+    last_day = expiration.astype("datetime64[D]")
     is_saturday = last_day.astype(np.int64) % 7 == 2
     days = (last_day - quote_day) / DAY - (is_saturday & (market == US))
     time_of_day = (as_of - quote_day) / DAY

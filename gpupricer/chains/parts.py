@@ -5,8 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -14,14 +16,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.hints import Hints
 from gpupricer.chains.jobs import ChainJob
-from gpupricer.chains.reading import ReadOptions
+from gpupricer.chains.reading import interpret, read
 from gpupricer.chains.sources import sheet_from_table
 from gpupricer.chains.writing import atomically
 
 # Parquet readers pass over names that start with an underscore or a dot.
 MANIFEST, FORMAT = "_gpupricer.json", 1
 _ROWS_PER_PART, _ROWS_AT_ONCE = 1 << 18, 1 << 17
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 class Part(NamedTuple):
@@ -62,10 +66,10 @@ def parts_of(sources: Sequence[Path]) -> list[Part]:
     return parts
 
 
-def claim_folder(folder: Path, sources: Sequence[Path], settings: Mapping[str, str]) -> None:
+def claim_folder(folder: Path, sources: Sequence[Path], settings: Mapping[str, Any]) -> None:
     """Makes sure that any parts in the folder come from these same inputs and settings."""
     inputs = [[str(source), source.stat().st_size, source.stat().st_mtime_ns] for source in sources]
-    wanted = {"format": FORMAT, "inputs": inputs, "settings": dict(settings)}
+    wanted = json.loads(json.dumps({"format": FORMAT, "inputs": inputs, "settings": settings}))  # as it is read back
     remedy = "choose another --output, or empty the folder to start again"
     folder.mkdir(parents=True, exist_ok=True)
     if (folder / MANIFEST).exists():
@@ -88,20 +92,21 @@ def claim_folder(folder: Path, sources: Sequence[Path], settings: Mapping[str, s
 class Stream:
     """What a worker needs to make any part. Running a method twice on a part does no harm."""
 
-    reader: ReadOptions
+    hints: Hints
     job_type: type[ChainJob]
     options: Mapping[str, Any]
     folder: Path
 
     def chains(self, part: Part) -> Iterator[pd.DataFrame]:
         if part.row_groups is None:
-            yield self.reader.read(part.source)
+            yield read(part.source, self.hints)
             return
         try:
-            file, start = pq.ParquetFile(part.source, buffer_size=1 << 20, pre_buffer=False), part.rows_before
+            file = pq.ParquetFile(part.source, buffer_size=1 << 20, pre_buffer=False)
+            start = part.rows_before
             for batch in file.iter_batches(_ROWS_AT_ONCE, row_groups=part.row_groups, use_threads=False):
-                sheet = sheet_from_table(pa.Table.from_batches([batch]))
-                yield self.reader.interpret(sheet._replace(lines=sheet.lines + start), part.source.name)
+                sheet = sheet_from_table(_with_folder_columns(pa.Table.from_batches([batch]), part.source))
+                yield interpret(sheet._replace(lines=sheet.lines + start), part.source.name, self.hints)
                 start += len(batch)
         except (ChainError, OSError, pa.ArrowException) as error:
             raise ChainError(f"{part.source}: {error}") from None
@@ -134,6 +139,16 @@ class Stream:
                     backends |= job.backends
         counts = pq.read_table(path, columns=["status"], use_threads=False)["status"].value_counts().to_pylist()
         return Tally(Counter({each["values"]: each["counts"] for each in counts}), backends)
+
+
+def _with_folder_columns(table: pa.Table, source: Path) -> pa.Table:
+    """A partitioned dataset keeps some columns only in the names of its folders, as in symbol=SPX/part.0.parquet."""
+    for folder in takewhile(lambda folder: "=" in folder.name, source.parents):
+        name, value = map(unquote, folder.name.split("=", 1))
+        if name not in table.column_names:
+            cell = pa.scalar(None if value == _HIVE_NULL else value, pa.string())
+            table = table.append_column(name, pa.repeat(cell, len(table)))
+    return table
 
 
 def _settled(schema: pa.Schema) -> pa.Schema:

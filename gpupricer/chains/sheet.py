@@ -53,7 +53,9 @@ def no_header(rows: Sequence[Row]) -> ChainError:
 
 def sheet_from_rows(rows: Sequence[Row], lines: Sequence[int], header: int) -> Sheet:
     """Short rows are filled with blanks. A row with more filled cells than the header has names is damaged."""
-    names, body, lines = list(rows[header]), rows[header + 1 :], lines[header + 1 :]
+    names = list(rows[header])
+    body = rows[header + 1 :]
+    lines = lines[header + 1 :]
     width = len(names)
     damage = {
         line: f"it has {len(row)} cells where the header has {width}; quote any cell that contains the separator"

@@ -9,7 +9,8 @@ import pandas as pd
 from gpupricer.chains.inputs import as_floats
 from gpupricer.contracts import Floats, Ints, Kind
 from gpupricer.implied import implied_volatility
-from gpupricer.terms import OWN_AXES, Computed, Labels
+from gpupricer.labels import Labels
+from gpupricer.terms import OWN_AXES, Computed
 
 LEAST_PAIRS, _MOST_PAIRS, _NEAREST_ROWS = 2, 6, 16
 _MOST_PASSES, _AGREEMENT = 12, 1e-5
@@ -47,12 +48,16 @@ def implied_yields(keys: Ints, terms: Mapping[str, Any], quotes: Floats, options
     groups = rows.groupby("key")[["spot", "expiry", "rate"]].median()
     current = _by_parity(rows, groups, terms)
     # At the money, a European call's and put's volatilities part at this rate as the yield rises.
-    slope, last, last_gap = np.sqrt(2 * np.pi * groups.expiry), current, current * np.nan
+    slope = np.sqrt(2 * np.pi * groups.expiry)
+    last = current
+    last_gap = current * np.nan
     for _ in range(_MOST_PASSES):
         gap = _volatility_gaps(rows, rows.key.map(current).to_numpy(), terms, options).reindex(current.index)
         secant = (gap - last_gap) / (current - last)
         slope = secant.where(secant.between(slope / 10, slope * 10), slope)
-        last, last_gap, current = current, gap, (current - gap / slope).clip(_LOWEST, _HIGHEST)
+        last = current
+        last_gap = gap
+        current = (current - gap / slope).clip(_LOWEST, _HIGHEST)
         found = pd.concat([found, last[gap.abs() <= _AGREEMENT]])
         is_going = gap.abs() > _AGREEMENT
         current, last, last_gap, slope = (each[is_going] for each in (current, last, last_gap, slope))

@@ -13,8 +13,9 @@ _SHARED = {
     "dividend_yield": flags.DividendYield, "dividend": flags.Dividend, "dividends": flags.Dividends,
     "exercise": flags.Exercise, "exercise_times": flags.ExerciseTimes, "upper_strike": flags.UpperStrike,
     "payout": flags.Payout, "as_of": flags.AsOf, "expiration": flags.Expiration, "units": flags.Units,
-    "tolerance": flags.Tolerance, "method": flags.Method, "steps": flags.Steps, "space_steps": flags.SpaceSteps,
-    "time_steps": flags.TimeSteps, "solver": flags.Solver, "backend": flags.Backend, "threads": flags.Threads,
+    "tolerance": flags.Tolerance, "method": flags.Method, "steps": flags.Steps, "lattice": flags.Lattice,
+    "space_steps": flags.SpaceSteps, "time_steps": flags.TimeSteps, "solver": flags.Solver,
+    "backend": flags.Backend, "threads": flags.Threads,
     "column": flags.Column, "day_first": flags.DayFirst, "decimal": flags.Decimal, "percent": flags.Percent,
     "fraction": flags.Fraction, "encoding": flags.Encoding, "output": flags.Output, "strict": flags.Strict,
     "workers": flags.Workers, "memory_limit": flags.MemoryLimit, "scheduler": flags.Scheduler,
@@ -80,15 +81,11 @@ def implied(
     """
     given = {"files": files, "quote": quote, "greeks": greeks, "plot": plot, **shared}
     if not files:
-        run_on_one(
-            gpupricer.implied_volatility, given | {"price": price}, (*_CONTRACT, "rate", "price"), "implied_volatility"
-        )
+        needed = (*_CONTRACT, "rate", "price")
+        run_on_one(gpupricer.implied_volatility, given | {"price": price}, needed, "implied_volatility")
         return
     from gpupricer.chains.jobs import Implying
     from gpupricer.cli.running import run_on_chains
 
-    run_on_chains(
-        Implying,
-        given | {"quote": price or quote},
-        ("implied_volatility",) if greeks else ("bid", "ask", "implied_volatility"),
-    )
+    shown = ("implied_volatility",) if greeks else ("bid", "ask", "implied_volatility")
+    run_on_chains(Implying, given | {"quote": price or quote}, shown)

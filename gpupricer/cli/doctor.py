@@ -49,7 +49,8 @@ def describe_cpu() -> str:
     try:
         from llvmlite import binding
 
-        name, features = binding.get_host_cpu_name(), binding.get_host_cpu_features()
+        name = binding.get_host_cpu_name()
+        features = binding.get_host_cpu_features()
     except (ImportError, RuntimeError):
         return f"{platform.machine()}, {usable_cores()} threads, vector width unknown"
     bits = 512 if features.get("avx512f") else 256 if features.get("avx") else 128

@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from gpupricer.chains.writing import WRITERS, check_destination, write_chain
-from gpupricer.cli.flags import keywords
+from gpupricer.cli.keywords import keywords
 from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
-from gpupricer.result import GREEKS, Status, greek_divisors
+from gpupricer.result import GREEKS, greek_divisors
+from gpupricer.status import Status
 from gpupricer.terms import OWN_AXES
 
 
 def run_on_one(function: Callable[..., Any], flags: Mapping[str, Any], needed: tuple[str, ...], answer: str) -> None:
-    given, output = keywords(flags), flags["output"] and Path(flags["output"])
+    given = keywords(flags)
+    output = flags["output"] and Path(flags["output"])
     has_dates = given.keys() >= {"as_of", "expiration"}
     if missing := [f"--{name}" for name in needed if name not in given and not (name == "expiry" and has_dates)]:
         raise ValueError(f"give a chain file, or describe one contract; that still needs {', '.join(missing)}")
@@ -26,7 +28,8 @@ def run_on_one(function: Callable[..., Any], flags: Mapping[str, Any], needed: t
         check_destination(output, tuple(WRITERS), [])
     if given["backend"] == given["method"] == "auto" and given.get("tolerance", 1) >= 1e-5:
         given["backend"] = "numpy"  # it is done with one contract before numba would have loaded
-    divisors, start = greek_divisors(given.pop("units")), time.perf_counter()
+    divisors = greek_divisors(given.pop("units"))
+    start = time.perf_counter()
     given = resolved_terms({name: value for name, value in given.items() if name != "quote"})
     result = function(**given)
 

@@ -6,10 +6,11 @@ from typing import Annotated
 from typer import Argument
 
 from gpupricer import plots
+from gpupricer.arguments import require_choice
 from gpupricer.cli import flags
+from gpupricer.cli.keywords import keywords
 from gpupricer.cli.one_contract import resolved_terms
 from gpupricer.cli.pictures import check_picture, save_picture
-from gpupricer.methods.base import require_choice
 
 _PICTURES = ("value", "surface", "boundary", "tree")
 
@@ -38,7 +39,7 @@ def plot(
     Example:
       gpupricer plot boundary --kind put --spot 100 --strike 100 --expiry 1 --volatility 20% --rate 5% -o boundary.png
     """
-    terms = flags.keywords(locals())
+    terms = keywords(locals())
     require_choice("the picture", picture, _PICTURES)
     if missing := [name for name in ("kind", "spot", "strike", "expiry", "volatility", "rate") if name not in terms]:
         raise ValueError(f"the contract still needs {', '.join(f'--{name}' for name in missing)}")

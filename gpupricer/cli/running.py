@@ -15,7 +15,7 @@ from gpupricer import plots
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.reading import read_chain
 from gpupricer.chains.writing import WRITERS, check_destination, write_chain, write_csv
-from gpupricer.cli.flags import chain_keywords, reading_keywords
+from gpupricer.cli.keywords import chain_keywords, reading_keywords
 from gpupricer.cli.pictures import check_picture, save_picture
 from gpupricer.cli.streaming import is_folder, run_on_files
 from gpupricer.cli.terminal import exit_if_strict, progress, say, show_table, summarise
@@ -37,13 +37,16 @@ def run_on_chains(job_type: type[ChainJob], flags: Mapping[str, Any], shown: tup
 
 
 def _run_on_file(job_type: type[ChainJob], file: str, flags: Mapping[str, Any], shown: tuple[str, ...]) -> Counter[str]:
-    options, output, picture = chain_keywords(flags), flags["output"] and Path(flags["output"]), flags.get("plot")
+    options = chain_keywords(flags)
+    output = flags["output"] and Path(flags["output"])
+    picture = flags.get("plot")
     if output:
         check_destination(output, tuple(WRITERS), [Path(file), *filter(None, [flags["dividends"]])])
     if picture:
         check_picture(picture)
     chain = read_chain(file, **reading_keywords(flags))
-    job, start = job_type(chain, options), time.perf_counter()
+    job = job_type(chain, options)
+    start = time.perf_counter()
     result = _in_slices(job, chain)
     seconds = time.perf_counter() - start
     if output:
@@ -54,9 +57,10 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Mapping[str, Any], 
         write_csv(result, sys.stdout)
         sys.stdout.flush()
 
-    for note in [*chain.attrs["assumptions"], *_assumptions(job, result, options)]:
+    for note in [*chain.attrs["assumptions"], *job.assumptions, *_findings(job, result)]:
         say(f"note: {note}")
-    statuses, failed = Counter(result["status"].value_counts().to_dict()), result[result["status"] != "ok"]
+    statuses = Counter(result["status"].value_counts().to_dict())
+    failed = result[result["status"] != "ok"]
     summarise(statuses, seconds, job.backends, failed.groupby("status")["message"].first().to_dict())
     if "read_error" in chain:
         errors = chain["read_error"].dropna()
@@ -81,8 +85,8 @@ def _in_slices(job: ChainJob, chain: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def _assumptions(job: ChainJob, result: pd.DataFrame, options: Mapping[str, Any]) -> list[str]:
-    notes = [f"quotes are the {'mean of ' * (len(job.quote) > 1)}{' and '.join(job.quote)}"] if job.quote else []
+def _findings(job: ChainJob, result: pd.DataFrame) -> list[str]:
+    notes = []
     if job.implies_yield:
         when = "expiration" if "expiration" in result else "expiry"
         groups = result.drop_duplicates([name for name in ("symbol", "as_of", when) if name in result])
@@ -92,9 +96,7 @@ def _assumptions(job: ChainJob, result: pd.DataFrame, options: Mapping[str, Any]
         )
         more = ", ..." * (len(found) > _YIELDS_SHOWN)
         notes.append(f"yields implied for {len(found)} of {len(groups)} expirations, in dividend_yield: {listed}{more}")
-    elif not {"dividends", "dividend_yield", "forward"} & {*options, *result}:
-        notes.append("no dividends or yield, assumed (--dividend, --dividend-yield or --dividend-yield implied)")
-    elif (schedules := job.inputs.dividends) and schedules.symbols:
+    if (schedules := job.inputs.dividends) and schedules.symbols:
         unused = set(schedules.symbols) - set(result["symbol"].dropna().str.upper().unique())
         notes += [f"the dividends of {', '.join(sorted(unused)[:5])} match no symbol in the chain"] if unused else []
     return notes

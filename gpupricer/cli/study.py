@@ -4,10 +4,10 @@ from typing import Annotated, Any
 
 from typer import Argument
 
+from gpupricer.arguments import require_choice
 from gpupricer.cli import flags
 from gpupricer.cli.pictures import check_picture, save_picture
 from gpupricer.cli.terminal import show_table
-from gpupricer.methods.base import require_choice
 
 
 def study(

@@ -5,13 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from gpupricer.arguments import require_count
+from gpupricer.backends.base import Backend
 from gpupricer.contracts import Contracts, Floats
 from gpupricer.methods import boundary
 from gpupricer.methods.analytic import black_scholes
-from gpupricer.methods.base import Job, Method, require_count, route
-from gpupricer.methods.exercise import is_held_to_expiry
-from gpupricer.plans import DEVIATION, RATE, YIELD, Backend
-from gpupricer.result import Status
+from gpupricer.methods.base import Job, Method
+from gpupricer.methods.boundary_greeks import with_greeks
+from gpupricer.methods.exercise import as_puts, is_held_to_expiry
+from gpupricer.methods.routing import route
+from gpupricer.plans import DEVIATION, RATE, YIELD
+from gpupricer.status import Status
 
 # In deviations, over the square of the sweeps: a last sweep that moves the boundary by more is not settling.
 _SETTLED = 0.5
@@ -52,7 +56,10 @@ class AndersenLake(Method):
             "use 'auto' or 'crank-nicolson'"
         )
         job.refuse(contracts, ~(is_european | fits), Status.UNSUPPORTED, template)
-        return route(contracts, job, (is_european, black_scholes), (fits, self._value_american))
+        cancels = fits & ~is_european & (as_puts(contracts)[-1] * contracts.expiry < boundary.LEAST_YIELD)
+        template = "method 'andersen-lake' loses its digits to so negative a rate or yield; use 'auto'"
+        job.refuse(contracts, cancels, Status.UNSUPPORTED, template)
+        return route(contracts, job, (is_european, black_scholes), (fits & ~cancels, self._value_american))
 
     def _value_american(self, contracts: Contracts, job: Job) -> Floats:
         work = 10 * self.nodes * self.points * self.sweeps * job.marches
@@ -62,18 +69,18 @@ class AndersenLake(Method):
         return values
 
     def _solve(self, contracts: Contracts, backend: Backend, greeks: bool) -> Floats:
-        sizes = tuple(
-            boundary.Sizes(self.nodes, self.points, self.sweeps, self.final_points, flag) for flag in (False, True)
-        )
+        sizes = [
+            boundary.Sizes(self.nodes, self.points, self.sweeps, self.final_points, each) for each in (False, True)
+        ]
         terms = boundary.put_terms(contracts)
         allowed = _SETTLED * terms[DEVIATION] / self.sweeps**2
         # Smooth pasting converges faster, but it can diverge where the drift outweighs the variance.
         tiers = (np.abs(terms[RATE] - terms[YIELD]) < terms[DEVIATION] / 2).astype(np.intp)
-        solved = boundary.solve(terms, tiers, sizes, backend, for_greeks=False)
-        if (retried := (tiers == 1) & ~(solved[0] <= allowed)).any():
+        value, _, change, *_ = boundary.solve(terms, tiers, sizes, backend)
+        if (retried := (tiers == 1) & ~(change <= allowed)).any():
             tiers[retried] = 0
-            solved[:, retried] = boundary.solve(terms[:, retried], tiers[retried], sizes, backend, for_greeks=False)
-        change, value = solved
+            again = boundary.solve(terms[:, retried], tiers[retried], sizes, backend)
+            value[retried], change[retried] = again.value, again.change
         is_sound = (change <= allowed) & (value > -1e-3) & (value < 1.001)
         price = np.where(is_sound, boundary.prices_from(contracts, np.minimum(value, 1)), np.nan)
-        return boundary.with_greeks(contracts, price, terms, tiers, sizes, backend) if greeks else price[None]
+        return with_greeks(contracts, price, terms, tiers, sizes, backend) if greeks else price[None]

@@ -47,7 +47,8 @@ class Axis(NamedTuple):
 
     def window(self, spot: Floats) -> Ints:
         """(WINDOW, contracts): the nodes nearest to `spot` that have no knot, and so no kink, among them."""
-        position, spacing = np.log(spot) if self.is_log else spot, self.spacing
+        position = np.log(spot) if self.is_log else spot
+        spacing = self.spacing
         piece = ((position - self.knot_position[1:-1]) * spacing[0] > 0).sum(axis=0)
         here, ahead = ((piece + offset, np.arange(len(spot))) for offset in (0, 1))
         index = self.knot_index[here] + (position - self.knot_position[here]) / spacing[here]
@@ -62,7 +63,8 @@ def spot_centred_axis(contracts: Contracts, steps: int, deviations: float | Floa
     spread = np.hypot(contracts.volatility, contracts.carry * np.sqrt(contracts.expiry / steps))
     bottom, top = log_reach(contracts._replace(volatility=spread), deviations)
     if not is_log:
-        bottom, top = contracts.spot * np.expm1(bottom), contracts.spot * np.expm1(top)
+        bottom = contracts.spot * np.expm1(bottom)
+        top = contracts.spot * np.expm1(top)
     spacing = (top - bottom) / steps
     nodes_below = np.clip(np.rint(-bottom / spacing), 2, steps - 2)
     if not is_log:

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpupricer.arguments import require_choice, require_count
+from gpupricer.backends.base import Backend
 from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
-from gpupricer.methods.base import Job, Method, in_groups, require_choice, require_count, route
+from gpupricer.methods.base import Job, Method
 from gpupricer.methods.exercise import is_held_to_expiry
 from gpupricer.methods.greeks import by_bumping, european_vega_rho
 from gpupricer.methods.reach import dividend_depth
 from gpupricer.methods.readout import Reading, finish, read_window
+from gpupricer.methods.routing import in_groups, route
 from gpupricer.methods.schedule import tree_legs
 from gpupricer.payoffs import in_error_units, payoff_of
-from gpupricer.plans import Backend, TreePlan
-from gpupricer.result import Status
+from gpupricer.plans import TreePlan
+from gpupricer.status import Status
 
 MOST_STEPS = 1_000_000
 # The band's half width, of which up to 1.5 is lost to rounding the drift. Values are all but linear out there.
@@ -126,10 +129,8 @@ class Binomial(Method):
             xp.asarray(contracts.is_american), tree_legs(contracts, self.steps),
         )  # fmt: skip
 
-    def _whole_tree(self, contract: Contracts, job: Job) -> TreePlan | None:
-        """The plan for one contract in error units, with no node left out; or None if it is refused."""
-        if self._refuse_misfits(contract, job).any():
-            return None
+    def _whole_tree(self, contract: Contracts) -> TreePlan:
+        """The plan for one contract in error units, with no node left out."""
         first, last = self._band(-2 * self.steps, 2 * self.steps, int(self._band_shape(contract)[2, 0]))
         return self._plan(contract, first, last, bool(contract.is_vanilla[0]), np)
 
@@ -148,18 +149,17 @@ class Binomial(Method):
             ups_to_strike = (np.log(contracts.strike / contracts.spot) - self.steps * old.log_down) / old.log_spacing
             shift = self.steps * (old.log_down - new.log_down) + ups_to_strike * (old.log_spacing - new.log_spacing)
             move = np.where(np.abs(shift) < contracts.deviation / 10, contracts.spot * np.expm1(shift), 0.0)
-            return read(bumped._replace(spot=contracts.spot + move)).price - move * (
-                reading.delta + move * reading.gamma / 2
-            )
+            moved = read(bumped._replace(spot=contracts.spot + move))
+            return moved.price - move * (reading.delta + move * reading.gamma / 2)
 
         reading = read(contracts)
         if greeks:
             vega, rho = by_bumping(contracts, reading.price, price_in_phase)
             # Only one strike can be kept in phase, but a European payoff's vega and rho follow from its other Greeks.
             is_european = is_held_to_expiry(contracts) & ~contracts.has_dividends
-            slope, curvature = contracts.spot * reading.delta, contracts.spot**2 * reading.gamma
-            vega, rho = np.where(
-                is_european, european_vega_rho(contracts, reading.price, slope, curvature), [vega, rho]
-            )
+            slope = contracts.spot * reading.delta
+            curvature = contracts.spot**2 * reading.gamma
+            implied = european_vega_rho(contracts, reading.price, slope, curvature)
+            vega, rho = np.where(is_european, implied, [vega, rho])
             reading = reading._replace(vega=vega, rho=rho)
         return np.array(reading)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.contracts import Contracts, Floats, Kind, Mask
-from gpupricer.methods.analytic import density
 from gpupricer.methods.base import Job
-from gpupricer.result import Status
+from gpupricer.normal import density
+from gpupricer.status import Status
 
 HIGHEST_VOLATILITY = 10.0
 # A volatility is within 0.0005 of the exact one, of which this much may come from the error of a price.
@@ -28,7 +28,8 @@ def implied_deviation(distance: Floats, time_value: Floats, precision: float = 1
 
     target = np.log(time_value)
     deviation = np.maximum(np.sqrt(2 * np.pi) * time_value, distance / np.sqrt(-2 * target))
-    found, active = np.empty(len(target)), np.arange(len(target))
+    found = np.empty(len(target))
+    active = np.arange(len(target))
     for _ in range(_MOST_ITERATIONS):
         ratio, half = distance / deviation, deviation / 2
         # b = vega · spread, written so that nothing underflows in the wings.
@@ -59,10 +60,8 @@ class Black(NamedTuple):
         if contracts.dividend_amounts.size:
             paid = (contracts.dividend_amounts.T * np.exp(-contracts.carry * contracts.dividend_times.T)).sum(axis=0)
             spot = np.maximum(spot - paid, spot / 10)
-        stock, cash = (
-            spot * np.exp(-contracts.dividend_yield * expiry),
-            contracts.strike * np.exp(-contracts.rate * expiry),
-        )
+        stock = spot * np.exp(-contracts.dividend_yield * expiry)
+        cash = contracts.strike * np.exp(-contracts.rate * expiry)
         floor = np.maximum(np.where(contracts.kind == Kind.PUT, cash - stock, stock - cash), 0)
         return Black(np.abs(np.log(stock / cash)), np.sqrt(stock) * np.sqrt(cash), floor, np.sqrt(expiry))
 

@@ -15,7 +15,9 @@ def upper_bound(contracts: Contracts) -> Floats:
     discount, share_discount = (
         np.fmax.reduce(np.exp(-rate * times)) for rate in (contracts.rate, contracts.dividend_yield)
     )
-    share, strike, kind = contracts.spot * share_discount, contracts.strike * discount, contracts.kind
+    share = contracts.spot * share_discount
+    strike = contracts.strike * discount
+    kind = contracts.kind
     width = (contracts.upper_strike - contracts.strike) * discount
     covers = {
         Kind.PUT: strike,
@@ -30,7 +32,8 @@ def upper_bound(contracts: Contracts) -> Floats:
 
 def lower_bound(contracts: Contracts) -> Floats:
     """The value along the forward for a convex payoff, by Jensen's inequality; otherwise, what exercise pays now."""
-    kind, now = contracts.kind, payoff_of(contracts).at(contracts.spot)
+    kind = contracts.kind
+    now = payoff_of(contracts).at(contracts.spot)
     bound = np.where(contracts.is_exercisable_now | (contracts.expiry == 0), now, 0.0)
     # A perpetual is worth at least as much as any of its finite versions.
     contracts = contracts._replace(expiry=np.minimum(contracts.expiry, 100))

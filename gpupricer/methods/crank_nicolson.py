@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from gpupricer.methods.base import require_count
+from gpupricer.arguments import require_count
 from gpupricer.methods.finite_difference import MOST_TIME_STEPS
 from gpupricer.methods.theta import ThetaMethod
 

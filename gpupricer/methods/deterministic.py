@@ -44,7 +44,9 @@ def value(contracts: Contracts, job: Job) -> Floats:
 def best_along_forward(contracts: Contracts) -> Floats:
     """The largest discounted payoff on the spot's one path, over the times at which the holder may exercise."""
     payoff, carry = payoff_of(contracts), contracts.carry
-    spot, start, best = contracts.spot, np.zeros_like(carry), np.zeros_like(carry)
+    spot = contracts.spot
+    start = np.zeros_like(carry)
+    best = np.zeros_like(carry)
     ends = (*contracts.dividend_times.T, contracts.expiry)
     for end, dividend in zip(ends, (*contracts.dividend_amounts.T, 0.0), strict=True):
         dates = contracts.exercise_times.T
@@ -53,7 +55,8 @@ def best_along_forward(contracts: Contracts) -> Floats:
         # A wait that was computed to end on a strike may miss it by rounding.
         paid = payoff.widened(1e-14).at(spot * np.exp(carry * waits)) * np.exp(-contracts.rate * (start + waits))
         best = np.fmax(best, np.fmax.reduce(paid))
-        spot, start = np.maximum(spot * np.exp(carry * (end - start)) - dividend, 0), end
+        spot = np.maximum(spot * np.exp(carry * (end - start)) - dividend, 0)
+        start = end
     return np.asarray(np.maximum(best, payoff.at(spot) * np.exp(-contracts.rate * contracts.expiry)))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpupricer.contracts import Contracts, Floats, Kind, Mask
+from gpupricer.elementwise import swapped_unless
 from gpupricer.payoffs import HAS_PAYOUT, HAS_UPPER_STRIKE
 
 
@@ -19,8 +20,8 @@ def is_held_to_expiry(contracts: Contracts) -> Mask:
     rate, dividend_yield = contracts.rate, contracts.dividend_yield
     put_waits = waits_without_dividends(rate, dividend_yield)
     call_waits = waits_without_dividends(dividend_yield, rate) & ~contracts.has_dividends
-    waits = contracts.is_vanilla & np.where(contracts.kind == Kind.PUT, put_waits, call_waits)
-    return waits | ~(contracts.is_american | contracts.has_exercise_dates)
+    waits = ((contracts.kind == Kind.PUT) & put_waits) | ((contracts.kind == Kind.CALL) & call_waits)
+    return np.asarray(waits | ~(contracts.is_american | contracts.has_exercise_dates))
 
 
 def is_one_sided(contracts: Contracts) -> Mask:
@@ -46,6 +47,8 @@ def is_one_sided(contracts: Contracts) -> Mask:
 
 def is_exercised_at_touch(contracts: Contracts) -> Mask:
     """Whether an American digital is best taken as soon as it pays: what it pays must not gain value by waiting."""
+    if contracts.is_vanilla.all():
+        return np.zeros(contracts.size, dtype=bool)
     pays_share = (contracts.kind == Kind.ASSET_CALL) | (contracts.kind == Kind.ASSET_PUT)
     cash_decays = HAS_PAYOUT[contracts.kind] & (contracts.rate >= 0)
     return np.asarray(contracts.is_american & (cash_decays | (pays_share & (contracts.dividend_yield >= 0))))
@@ -59,9 +62,9 @@ def certain_exercise_level(contracts: Contracts) -> Floats:
     return np.where(is_exercised_at_touch(contracts), 1e-12, width)
 
 
-def as_puts(contracts: Contracts) -> Floats:
+def as_puts(contracts: Contracts) -> tuple[Floats, Floats, Floats, Floats]:
     """Spot, strike, rate and yield of puts with the same values: call(S, K, r, q) = put(K, S, q, r)."""
-    spot, strike, rate, dividend_yield = contracts.spot, contracts.strike, contracts.rate, contracts.dividend_yield
-    return np.where(
-        contracts.kind == Kind.PUT, [spot, strike, rate, dividend_yield], [strike, spot, dividend_yield, rate]
-    )
+    is_put = contracts.kind == Kind.PUT
+    spot, strike = swapped_unless(is_put, contracts.spot, contracts.strike)
+    rate, dividend_yield = swapped_unless(is_put, contracts.rate, contracts.dividend_yield)
+    return spot, strike, rate, dividend_yield

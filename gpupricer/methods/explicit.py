@@ -4,14 +4,15 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from gpupricer.arguments import require_count
 from gpupricer.contracts import Contracts, Floats, Ints, Mask
 from gpupricer.methods.axis import Axis
-from gpupricer.methods.base import Job, require_count
+from gpupricer.methods.base import Job
 from gpupricer.methods.finite_difference import MOST_TIME_STEPS, GridMethod
 from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed
 from gpupricer.methods.stability import Stiffness, stiffness_of, stiffness_on
 from gpupricer.plans import Legs, StageScheme
-from gpupricer.result import Status
+from gpupricer.status import Status
 
 _EULER = StageScheme(np.array([[0.0, 1.0], [0.0, 1.0]]), block=1, alpha=1.0)
 # At the limit itself the sawtooth mode does not decay, and it spoils gamma and digitals.

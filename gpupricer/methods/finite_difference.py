@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
+from gpupricer.arguments import require_choice, require_count
+from gpupricer.backends.base import Backend
+from gpupricer.contracts import Contracts, Floats, Ints, Mask
 from gpupricer.methods.axis import Axis, axis_between, spot_centred_axis, with_strikes_on_nodes
-from gpupricer.methods.base import Job, Method, in_groups, require_choice, require_count, route
+from gpupricer.methods.base import Job, Method
 from gpupricer.methods.greeks import by_bumping
-from gpupricer.methods.grid import grid_plan, grid_reader
+from gpupricer.methods.grid import Mesh, grid_reader
 from gpupricer.methods.readout import Reading, finish
+from gpupricer.methods.routing import in_groups, route
 from gpupricer.methods.stencil import STENCILS
 from gpupricer.payoffs import in_error_units
-from gpupricer.plans import Backend, GridPlan, Legs, StageScheme, ThetaScheme
-from gpupricer.result import Status
+from gpupricer.plans import Legs, StageScheme, ThetaScheme
+from gpupricer.status import Status
 
 MOST_SPACE_STEPS, MOST_TIME_STEPS = 100_000, 10_000_000
 # A grid that is uniform in S pays exponentially for its width, so it stops sooner.
@@ -70,7 +73,8 @@ class GridMethod(Method):
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         def value_group(group: Contracts, _is_vanilla: int, key: int) -> Floats:
-            task, nodes = partial(self._solve, key=key, greeks=job.greeks), self.space_steps + 1
+            task = partial(self._solve, key=key, greeks=job.greeks)
+            nodes = self.space_steps + 1
             return job.backend.in_chunks(task, group, nodes, nodes * self._passes(key) * job.marches)
 
         def value_accepted(accepted: Contracts, job: Job) -> Floats:
@@ -92,7 +96,8 @@ class GridMethod(Method):
 
     def _axis(self, contracts: Contracts) -> Axis:
         """In error units. The contracts are all calls and puts, or else none is."""
-        scaled, is_log = in_error_units(contracts), self.grid != "spot"
+        scaled = in_error_units(contracts)
+        is_log = self.grid != "spot"
         if self.spot_range is None:
             # The edges cost more with a jump in the payoff, or with a very large variance.
             extra = np.minimum(~contracts.is_vanilla + contracts.deviation**2 / 16, 1)
@@ -104,15 +109,13 @@ class GridMethod(Method):
             axis = axis_between(scaled, lowest, highest, self.space_steps, is_log=is_log)
         return axis if contracts.is_vanilla[0] else with_strikes_on_nodes(axis, scaled)
 
-    def _plan(self, contracts: Contracts, key: int, xp: ArrayModule) -> tuple[GridPlan, Axis]:
-        scaled, axis = in_error_units(contracts), self._axis(contracts)
-        legs, scheme = self._stepping(scaled, axis, key)
-        return grid_plan(scaled, axis, legs, self._weights, scheme, xp), axis
+    def _mesh(self, contracts: Contracts, key: int) -> Mesh:
+        axis = self._axis(contracts)
+        return Mesh(axis, self._weights, *self._stepping(in_error_units(contracts), axis, key))
 
     def _solve(self, contracts: Contracts, backend: Backend, key: int, greeks: bool) -> Floats:
-        scaled, axis = in_error_units(contracts), self._axis(contracts)
-        legs, scheme = self._stepping(scaled, axis, key)
-        read = grid_reader(scaled.spot, axis, legs, self._weights, scheme, backend)
+        scaled = in_error_units(contracts)
+        read = grid_reader(scaled.spot, self._mesh(contracts, key), backend)
         reading = read(scaled)
         if greeks:
             vega, rho = by_bumping(scaled, reading.price, lambda bumped: read(bumped).price)

@@ -1,9 +1,11 @@
-"""Turns contracts, an axis and a schedule into a grid plan, and the marched plan into prices."""
+"""Turns contracts and a mesh into a grid plan, and the marched plan into prices."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from gpupricer.backends.base import Backend
 from gpupricer.contracts import Array, ArrayModule, Contracts, Floats
 from gpupricer.methods.axis import Axis
 from gpupricer.methods.exercise import certain_exercise_level
@@ -11,46 +13,57 @@ from gpupricer.methods.readout import Reading, read_window
 from gpupricer.methods.schedule import longest_step
 from gpupricer.methods.stencil import operator_on
 from gpupricer.payoffs import BETWEEN, Payoff, payoff_of
-from gpupricer.plans import NEVER, TINY, Backend, GridPlan, Legs, StageScheme, ThetaScheme
+from gpupricer.plans import NEVER, TINY, GridPlan, Legs, StageScheme, ThetaScheme
 
 _ON_STRIKE = 1e-13
 
 
-def grid_plan(
-    contracts: Contracts, axis: Axis, legs: Legs, stencil: str, scheme: ThetaScheme | StageScheme, xp: ArrayModule
-) -> GridPlan:
+class Mesh(NamedTuple):
+    """How a chunk is cut up in space and in time. It stays the same when the contracts are bumped."""
+
+    axis: Axis
+    stencil: str
+    legs: Legs
+    scheme: ThetaScheme | StageScheme
+
+
+def grid_plan(contracts: Contracts, mesh: Mesh, xp: ArrayModule) -> GridPlan:
     """`contracts` are in error units. Calls and puts take any axis; other payoffs need their strikes on nodes."""
-    spots, payoff = axis.spots_at(axis.positions(xp), xp), payoff_of(contracts).moved_to(xp)
+    axis, stencil, legs, scheme = mesh
+    spots = axis.spots_at(axis.positions(xp), xp)
+    payoff = payoff_of(contracts).moved_to(xp)
     is_american = xp.asarray(contracts.is_american)
     weight = max(share * theta for share, theta in scheme.stages) if isinstance(scheme, ThetaScheme) else 0.0
     operator = operator_on(axis, contracts, stencil, weight * longest_step(legs), xp)
     if axis.is_uniform:
-        obstacle, coverage = payoff.line(BETWEEN, spots), xp.empty((0, contracts.size))
+        obstacle = payoff.line(BETWEEN, spots)
+        coverage = xp.empty((0, contracts.size))
         cell = np.abs(axis.spacing[0]) * (contracts.strike if axis.is_log else contracts.strike > 0)
         values = _averaged_kink(obstacle, xp.asarray(np.maximum(cell, TINY)), xp)
     else:
-        paid, coverage = payoff.widened(_ON_STRIKE).at(spots, xp), _coverage(payoff, spots, xp)
+        paid = payoff.widened(_ON_STRIKE).at(spots, xp)
+        coverage = _coverage(payoff, spots, xp)
         # Where exercise is certain the value stands still. So even a projection sees the barrier at all times.
         is_certain = paid >= xp.asarray(certain_exercise_level(contracts))
         operator *= ~is_certain
-        obstacle, values = xp.where(paid > _ON_STRIKE, paid, NEVER), xp.where(is_certain, 1.0, coverage) * paid + TINY
+        obstacle = xp.where(paid > _ON_STRIKE, paid, NEVER)
+        values = xp.where(is_certain, 1.0, coverage) * paid + TINY
         coverage = xp.where(is_american, 1.0, coverage)
     return GridPlan(spots, values, obstacle, coverage, operator, is_american, legs, scheme)
 
 
-def grid_reader(
-    spot: Floats, axis: Axis, legs: Legs, stencil: str, scheme: ThetaScheme | StageScheme, backend: Backend
-) -> Callable[[Contracts], Reading]:
-    """A function that plans, marches and reads at the spot. It can be given bumped contracts, which keep this grid."""
-    xp, window = backend.xp, axis.window(spot)
-    spots, nearby = axis.spots_at(axis.positions(np, window), np), xp.asarray(window)
+def grid_reader(spot: Floats, mesh: Mesh, backend: Backend) -> Callable[[Contracts], Reading]:
+    """A function that plans, marches and reads at the spot."""
+    xp, axis = backend.xp, mesh.axis
+    window = axis.window(spot)
+    spots = axis.spots_at(axis.positions(np, window), np)
+    nearby = xp.asarray(window)
 
     def read(contracts: Contracts) -> Reading:
-        values, iterations = backend.march_grid(grid_plan(contracts, axis, legs, stencil, scheme, xp))
+        values, iterations = backend.march_grid(grid_plan(contracts, mesh, xp))
         rows = backend.download(xp.vstack([xp.take_along_axis(values, nearby, axis=0), iterations]))
-        return read_window(contracts, spots, np.where(np.isnan(rows[-1]), np.nan, rows[:-1]))._replace(
-            iterations=rows[-1]
-        )
+        reading = read_window(contracts, spots, np.where(np.isnan(rows[-1]), np.nan, rows[:-1]))
+        return reading._replace(iterations=rows[-1])
 
     return read
 

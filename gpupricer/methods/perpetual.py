@@ -3,10 +3,11 @@
 import numpy as np
 
 from gpupricer.contracts import Contracts, Floats, Kind
-from gpupricer.methods.base import Job, route
+from gpupricer.methods.base import Job
 from gpupricer.methods.exercise import as_puts
 from gpupricer.methods.readout import by_differences
-from gpupricer.result import Status
+from gpupricer.methods.routing import route
+from gpupricer.status import Status
 
 
 def value(contracts: Contracts, job: Job) -> Floats:

@@ -11,7 +11,7 @@ from gpupricer.methods.bounds import upper_bound
 from gpupricer.methods.greeks import by_bumping, with_theta, within_theory
 from gpupricer.payoffs import error_unit, payoff_of
 from gpupricer.plans import TINY
-from gpupricer.result import Status
+from gpupricer.status import Status
 
 
 class Reading(NamedTuple):
@@ -47,8 +47,10 @@ def _interpolated(spot: Floats, spots: Floats, values: Floats) -> Floats:
 
 def finish(contracts: Contracts, reading: Reading, job: Job, remedy: str) -> Floats:
     """A method's result from a lattice's reading. One far outside the no-arbitrage bounds is refused."""
-    unit, currency = error_unit(contracts), np.maximum(contracts.spot, contracts.strike)
-    price, ceiling = np.where(np.abs(reading.price) < np.sqrt(TINY), 0.0, reading.price) * unit, upper_bound(contracts)
+    unit = error_unit(contracts)
+    currency = np.maximum(contracts.spot, contracts.strike)
+    price = np.where(np.abs(reading.price) < np.sqrt(TINY), 0.0, reading.price) * unit
+    ceiling = upper_bound(contracts)
     wild = ~((price >= -0.01 * unit) & (price <= 1.01 * ceiling + 0.01 * unit))
     template = f"the result is outside the no-arbitrage bounds, so the steps are too large for these terms; {remedy}"
     job.refuse(contracts, wild, Status.UNSTABLE, template)
@@ -56,9 +58,8 @@ def finish(contracts: Contracts, reading: Reading, job: Job, remedy: str) -> Flo
     price = np.where(wild, np.nan, np.maximum(np.minimum(price, ceiling), floor))
     if not job.greeks:
         return price[None]
-    delta, gamma = within_theory(
-        contracts, reading.delta * unit / currency, reading.gamma * (unit / currency) / currency
-    )
+    scale = unit / currency
+    delta, gamma = within_theory(contracts, reading.delta * scale, reading.gamma * scale / currency)
     return with_theta(contracts, price, delta, gamma, reading.vega * unit, reading.rho * unit)
 
 
@@ -70,9 +71,8 @@ def by_differences(formula: Callable[[Contracts], Floats], contracts: Contracts,
     layer = contracts.volatility**2 / (np.abs(contracts.carry) + np.abs(contracts.rate))
     step = 1e-3 * away * np.clip(np.fmin(contracts.deviation, layer), 1e-6, 1)
     spots = np.where(contracts.spot > 0, contracts.spot, 1e-9 * contracts.strike) * (1 + np.outer(range(5), step))
-    reading = read_window(
-        contracts._replace(spot=spots[0]), spots, np.array([formula(contracts._replace(spot=row)) for row in spots])
-    )
+    values = np.array([formula(contracts._replace(spot=row)) for row in spots])
+    reading = read_window(contracts._replace(spot=spots[0]), spots, values)
     delta, gamma = within_theory(contracts, reading.delta, reading.gamma)
     vega, rho = np.nan_to_num(by_bumping(contracts, price, formula, size=0.01))
     return with_theta(contracts, price, delta, gamma, vega, rho)

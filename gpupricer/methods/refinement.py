@@ -4,23 +4,25 @@ from functools import partial
 
 import numpy as np
 
-from gpupricer.contracts import Contracts, Floats, Mask
+from gpupricer.backends.base import Backend
+from gpupricer.contracts import Contracts, Floats, Ints, Mask
 from gpupricer.methods.axis import Axis, spot_centred_axis, with_strikes_on_nodes
-from gpupricer.methods.base import Job, in_groups
+from gpupricer.methods.base import Job
 from gpupricer.methods.exercise import as_puts, is_one_sided
 from gpupricer.methods.greeks import by_bumping
-from gpupricer.methods.grid import grid_reader
+from gpupricer.methods.grid import Mesh, grid_reader
 from gpupricer.methods.readout import Reading, finish
+from gpupricer.methods.routing import in_groups
 from gpupricer.methods.schedule import grid_legs, steps_needed
 from gpupricer.payoffs import in_error_units
-from gpupricer.plans import Backend, ThetaScheme
-from gpupricer.result import Status
+from gpupricer.plans import ThetaScheme
+from gpupricer.status import Status
 
 # These two θ-steps multiply each mode by TR-BDF2's factor, so together they are second order and L-stable.
 _GAMMA = 1 - 0.5**0.5
 _STAGES = ((1 - _GAMMA, _GAMMA / (1 - _GAMMA)), (_GAMMA, 1.0))
 _CELLS_PER_STEP = 4
-MOST_CELLS = 1 << 14
+_MOST_CELLS = 1 << 14
 _MOST_NODE_STEPS = 1 << 27  # in one march of one contract: about half a second
 _GREEK_TOLERANCE, _MOST_CELLS_FOR_GREEKS = 6e-4, 1 << 12
 
@@ -42,42 +44,46 @@ def value(contracts: Contracts, job: Job) -> Floats:
 
 def _refine(contracts: Contracts, is_vanilla: int, one_sided: int, cells: int, job: Job) -> Floats:
     """The rows of a `Reading`, and the estimated error."""
-
-    def read(which: Contracts, refinement: int, with_bumps: bool = False) -> Floats:
-        scheme = ThetaScheme(_STAGES, "brennan-schwartz" if one_sided else "penalty", is_named=False)
-        task = partial(_read, cells=cells, refinement=refinement, scheme=scheme, with_bumps=with_bumps)
-        nodes = cells * refinement + 1
-        return job.backend.in_chunks(task, which, nodes, nodes**2 * (5 if with_bumps else 1))
-
+    scheme = ThetaScheme(_STAGES, "brennan-schwartz" if one_sided else "penalty", is_named=False)
     axis = spot_centred_axis(contracts, cells, _deviations(contracts))
-    spacing, steps = np.abs(axis.spacing[0]), _time_steps(contracts, axis)
+    spacing = np.abs(axis.spacing[0])
+    node_steps = cells * _time_steps(contracts, axis)  # on the coarsest grid
+
+    def read(which: Ints, refinement: int, with_bumps: bool = False) -> Floats:
+        task = partial(_read, cells=cells, refinement=refinement, scheme=scheme, with_bumps=with_bumps)
+        work = int(node_steps[which].max()) * refinement**2 * len(_STAGES) * (4 if with_bumps else 1)
+        return job.backend.in_chunks(task, contracts.take(which), cells * refinement + 1, work)
+
     result = np.full((len(Reading._fields) + 1, contracts.size), np.inf)
+    readings, estimates = Reading(*result[:-1]), result[-1]
+    refinement = 4
     # Lanes wait for the slowest in their pack, so neighbours should have about as many steps.
-    order = np.argsort(steps, kind="stable")
-    active, refinement = order[steps[order] * cells * 16 <= _MOST_NODE_STEPS], 4
-    if not len(active):
+    order = np.argsort(node_steps, kind="stable")
+    if not len(active := order[node_steps[order] * refinement**2 <= _MOST_NODE_STEPS]):
         return result
-    left = contracts.take(active)
-    coarse, middle = read(left, 1), read(left, 2)
-    is_priced = np.zeros(len(active), dtype=bool)
+    coarse, middle = read(active, 1), read(active, 2)
     while len(active):
-        fine = read(left, refinement)
+        left, finest = contracts.take(active), cells * refinement
+        fine = read(active, refinement)
         levels = [Reading(*rows) for rows in (coarse, middle, fine)]
-        estimate, finest = _estimate(left, spacing[active] / refinement, *levels), cells * refinement
-        is_last = (finest >= MOST_CELLS) | (steps[active] * refinement * finest * 4 > _MOST_NODE_STEPS)
-        is_last |= ~(estimate < left.tolerance * 8 * (MOST_CELLS / finest) ** 2)  # hopeless even at second order
+        estimate = _estimate(left, spacing[active] / refinement, *levels)
+        is_last = (finest >= _MOST_CELLS) | (node_steps[active] * (2 * refinement) ** 2 > _MOST_NODE_STEPS)
+        is_last |= ~(estimate < left.tolerance * 8 * (_MOST_CELLS / finest) ** 2)  # hopeless even at second order
+
         # The price is the first that is good enough, so that asking for Greeks does not change it.
-        result[0, active[~is_priced]] = (fine[0] + (fine[0] - middle[0]) / 3)[~is_priced]
-        result[-1, active[~is_priced]] = estimate[~is_priced]
-        is_priced |= estimate <= left.tolerance
+        lacks_price = ~(estimates[active] <= left.tolerance)
+        readings.price[active[lacks_price]] = (fine[0] + (fine[0] - middle[0]) / 3)[lacks_price]
+        estimates[active[lacks_price]] = estimate[lacks_price]
+        is_priced = estimates[active] <= left.tolerance
         is_done = is_last | is_priced
         if job.greeks and finest < _MOST_CELLS_FOR_GREEKS:
             is_done = is_last | (is_priced & _greeks_have_settled(left, *levels[1:]))
         result[1:-1, active[is_done]] = fine[1:, is_done]
-        if job.greeks and (wanted := is_done & is_priced).any():
-            result[3:5, active[wanted]] = read(left.take(wanted), refinement, with_bumps=True)  # vega and rho
-        active, left, is_priced, refinement = active[~is_done], left.take(~is_done), is_priced[~is_done], 2 * refinement
-        coarse, middle = middle[:, ~is_done], fine[:, ~is_done]
+        if job.greeks and len(wanted := active[is_done & is_priced]):
+            readings.vega[wanted], readings.rho[wanted] = read(wanted, refinement, with_bumps=True)
+
+        active, coarse, middle = active[~is_done], middle[:, ~is_done], fine[:, ~is_done]
+        refinement *= 2
     return result
 
 
@@ -130,5 +136,5 @@ def _read(
     axis = spot_centred_axis(contracts, cells, _deviations(contracts))
     legs = grid_legs(contracts, _time_steps(contracts, axis), graded=True, smoothing_steps=0, refinement=refinement)
     axis = axis if contracts.is_vanilla[0] else with_strikes_on_nodes(axis, contracts)
-    read = grid_reader(contracts.spot, axis.refined(refinement), legs, "monotone", scheme, backend)
+    read = grid_reader(contracts.spot, Mesh(axis.refined(refinement), "monotone", legs, scheme), backend)
     return by_bumping(contracts, None, lambda bumped: read(bumped).price) if with_bumps else np.array(read(contracts))

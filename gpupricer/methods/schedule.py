@@ -18,7 +18,8 @@ class Events(NamedTuple):
 
 def events_of(contracts: Contracts) -> Events:
     today = np.zeros((contracts.size, 1))
-    is_date, is_paid = contracts.exercise_times > 0, contracts.dividend_amounts > 0
+    is_date = contracts.exercise_times > 0
+    is_paid = contracts.dividend_amounts > 0
     # Exercise dates go first, so that a stable sort has them happen after a dividend that falls at the same time.
     times = np.hstack([np.where(is_date, contracts.exercise_times, 0), contracts.dividend_times * is_paid, today])
     dividend = np.hstack([np.zeros(is_date.shape), contracts.dividend_amounts, today])
@@ -61,8 +62,11 @@ def grid_legs(
     start, rest = legs[..., 0], legs[..., 1]
     rest["end"] = np.cumsum(count + smoothed, axis=1)
     start["end"] = rest["end"] - (count - smoothed)
-    start["first_step"], start["growth"], start["damped"] = first / 2 - growth / 8, growth / 4, 1
-    rest["first_step"], rest["growth"] = first + smoothed * growth, growth
+    start["first_step"] = first / 2 - growth / 8
+    start["growth"] = growth / 4
+    start["damped"] = 1
+    rest["first_step"] = first + smoothed * growth
+    rest["growth"] = growth
     rest["dividend"], rest["exercisable"] = events.dividend, events.exercisable
     return legs.reshape(contracts.size, -1) if smoothing_steps else np.ascontiguousarray(rest)
 
@@ -74,14 +78,17 @@ def longest_step(legs: Legs) -> Floats:
 
 def with_damped_finish(legs: Legs, wanted: Mask, replaced: int, pieces: int) -> Legs:
     """Cuts the last steps into damped pieces. An exercise boundary makes a kink at each step, which rings in gamma."""
-    total, count = legs["end"][:, -1], np.diff(legs["end"], axis=1, prepend=0.0)
+    total = legs["end"][:, -1]
+    count = np.diff(legs["end"], axis=1, prepend=0.0)
     last_count = count[np.arange(len(legs)), (legs["end"] < total[:, None]).sum(axis=1)]
     cut = np.minimum(replaced, last_count) * wanted
     finished = np.hstack([legs, np.zeros((len(legs), 1), dtype=LEG)])
     finished["end"] = np.minimum(np.column_stack([legs["end"], total]), (total - cut)[:, None])
-    length, finish = duration(legs) - duration(finished), finished[:, -1]
+    length = duration(legs) - duration(finished)
+    finish = finished[:, -1]
     finish["end"] += pieces * wanted
-    finish["first_step"], finish["damped"] = length / pieces, 1
+    finish["first_step"] = length / pieces
+    finish["damped"] = 1
     return finished
 
 
@@ -97,7 +104,8 @@ def steps_needed(contracts: Contracts, longest: Floats, *, graded: bool) -> Floa
 
 def legs_between(legs: Legs, start: int, stop: int) -> Legs:
     """The steps after the first `start` and up to `stop`, with their events. `start` is -1 to take those at expiry."""
-    part, begins = legs.copy(), np.hstack([np.zeros((len(legs), 1)), legs["end"][:, :-1]])
+    part = legs.copy()
+    begins = np.hstack([np.zeros((len(legs), 1)), legs["end"][:, :-1]])
     part["first_step"] += legs["growth"] * np.maximum(start - begins, 0)
     part["end"] = np.clip(legs["end"], max(start, 0), stop) - max(start, 0)
     for event in ("dividend", "exercisable"):

@@ -20,14 +20,16 @@ from gpupricer.methods.black_inverse import (
     refuse_too_high,
 )
 from gpupricer.methods.boundary import has_one_boundary
-from gpupricer.result import Failures, Status
+from gpupricer.status import Failures, Status
 
 _FROM_LAST_STEP = 1e-4
 _PINNED = 4.5e-4  # a volatility this near to both ends of its bracket needs no slope to be sure
 _ROUGH_TOLERANCE, _MOST_PASSES = 2e-4, 60
 # The least error that is asked of a price: a grid's cost grows fast, so there it follows the tolerance.
 # Out of the money, errors shrink with the price, so far less can be had.
-_FINEST_SHARE_OF_TOLERANCE, _FINEST_IN_THE_MONEY, _FINEST_OUT_OF_THE_MONEY = 0.025, 2e-8, 1e-12
+_FINEST_SHARE_OF_TOLERANCE = 0.025
+_FINEST_IN_THE_MONEY = 2e-8
+_FINEST_OUT_OF_THE_MONEY = 1e-12
 
 
 class _State(NamedTuple):
@@ -49,8 +51,21 @@ class _State(NamedTuple):
         return _State._make(field.take(index, axis=-1, mode="clip") for field in self)
 
 
+class _Trial(NamedTuple):
+    """One pass's prices, in error units."""
+
+    residual: Floats  # the price less the quote
+    miss: Floats  # the nearly linear function of it. Near the root it is the residual, so its slope there is vega.
+    has_time_value: Mask
+    error: Floats  # the most that the price is off; 0 for a named method, whose own price is the one that is wanted
+    finest: Floats  # the least error that may be asked for
+    is_rough: Mask  # less accuracy was asked for than the last pass will need
+    failures: Failures
+
+
 def search(method: Method, contracts: Contracts, quotes: Floats, floor: Floats, job: Job) -> Floats:
-    found, state = np.full(contracts.size, np.nan), _start(contracts, quotes, floor)
+    found = np.full(contracts.size, np.nan)
+    state = _start(contracts, quotes, floor)
     for _ in range(_MOST_PASSES):
         state, is_solved, is_refused = _advance(method, contracts, state, job)
         found[state.place[is_solved]] = state.volatility[is_solved]
@@ -58,7 +73,8 @@ def search(method: Method, contracts: Contracts, quotes: Floats, floor: Floats, 
         if not len(going):
             return found
         if len(going) < contracts.size:
-            contracts, state = contracts.take(going), state.take(going)
+            contracts = contracts.take(going)
+            state = state.take(going)
     template = "the search for a volatility did not converge; give a larger tolerance, or use method='auto'"
     job.refuse(contracts, np.ones(contracts.size, dtype=bool), Status.NOT_CONVERGED, template)
     return found
@@ -66,13 +82,15 @@ def search(method: Method, contracts: Contracts, quotes: Floats, floor: Floats, 
 
 def _start(contracts: Contracts, quotes: Floats, floor: Floats) -> _State:
     """From the European volatility of the quote less a guess at the early-exercise premium."""
-    black, unit, size = Black.of(contracts), np.maximum(contracts.spot, contracts.strike), contracts.size
+    black = Black.of(contracts)
+    unit = np.maximum(contracts.spot, contracts.strike)
+    size = contracts.size
     # Without volatility the premium is the gap between the two floors. It matters less the more time value there is.
     wanted, gap = quotes - floor, floor - black.floor
     time_value = (wanted + gap * wanted / (wanted + np.abs(gap))) / black.scale
     time_value = np.clip(time_value, 1e-300, 0.9 * np.exp(-black.distance / 2))
     volatility = np.clip(
-        implied_deviation(black.distance, time_value, 0.05) / black.root_time, 1e-3, HIGHEST_VOLATILITY
+        implied_deviation(black.distance, time_value, 0.25) / black.root_time, 1e-3, HIGHEST_VOLATILITY
     )
     return _State(
         place=np.arange(size),
@@ -91,63 +109,102 @@ def _start(contracts: Contracts, quotes: Floats, floor: Floats) -> _State:
 
 def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> tuple[_State, Mask, Mask]:
     """Prices once. Returns the next state, the contracts whose new volatility is final, and those that have none."""
-    volatility, wanted, tolerance, is_in_money = state.volatility, state.wanted, contracts.tolerance, state.floor > 0
-    finest = np.maximum(_FINEST_SHARE_OF_TOLERANCE * tolerance * ~has_one_boundary(contracts), _FINEST_IN_THE_MONEY)
-    finest = np.where(is_in_money, finest, _FINEST_OUT_OF_THE_MONEY)
-    needed = np.fmax(np.minimum(0.6 * tolerance, 0.8 * FROM_PRICING * state.vega), finest)
-    asked, trial = np.where(state.affordable > 3 * needed, state.affordable, needed), Job(job.backend, Failures())
-    excess = (
-        method._value(contracts._replace(volatility=volatility, tolerance=asked), trial)[0] / state.unit - state.floor
-    )
-    error = asked * isinstance(method, Auto)  # a named method's own price is the one that is wanted
-    residual, share = excess - wanted, np.maximum(excess / wanted, 1e-300)
-    low, high = np.where(residual < -error, volatility, state.low), np.where(residual > error, volatility, state.high)
+    trial = _try(method, contracts, state, job)
+    state = _learn(state, trial)
+    step = -trial.miss / state.vega
+    is_solved = _is_settled(state, trial, step, contracts.tolerance)
+    is_pinned = _is_pinned(state, trial, contracts.tolerance) & ~is_solved
+    step[is_pinned] = 0.0
+    is_solved |= is_pinned
 
-    # The miss is in units of price near the root, so its slope there is vega.
-    miss = wanted * np.where(is_in_money, 2 * (np.sqrt(share) - 1), np.log(share))
-    has_time_value = share > 1e-6
-    run, rise = volatility - state.last[0], miss - state.last[1]
-    noise = (error + state.last[2]) / np.abs(rise)
-    doubt = noise + np.abs(run) / volatility + np.abs(rise) / wanted / 4
-    is_measured = (noise < 0.5) & (rise * run > 0) & has_time_value & ((doubt < state.doubt) | (doubt > 2 * noise))
-    vega, doubt = np.where(is_measured, rise / run, state.vega), np.where(is_measured, doubt, state.doubt)
-    step = -miss / vega
-
-    is_near = has_time_value & (np.abs(residual) <= np.maximum(wanted / 20, error))
-    is_solved = is_near & (doubt * np.abs(step) <= _FROM_LAST_STEP) & (doubt * np.abs(residual) <= 0.3 * tolerance)
-    is_solved &= error <= np.minimum(0.6 * tolerance, FROM_PRICING * vega)
-    is_pinned = (np.maximum(volatility - low, high - volatility) <= _PINNED) & (
-        np.abs(residual) + error <= 0.6 * tolerance
-    )
-    step, is_solved = (
-        np.where(is_pinned & has_time_value & ~is_solved, 0.0, step),
-        is_solved | (is_pinned & has_time_value),
-    )
-    is_flat = (FROM_PRICING * vega < finest) & (np.abs(residual) <= np.maximum(wanted / 2, error))
-    is_flat &= is_in_money | (asked <= needed)
-    is_flat |= high - low < 1e-7  # a tree's price can jump past the quote, and a grid's own floor can lie above it
-    if trial.failures:  # a price that fails only at far less than the user's tolerance also means a flat quote
-        unsettled = [failure.rows for failure in trial.failures if failure.status == Status.NOT_CONVERGED]
-        is_flat |= np.isin(contracts.row, np.concatenate([[], *unsettled])) & (asked < tolerance / 4)
-    floor, quotes = state.floor * state.unit, (state.floor + wanted) * state.unit
-    is_refused = job.refuse(contracts, is_flat & ~is_solved, Status.INDETERMINATE, FLAT, quote=quotes, floor=floor)
-    is_refused = is_refused | refuse_too_high(contracts, ~is_solved & (low >= HIGHEST_VOLATILITY), quotes, job)
+    floor = state.floor * state.unit
+    quotes = floor + state.wanted * state.unit
+    is_flat = _is_flat(contracts, state, trial) & ~is_solved
+    is_too_high = (state.low >= HIGHEST_VOLATILITY) & ~is_solved
+    job.refuse(contracts, is_flat, Status.INDETERMINATE, FLAT, quote=quotes, floor=floor)
+    refuse_too_high(contracts, is_too_high, quotes, job)
     job.failures.extend(trial.failures)
 
-    # Where vega is hardly known, a step has to be long enough to measure it, if the bracket has room for that.
-    probe = np.copysign(np.maximum(np.abs(step), 12 * (error + 1e-12) / vega), step)
-    has_room = (volatility + probe > low) & (volatility + probe < high)
-    step = np.where((doubt > 0.5) & has_room & ~is_solved, probe, step)
-    proposal = np.clip(volatility + step, volatility / 3, volatility * 2)
-    is_inside = (proposal >= low) & (proposal <= high) & has_time_value
-    proposal = np.where(is_inside, proposal, np.where(high < np.inf, (low + high) / 2, 1.3 * volatility))
     state = state._replace(
-        volatility=np.minimum(proposal, HIGHEST_VOLATILITY),
-        affordable=np.minimum(np.abs(residual), wanted) * np.minimum(doubt, 1) / 40,
-        low=low,
-        high=high,
-        vega=vega,
-        doubt=doubt,
-        last=np.where(has_time_value, [volatility, miss, error], state.last),
+        volatility=_next_volatility(state, trial, step, is_solved),
+        affordable=np.minimum(np.abs(trial.residual), state.wanted) * np.minimum(state.doubt, 1) / 40,
     )
-    return state, is_solved, is_refused | ~np.isfinite(residual)
+    return state, is_solved, is_flat | is_too_high | ~np.isfinite(trial.residual)
+
+
+def _try(method: Method, contracts: Contracts, state: _State, job: Job) -> _Trial:
+    is_in_money = state.floor > 0
+    on_grid = _FINEST_SHARE_OF_TOLERANCE * contracts.tolerance * ~has_one_boundary(contracts)
+    finest = np.maximum(np.maximum(on_grid, _FINEST_IN_THE_MONEY) * is_in_money, _FINEST_OUT_OF_THE_MONEY)
+    needed = np.fmax(np.minimum(0.6 * contracts.tolerance, 0.8 * FROM_PRICING * state.vega), finest)
+    is_rough = state.affordable > 3 * needed
+    asked = np.where(is_rough, state.affordable, needed)
+
+    failures = Failures()
+    tried = contracts._replace(volatility=state.volatility, tolerance=asked)
+    time_value = method._value(tried, Job(job.backend, failures))[0] / state.unit - state.floor
+    share = np.maximum(time_value / state.wanted, 1e-300)
+    return _Trial(
+        residual=time_value - state.wanted,
+        miss=state.wanted * np.where(is_in_money, 2 * (np.sqrt(share) - 1), np.log(share)),
+        has_time_value=share > 1e-6,
+        error=asked * isinstance(method, Auto),
+        finest=finest,
+        is_rough=is_rough,
+        failures=failures,
+    )
+
+
+def _learn(state: _State, trial: _Trial) -> _State:
+    """Narrows the bracket, and takes the secant for vega wherever the prices' errors do not drown it."""
+    volatility, (last_volatility, last_miss, last_error) = state.volatility, state.last
+    run, rise = volatility - last_volatility, trial.miss - last_miss
+    noise = (trial.error + last_error) / np.abs(rise)
+    doubt = noise + np.abs(run) / volatility + np.abs(rise) / state.wanted / 4
+    is_measured = (noise < 0.5) & (rise * run > 0) & trial.has_time_value
+    is_measured &= (doubt < state.doubt) | (doubt > 2 * noise)
+    return state._replace(
+        low=np.where(trial.residual < -trial.error, volatility, state.low),
+        high=np.where(trial.residual > trial.error, volatility, state.high),
+        vega=np.where(is_measured, rise / run, state.vega),
+        doubt=np.where(is_measured, doubt, state.doubt),
+        last=np.where(trial.has_time_value, [volatility, trial.miss, trial.error], state.last),
+    )
+
+
+def _is_settled(state: _State, trial: _Trial, step: Floats, tolerance: Floats) -> Mask:
+    """Whether the step is known so well that its end needs no price."""
+    gap = np.abs(trial.residual)
+    is_near = trial.has_time_value & (gap <= np.maximum(state.wanted / 20, trial.error))
+    is_sure = (state.doubt * np.abs(step) <= _FROM_LAST_STEP) & (state.doubt * gap <= 0.3 * tolerance)
+    return np.asarray(is_near & is_sure & (trial.error <= np.minimum(0.6 * tolerance, FROM_PRICING * state.vega)))
+
+
+def _is_pinned(state: _State, trial: _Trial, tolerance: Floats) -> Mask:
+    is_hemmed_in = np.maximum(state.volatility - state.low, state.high - state.volatility) <= _PINNED
+    return is_hemmed_in & trial.has_time_value & (np.abs(trial.residual) + trial.error <= 0.6 * tolerance)
+
+
+def _is_flat(contracts: Contracts, state: _State, trial: _Trial) -> Mask:
+    """Whether even the finest price that may be asked for would leave the volatility open."""
+    is_near = np.abs(trial.residual) <= np.maximum(state.wanted / 2, trial.error)
+    is_flat = is_near & (FROM_PRICING * state.vega < trial.finest) & ((state.floor > 0) | ~trial.is_rough)
+    # A tree's price can jump past the quote, and a grid's own floor can lie above it.
+    is_flat |= state.high - state.low < 1e-7
+    # A price that fails only at far less than the user's tolerance also means a flat quote.
+    for failure in trial.failures:
+        if failure.status == Status.NOT_CONVERGED:
+            was_strict = (trial.error > 0) & (trial.error < contracts.tolerance / 4)
+            is_flat |= np.isin(contracts.row, failure.rows) & was_strict
+    return is_flat
+
+
+def _next_volatility(state: _State, trial: _Trial, step: Floats, is_solved: Mask) -> Floats:
+    volatility, low, high = state.volatility, state.low, state.high
+    # Where vega is hardly known, a step has to be long enough to measure it, if the bracket has room for that.
+    probed = volatility + np.copysign(np.maximum(np.abs(step), 12 * (trial.error + 1e-12) / state.vega), step)
+    is_probed = (state.doubt > 0.5) & (probed > low) & (probed < high) & ~is_solved
+    proposal = np.minimum(np.maximum(np.where(is_probed, probed, volatility + step), volatility / 3), volatility * 2)
+    if len(astray := (~((proposal >= low) & (proposal <= high) & trial.has_time_value)).nonzero()[0]):
+        proposal[astray] = np.where(high < np.inf, (low + high) / 2, 1.3 * volatility)[astray]
+    return np.minimum(proposal, HIGHEST_VOLATILITY)

@@ -4,15 +4,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from gpupricer.arguments import require_count
 from gpupricer.contracts import Contracts, Ints, Mask
 from gpupricer.methods.axis import Axis
-from gpupricer.methods.base import Job, require_count
+from gpupricer.methods.base import Job
 from gpupricer.methods.finite_difference import MOST_TIME_STEPS, GridMethod
 from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed, with_damped_finish
 from gpupricer.methods.serk_weights import BLOCKS, INTERVAL, serk_scheme
 from gpupricer.methods.stability import stiffness_of
 from gpupricer.plans import Legs, StageScheme
-from gpupricer.result import Status
+from gpupricer.status import Status
 
 MOST_STAGES = 200
 _MARGIN = 0.9
@@ -52,7 +53,8 @@ class Serk(GridMethod):
         return grid_legs(contracts, self.time_steps, graded=self._is_graded, smoothing_steps=self.smoothing_steps)
 
     def _sort(self, contracts: Contracts, job: Job) -> tuple[Mask, Ints]:
-        stiffness, step = stiffness_of(contracts, self), longest_step(self._legs(contracts))
+        stiffness = stiffness_of(contracts, self)
+        step = longest_step(self._legs(contracts))
         interval = INTERVAL * (1.0 if self.stages else _MARGIN)
         stages = BLOCKS * np.ceil(np.sqrt(step * stiffness.radius / interval) / BLOCKS)
 

@@ -36,7 +36,8 @@ def _second_order(stages: int, alpha: float) -> Floats:
     squares = np.arange(stages + 1.0) ** 2
     derivatives = np.array([np.ones(stages + 1), alpha * squares, alpha**2 * squares * (squares - 1) / 3])
     angles = np.linspace(np.arccos(1 - alpha * _DAMPED_BEYOND), np.pi, _POINTS_PER_STAGE * stages)
-    values, bound = np.cos(np.outer(angles, np.arange(stages + 1))), np.ones((len(angles), 1))
+    values = np.cos(np.outer(angles, np.arange(stages + 1)))
+    bound = np.ones((len(angles), 1))
     solution = linprog(
         np.append(np.zeros(stages + 1), 1),
         A_ub=np.block([[values, -bound], [-values, -bound]]),
@@ -52,11 +53,8 @@ def _second_order(stages: int, alpha: float) -> Floats:
 def _damping(stages: int, alpha: float) -> Floats:
     """For the smoothing steps: first-order Runge–Kutta–Legendre, which is small on nearly all of the interval."""
     degree = np.eye(stages + 1)[-1]
-    return np.asarray(
-        chebyshev.chebinterpolate(
-            lambda x: legendre.legval(1 + 2 * (x - 1) / (alpha * stages * (stages + 1)), degree), stages
-        )
-    )
+    scale = 2 / (alpha * stages * (stages + 1))
+    return np.asarray(chebyshev.chebinterpolate(lambda x: legendre.legval(1 + scale * (x - 1), degree), stages))
 
 
 def _stage_polynomials(stages: int) -> Floats:

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpupricer.contracts import Contracts, Floats
 from gpupricer.methods.axis import Axis
-from gpupricer.methods.base import in_groups
 from gpupricer.methods.finite_difference import GridMethod
+from gpupricer.methods.routing import in_groups
 from gpupricer.methods.stencil import operator_on
 from gpupricer.payoffs import in_error_units
 

@@ -4,12 +4,23 @@ Apart from the textbook's one-sided stencils, every row is exact for V = 1 and f
 space, a call's growth costs no accuracy, and the grid can stop where the value becomes linear.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpupricer.contracts import Array, ArrayModule, Contracts, Floats
 from gpupricer.methods.axis import Axis
 
 STENCILS = ("monotone", "central", "forward", "backward")
+
+
+class _Neighbours(NamedTuple):
+    """Of each inner node: their distance in the coordinate, and the relative change of the spot on going there."""
+
+    gap_behind: Array
+    gap_ahead: Array
+    behind: Array
+    ahead: Array
 
 
 def operator_on(axis: Axis, contracts: Contracts, stencil: str, implicit_step: Floats, xp: ArrayModule) -> Array:
@@ -33,17 +44,9 @@ def operator_on(axis: Axis, contracts: Contracts, stencil: str, implicit_step: F
     carry = rate - dividend_yield
     operator = xp.zeros((3, len(gaps) + 1, contracts.size))
     lower, main, upper = operator
-    lower[1:-1], upper[1:-1] = _inner_weights(
-        variance,
-        carry,
-        carry - variance / 2 if axis.is_log else carry,
-        gap_behind,
-        gap_ahead,
-        behind[:-1],
-        ahead[1:],
-        stencil,
-        xp,
-    )
+    drift = carry - variance / 2 if axis.is_log else carry
+    neighbours = _Neighbours(gap_behind, gap_ahead, behind[:-1], ahead[1:])
+    lower[1:-1], upper[1:-1] = _inner_weights(variance, carry, drift, neighbours, stencil, xp)
     main[1:-1] = -lower[1:-1] - upper[1:-1] - rate
     main[0], upper[0] = _edge_weights(rate, dividend_yield, ahead[0], step, xp)
     main[-1], lower[-1] = _edge_weights(rate, dividend_yield, behind[-1], step, xp)
@@ -51,17 +54,10 @@ def operator_on(axis: Axis, contracts: Contracts, stencil: str, implicit_step: F
 
 
 def _inner_weights(
-    variance: Array,
-    carry: Array,
-    drift: Array,
-    gap_behind: Array,
-    gap_ahead: Array,
-    behind: Array,
-    ahead: Array,
-    stencil: str,
-    xp: ArrayModule,
+    variance: Array, carry: Array, drift: Array, neighbours: _Neighbours, stencil: str, xp: ArrayModule
 ) -> tuple[Array, Array]:
     """The two neighbours' weights, given the coordinate's drift. V = S needs lower·behind + upper·ahead = carry."""
+    gap_behind, gap_ahead, behind, ahead = neighbours
     span = gap_behind + gap_ahead
     lower, upper = variance / (gap_behind * span), variance / (gap_ahead * span)
     if stencil == "heat":
@@ -75,12 +71,11 @@ def _inner_weights(
         return lower / tilt, upper * tilt
     if stencil in ("forward", "backward"):
         looks_ahead = (ahead > 0) == (stencil == "forward")
-        return xp.where(looks_ahead, lower, lower - drift / gap_behind), xp.where(
-            looks_ahead, upper + drift / gap_ahead, upper
-        )
+        return lower - ~looks_ahead * drift / gap_behind, upper + looks_ahead * drift / gap_ahead
     drift = carry - lower * behind - upper * ahead  # the same to second order, and exact for V = S
     slope = drift / (gap_behind**2 * ahead - gap_ahead**2 * behind)
-    lower, upper = lower - slope * gap_ahead**2, upper + slope * gap_behind**2
+    lower = lower - slope * gap_ahead**2
+    upper = upper + slope * gap_behind**2
     if stencil == "central":
         return lower, upper
     # A one-sided difference diffuses more than the model wherever it is needed, so it gets no second difference.

@@ -4,8 +4,9 @@ import numpy as np
 
 from gpupricer.contracts import Contracts, Floats
 from gpupricer.methods import deterministic, perpetual
-from gpupricer.methods.base import Job, Method, route
-from gpupricer.result import Status
+from gpupricer.methods.base import Job, Method
+from gpupricer.methods.routing import route
+from gpupricer.status import Status
 
 
 def value_by(method: Method, contracts: Contracts, job: Job) -> Floats:

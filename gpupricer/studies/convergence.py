@@ -23,7 +23,8 @@ _SCHEMES: dict[str, Any] = {
 
 def convergence() -> list[Findings]:
     """Error and observed order against the size of the grid, for every scheme and the tree."""
-    exact, rows = gp.price(**_PUTS, method="analytic").price, []
+    exact = gp.price(**_PUTS, method="analytic").price
+    rows = []
     for name, method in _SCHEMES.items():
         previous = np.nan
         for size in (40, 80, 160, 320, 640, 1280):

@@ -26,7 +26,8 @@ def efficiency() -> list[Findings]:
         "Andersen–Lake": {n: {"method": gp.AndersenLake(n, n, n, 4 * n)} for n in (3, 4, 6, 8)},
         "auto": {tolerance: {"tolerance": tolerance} for tolerance in (1e-3, 1e-4, 1e-5, 1e-6)},
     }
-    truth, rows = gp.price(**_PAIR, method=gp.AndersenLake(24, 24, 24, 160)).price, []
+    truth = gp.price(**_PAIR, method=gp.AndersenLake(24, 24, 24, 160)).price
+    rows = []
     for name, sizes in runs.items():
         for size, options in sizes.items():
             prices, cost = timed(_PAIR, 8192 if name in ("auto", "Andersen–Lake") else 128, **options)

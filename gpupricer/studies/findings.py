@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ERROR = "Error / max(spot, strike)"
-_BATCH = 64
 
 
 class Findings(NamedTuple):
@@ -33,7 +32,7 @@ def curves_of(rows: Sequence[Mapping[str, Any]], by: str, x: str, y: str) -> dic
     return {name: ([row[x] for row in group], [row[y] for row in group]) for name, group in groups.items()}
 
 
-def timed(terms: Mapping[str, Any], copies: int = _BATCH, **options: Any) -> tuple[Any, float]:
+def timed(terms: Mapping[str, Any], copies: int, **options: Any) -> tuple[Any, float]:
     """The prices, and microseconds for each contract on one thread, with the terms repeated to fill the lanes."""
     batch = {**terms, "rate": np.full((copies, 1), terms["rate"]), **options, "threads": 1}
     seconds = []

@@ -20,7 +20,8 @@ def stability() -> list[Findings]:
 
 def _fewest_steps() -> Findings:
     """An explicit step covers Δt·ρ ≤ 2, and a SERK step 0.8·s², so the two limits measure SERK's interval."""
-    exact, rows = gp.price(**_PUT, method="analytic").price, []
+    exact = gp.price(**_PUT, method="analytic").price
+    rows = []
     for cells in (400, 800, 1600, 3200):
         refusal = gp.price(**_PUT, method=gp.Explicit(cells, 1), errors="coerce").message.item()
         limit = int(re.findall(r"at least (\d+)", refusal)[0])

@@ -4,8 +4,9 @@ from gpupricer.backends.arrays.boundary import solve_boundary
 from gpupricer.backends.arrays.grid import march_grid
 from gpupricer.backends.arrays.tree import march_tree
 from gpupricer.backends.arrays.tridiagonal import lapack_solve
+from gpupricer.backends.base import Backend
 from gpupricer.contracts import Array
-from gpupricer.plans import Backend, BoundaryPlan, GridPlan, Held, Marched, TreePlan
+from gpupricer.plans import BoundaryPlan, GridPlan, Held, Marched, TreePlan
 
 _NODES_PER_CHUNK = 1 << 19
 # A sweep calls numpy several times for each node, which only pays if each call covers this many contracts.

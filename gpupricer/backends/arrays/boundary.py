@@ -11,21 +11,24 @@ Asking that V(B) = 1 - B, or that V'(B) = -1, gives B = cash / shares as below, 
 import numpy as np
 
 from gpupricer.contracts import Floats
-from gpupricer.plans import INTERPOLATION, INVERSE_ROOT, ROOT, TIME, TINY, WEIGHT, BoundaryPlan, Held
+from gpupricer.normal import cdf, density
+from gpupricer.plans import INTERPOLATION, INVERSE_ROOT, ROOT, TIME, TINY, WEIGHT, BoundaryPlan, BoundaryRule, Held
 
 _POINTS_AT_ONCE = 1 << 16
 
 
 def solve_boundary(plan: BoundaryPlan) -> Held:
-    size = _POINTS_AT_ONCE // max(plan.rule.points[..., 0].size, len(plan.rule.final_points)) + 1
-    return Held(*np.hstack([_solve(plan, plan.terms[:, k : k + size]) for k in range(0, plan.terms.shape[1], size)]))
+    held = np.zeros((len(Held._fields), plan.terms.shape[1]))
+    for rule, puts in plan.groups:
+        size = _POINTS_AT_ONCE // rule.most_points + 1
+        for part in np.split(puts, range(size, len(puts), size)):
+            held[:, part] = _solve(rule, plan.terms[:, part], plan.margin)
+    return Held(*held)
 
 
-def _solve(plan: BoundaryPlan, terms: Floats) -> Floats:
-    from scipy.special import ndtr
-
-    log_spot, deviation, rate, dividend_yield, log_limit, guess_slope, guess_depth = terms
-    rule, drift = plan.rule, rate - dividend_yield + deviation**2 / 2
+def _solve(rule: BoundaryRule, terms: Floats, margin: float) -> Held:
+    log_spot, deviation, rate, dividend_yield, log_limit, guess_slope, guess_slowing = terms
+    drift = rate - dividend_yield + deviation**2 / 2
 
     def discounted_weights(points: Floats) -> tuple[Floats, Floats]:
         paid, given = (points[..., WEIGHT, None] * flow for flow in (rate, dividend_yield))
@@ -40,34 +43,32 @@ def _solve(plan: BoundaryPlan, terms: Floats) -> Floats:
         plus = (log_start - log_barrier + drift * points[..., TIME, None]) * scale
         return plus, plus - deviation * points[..., ROOT, None], scale
 
-    depths = 1 / (rule.points[:, -1, INVERSE_ROOT, None] / guess_slope + 1 / guess_depth)
-    previous, (paid, given) = depths, discounted_weights(rule.points)
+    depths = guess_slope / (rule.points[:, -1, INVERSE_ROOT, None] + guess_slowing)
+    previous = depths
+    paid, given = discounted_weights(rule.points)
     for _ in range(rule.sweeps):
         plus, minus, scale = distances(rule.points, (log_limit - depths)[:, None], depths)
         if rule.smooth_pasting:
-            cash, shares = paid * _density(minus) * scale, given * (ndtr(plus) + _density(plus) * scale)
+            cash = paid * density(minus) * scale
+            shares = given * (cdf(plus) + density(plus) * scale)
         else:
-            cash, shares = paid * ndtr(minus), given * ndtr(plus)
+            cash, shares = paid * cdf(minus), given * cdf(plus)
         boundary = np.fmax(cash.sum(axis=1) / shares.sum(axis=1), TINY)
-        previous, depths = depths, np.maximum(log_limit - np.log(boundary), 0)
+        previous = depths
+        depths = np.maximum(log_limit - np.log(boundary), 0)
 
     log_boundary = log_limit - depths[-1]
-    log_spot = np.maximum(log_spot, log_boundary + plan.margin * deviation)
-    (plus, minus, scale), (paid, given) = (
-        distances(rule.final_points, log_spot, depths),
-        discounted_weights(rule.final_points),
-    )
+    log_spot = np.maximum(log_spot, log_boundary + margin * deviation)
+    plus, minus, scale = distances(rule.final_points, log_spot, depths)
+    paid, given = discounted_weights(rule.final_points)
     given *= np.exp(log_spot)
-    stock, cash_flux, stock_flux = given * ndtr(-plus), paid * _density(minus), given * _density(plus)
-    held = Held(
-        value=(paid * ndtr(-minus) - stock).sum(axis=0),
+    stock = given * cdf(-plus)
+    cash_flux = paid * density(minus)
+    stock_flux = given * density(plus)
+    return Held(
+        value=(paid * cdf(-minus) - stock).sum(axis=0),
         log_boundary=log_boundary,
         change=np.abs(depths - previous).max(axis=0),
         slope=((stock_flux - cash_flux) * scale - stock).sum(axis=0),
         curvature=((cash_flux * plus - stock_flux * minus) * scale**2).sum(axis=0),
     )
-    return np.array(held)
-
-
-def _density(x: Floats) -> Floats:
-    return np.asarray(np.exp(-x * x / 2) / np.sqrt(2 * np.pi))

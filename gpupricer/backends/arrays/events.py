@@ -21,8 +21,11 @@ def events_by_step(legs: Legs, xp: ArrayModule) -> defaultdict[int, list[Event]]
     column, leg, is_exercise = np.nonzero(np.stack([legs["dividend"], legs["exercisable"]], axis=-1))
     step = legs["end"][column, leg].astype(np.intp)
     order = np.lexsort((is_exercise, leg, step))
-    keys, column, leg = np.array([step, leg, is_exercise])[:, order], column[order], leg[order]
-    columns, dividends = xp.asarray(column), xp.asarray(legs["dividend"][column, leg])
+    keys = np.array([step, leg, is_exercise])[:, order]
+    column = column[order]
+    leg = leg[order]
+    columns = xp.asarray(column)
+    dividends = xp.asarray(legs["dividend"][column, leg])
     starts = np.flatnonzero(np.diff(keys, axis=1, prepend=-1).any(axis=0)).tolist()
     events = defaultdict(list)
     for start, stop in zip(starts, [*starts[1:], len(order)], strict=False):
@@ -36,7 +39,8 @@ def before_dividend(values: Array, spots: Array, dividend: Array, xp: ArrayModul
 
     The cubic is kept between its cell's two values, for at a barrier an overshoot would never decay.
     """
-    nodes, target = len(spots), xp.maximum(spots - dividend, 0.0)
+    nodes = len(spots)
+    target = xp.maximum(spots - dividend, 0.0)
     direction = xp.sign(spots[1] - spots[0])
     cell = xp.zeros(spots.shape, dtype=xp.int64)
     for bit in reversed(range(nodes.bit_length())):

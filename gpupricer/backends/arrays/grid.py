@@ -15,26 +15,24 @@ def march_grid(plan: GridPlan, xp: ArrayModule, solve: Solve, *, avoid_sweeps: b
     values, scheme = plan.values, plan.scheme
     operator = _on_every_node(plan.operator, len(values), xp)
     obstacle = xp.where(plan.is_american, plan.obstacle, NEVER)
-    events, iterations = events_by_step(plan.legs, xp), xp.zeros(len(plan.legs))
+    events = events_by_step(plan.legs, xp)
+    iterations = xp.zeros(len(plan.legs))
     if isinstance(scheme, ThetaScheme) and avoid_sweeps and not scheme.is_named:
         scheme = scheme._replace(solver="penalty")
 
     _apply(events[0], values, plan, xp)
     for steps_taken, (step, damped) in enumerate(_steps(plan.legs, xp), start=1):
         if isinstance(scheme, StageScheme):
-            stepped, count = xp.maximum(_by_stages(scheme, operator, values, step, damped), obstacle), scheme.stages
+            stepped = xp.maximum(_by_stages(scheme, operator, values, step, damped), obstacle)
+            count = scheme.stages
             values = xp.where(step > 0, stepped, values)
         else:
             count = 0
             for share, theta in scheme.stages:
                 implicit = share * step * xp.maximum(damped, theta)
-                matrix = Tridiagonal(
-                    -implicit * operator.lower, 1 - implicit * operator.main, -implicit * operator.upper
-                )
                 right = values + (share * step - implicit) * operator.times(values)
-                values, solves = SOLVERS[scheme.solver](
-                    Problem(matrix, right, obstacle, values, scheme.relaxation), xp, solve
-                )
+                problem = Problem(operator.implicit_matrix(implicit), right, obstacle, values, scheme.relaxation)
+                values, solves = SOLVERS[scheme.solver](problem, xp, solve)
                 count += solves
         iterations += count * (step > 0)
         _apply(events[steps_taken], values, plan, xp)
@@ -43,7 +41,9 @@ def march_grid(plan: GridPlan, xp: ArrayModule, solve: Solve, *, avoid_sweeps: b
 
 def _by_stages(scheme: StageScheme, operator: Tridiagonal, values: Array, step: Array, damped: Array) -> Array:
     weights = [plain + damped * (other - plain) for plain, other in scheme.weights.T.tolist()]
-    total, stage, previous = weights[0] * values, values, values
+    total = weights[0] * values
+    stage = values
+    previous = values
     for index, weight in enumerate(weights[1:]):
         moved = stage + scheme.alpha * step * operator.times(stage)
         stage, previous = 2 * moved - previous if index % scheme.block else moved, stage

@@ -39,7 +39,8 @@ def brennan_schwartz(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[A
 
 def penalty(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
     """Newton's method in the limit of an infinite penalty, where a penalised row just pins its node to the obstacle."""
-    pinned, iterations = problem.guess <= problem.obstacle, xp.ones(problem.right.shape[1])
+    pinned = problem.guess <= problem.obstacle
+    iterations = xp.ones(problem.right.shape[1])
     for _ in range(len(pinned)):
         values, flips = _solve_pinned(problem, pinned, xp, solve)
         unsettled = flips.any(axis=0)

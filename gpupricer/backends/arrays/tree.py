@@ -16,10 +16,12 @@ def march_tree(plan: TreePlan, xp: ArrayModule) -> Array:
 def levels(plan: TreePlan, xp: ArrayModule) -> Iterator[tuple[Array, Array]]:
     """The spots and values of each level, from expiry back to the root."""
     first, last = plan.first.tolist(), plan.last.tolist()
-    steps, events = len(first) - 1, events_by_step(plan.legs, xp)
+    steps = len(first) - 1
+    events = events_by_step(plan.legs, xp)
     widest = int((plan.last - plan.first).max()) + 1
     ladder = xp.exp(xp.arange(widest, dtype=xp.float64)[:, None] * plan.log_spacing / 2)
-    spacing, bar = xp.exp(plan.log_spacing), xp.where(plan.is_american, 0.0, NEVER)
+    spacing = xp.exp(plan.log_spacing)
+    bar = xp.where(plan.is_american, 0.0, NEVER)
 
     for level in reversed(range(steps + 1)):
         width = last[level] - first[level] + 1

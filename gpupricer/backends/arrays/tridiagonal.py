@@ -21,8 +21,13 @@ class Tridiagonal(NamedTuple):
         product[:-1] += self.upper[:-1] * values[1:]
         return product
 
+    def implicit_matrix(self, length: Array) -> "Tridiagonal":
+        """1 - length·L, for this operator L."""
+        return Tridiagonal(-length * self.lower, 1 - length * self.main, -length * self.upper)
+
     def with_identity_rows(self, rows: Array, xp: ArrayModule) -> "Tridiagonal":
-        lower, upper = xp.where(rows, 0.0, self.lower), xp.where(rows, 0.0, self.upper)
+        lower = xp.where(rows, 0.0, self.lower)
+        upper = xp.where(rows, 0.0, self.upper)
         return Tridiagonal(lower, xp.where(rows, 1.0, self.main), upper)
 
 

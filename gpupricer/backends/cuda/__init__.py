@@ -9,12 +9,13 @@ import numpy as np
 
 from gpupricer.backends.arrays import grid as array_grid
 from gpupricer.backends.arrays import tree as array_tree
+from gpupricer.backends.base import Backend, ChunkTask
 from gpupricer.backends.cuda import fused
 from gpupricer.backends.cuda.device import INSTALL, NoDevice, find_device, first_line
 from gpupricer.backends.cuda.gtsv import LEAST_INTERLEAVED, cusparse_solve
 from gpupricer.backends.cuda.source import Variant
 from gpupricer.contracts import Array, Contracts, Floats
-from gpupricer.plans import Backend, BoundaryPlan, ChunkTask, GridPlan, Held, Legs, Marched, TreePlan
+from gpupricer.plans import BoundaryPlan, GridPlan, Held, Legs, Marched, ThetaScheme, TreePlan
 
 # About the most arrays of nodes that are alive at once, in planning or on the array path.
 _BYTES_PER_NODE = 8 * 32
@@ -38,6 +39,7 @@ class CudaBackend(Backend):
     block_size = 1 << 17
 
     def __init__(self, cpu: Backend, *, is_optional: bool) -> None:
+        super().__init__()
         self.xp, self._record = find_device()
         if is_optional and self._record.fault:
             raise NoDevice(self._record.fault)
@@ -57,9 +59,8 @@ class CudaBackend(Backend):
         return np.asarray(values.get())
 
     def march_grid(self, plan: GridPlan) -> Marched:
-        if (
-            kernel := self._choose(fused.grid_variant(plan), plan.legs, getattr(plan.scheme, "solver", "stages"))
-        ) is None:
+        solver = plan.scheme.solver if isinstance(plan.scheme, ThetaScheme) else "stages"
+        if (kernel := self._choose(fused.grid_variant(plan), plan.legs, solver)) is None:
             return array_grid.march_grid(plan, self.xp, cusparse_solve, avoid_sweeps=True)
         return fused.march_grid(kernel, plan, self.xp)
 
@@ -69,9 +70,8 @@ class CudaBackend(Backend):
         return fused.march_tree(kernel, plan, self.xp)
 
     def solve_boundary(self, plan: BoundaryPlan) -> Held:
-        kernel = fused.boundary_variant(plan)
-        self._paths.add((kernel, plan.with_greeks))
-        return Held(*self.download(fused.solve_boundary(kernel, plan, self.xp)))
+        self._paths |= {(fused.boundary_variant(rule), plan.with_greeks) for rule, _ in plan.groups}
+        return Held(*self.download(fused.solve_boundary(plan, self.xp)))
 
     def _choose(self, kernel: Variant | None, legs: Legs, *array_path: Hashable) -> Variant | None:
         """Notes the code that is about to run, so that it can be checked."""
@@ -97,7 +97,8 @@ class CudaBackend(Backend):
     def _run_on_device(self, task: ChunkTask, contracts: Contracts, size: int, parts: list[Floats]) -> None:
         done = 0
         while done < contracts.size:
-            chunk, self._paths = contracts.take(slice(done, done + size)), set()
+            chunk = contracts.take(slice(done, done + size))
+            self._paths = set()
             try:
                 values = task(chunk, self)
             except self.xp.cuda.memory.OutOfMemoryError:
@@ -129,7 +130,8 @@ class CudaBackend(Backend):
             remedy = f"run `gpupricer doctor`, {INSTALL}, or use backend='auto'"
             raise RuntimeError(f"backend 'cupy' failed ({reason}); {remedy}") from error
         with self._record.lock:
-            is_news, self._record.fault = self._record.fault is None, reason
+            is_news = self._record.fault is None
+            self._record.fault = reason
         if is_news:
             warnings.warn(
                 f"the GPU failed ({reason}), so the CPU takes over; see `gpupricer doctor`", RuntimeWarning, 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, Variant, variant
 from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import BoundaryPlan, GridPlan, Held, Legs, Marched, StageScheme, TreePlan
+from gpupricer.plans import BoundaryPlan, BoundaryRule, GridPlan, Held, Legs, Marched, StageScheme, TreePlan
 
 # A lane's nodes are meant for registers, and the penalty iteration has one bit of a word for each.
 _MOST_PER_LANE = 32
@@ -62,16 +62,19 @@ def march_tree(kernel: Variant, plan: TreePlan, xp: ArrayModule) -> Array:
     return today
 
 
-def boundary_variant(plan: BoundaryPlan) -> Variant:
-    return variant("boundary", nodes=len(plan.rule.points), smooth_pasting=plan.rule.smooth_pasting)
+def boundary_variant(rule: BoundaryRule) -> Variant:
+    return variant("boundary", nodes=len(rule.points), smooth_pasting=rule.smooth_pasting)
 
 
-def solve_boundary(kernel: Variant, plan: BoundaryPlan, xp: ArrayModule) -> Array:
-    rule, count = plan.rule, plan.terms.shape[1]
-    sizes = rule.points.shape[1], len(rule.final_points), rule.sweeps, float(plan.margin)
-    held = xp.empty((len(Held._fields), count))
-    arrays = map(xp.asarray, (rule.points, rule.final_points, plan.terms))
-    _launch(kernel, xp, count, *sizes, *arrays, held, per_block=LANES * WARPS)
+def solve_boundary(plan: BoundaryPlan, xp: ArrayModule) -> Array:
+    """One launch for each rule. They share the terms and the results, which so move only once."""
+    terms = xp.asarray(np.ascontiguousarray(plan.terms))
+    count = plan.terms.shape[1]
+    held = xp.zeros((len(Held._fields), count))
+    for rule, puts in plan.groups:
+        sizes = count, rule.points.shape[1], len(rule.final_points), rule.sweeps, float(plan.margin)
+        arrays = map(xp.asarray, (puts.astype(np.int32), rule.points, rule.final_points))
+        _launch(boundary_variant(rule), xp, len(puts), *sizes, *arrays, terms, held, per_block=LANES * WARPS)
     return held
 
 

@@ -1,23 +1,27 @@
 """The fast CPU path: numba kernels with one contract in each SIMD lane."""
 
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
+from gpupricer.backends.base import Backend, ChunkTask
 from gpupricer.backends.simd.boundary import solve_boundary
 from gpupricer.backends.simd.grid import march_grid
 from gpupricer.backends.simd.layout import WIDTH
 from gpupricer.backends.simd.tree import march_tree
-from gpupricer.contracts import Floats, Ints
-from gpupricer.plans import Backend, BoundaryPlan, GridPlan, Held, Marched, TreePlan
+from gpupricer.contracts import Contracts, Floats, Ints
+from gpupricer.plans import BoundaryPlan, GridPlan, Held, Marched, TreePlan
 
-Plan = TypeVar("Plan")
 Outcome = TypeVar("Outcome")
 
 # Large enough to spread the cost of planning, and small enough for the plan to stay near the core.
 _NODES_PER_CHUNK = 1 << 18
-# A kernel cannot be interrupted, so each call of one is kept to a fraction of a second.
+# Python takes no interrupt during a kernel, so each call of one is kept to a fraction of a second.
 _WORK_PER_CHUNK = 1 << 28
 # Beyond this many threads, each takes smaller pieces, so that memory does not grow with the machine.
 _THREADS_AT_FULL_SIZE = 4
@@ -31,30 +35,42 @@ class SimdBackend(Backend):
     name = "numba"
 
     def __init__(self, threads: int) -> None:
+        super().__init__()
         self.threads = threads
-        self._crowding = -(-threads // _THREADS_AT_FULL_SIZE)
-        self.block_size //= self._crowding
 
     def chunk_size(self, nodes: int, work: int) -> int:
-        return max(min(_NODES_PER_CHUNK // (self._crowding * nodes), _WORK_PER_CHUNK // work) // WIDTH, 1) * WIDTH
+        crowding = -(-self.threads // _THREADS_AT_FULL_SIZE)
+        return max(min(_NODES_PER_CHUNK // (crowding * nodes), _WORK_PER_CHUNK // work) // WIDTH, 1) * WIDTH
 
     def tree_footprint(self, first: Ints, last: Ints) -> int:
         return int(last[0] - first[0]) + 32  # a pack's level is scratch space, so only the root and the terms count
 
+    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
+        run = partial(super().in_chunks, task, contracts, nodes, work)
+        if work * WIDTH <= _WORK_PER_CHUNK or threading.current_thread() is not threading.main_thread():
+            return run()
+        # Even one pack takes long, and the main thread cannot take an interrupt while it is in a kernel.
+        with ThreadPoolExecutor(1, thread_name_prefix="gpupricer") as pool:
+            try:
+                return pool.submit(copy_context().run, run).result()  # the context holds numpy's error state
+            except BaseException:
+                self.cancelled[0] = True
+                raise
+
     def march_grid(self, plan: GridPlan) -> Marched:
-        return self._out_of_turn(march_grid, plan)
+        return self._out_of_turn(march_grid, plan, self.cancelled)
+
+    def march_tree(self, plan: TreePlan) -> Floats:
+        return self._out_of_turn(march_tree, plan, self.cancelled)
 
     def solve_boundary(self, plan: BoundaryPlan) -> Held:
         return self._out_of_turn(solve_boundary, plan)
 
-    def march_tree(self, plan: TreePlan) -> Floats:
-        return self._out_of_turn(march_tree, plan)
-
-    def _out_of_turn(self, run: Callable[[Plan], Outcome], plan: Plan) -> Outcome:
+    def _out_of_turn(self, run: Callable[..., Outcome], *arguments: object) -> Outcome:
         if self.turn is None:
-            return run(plan)
+            return run(*arguments)
         self.turn.release()
         try:
-            return run(plan)
+            return run(*arguments)
         finally:
             self.turn.acquire()

@@ -1,36 +1,47 @@
 """Dividends and exercise dates. Lanes meet them at different steps, so they are applied to one lane at a time."""
 
-from gpupricer.backends.simd.compiler import subroutine
+import numpy as np
+
+from gpupricer.backends.simd.compiler import inlined, subroutine
 from gpupricer.contracts import Floats
 from gpupricer.plans import NEVER
 
+DIVIDEND_ROWS = 5  # of the scratch space that `drop_dividend` needs
+
 
 @subroutine
-def drop_dividend(values: Floats, spots: Floats, dividend: float, after: Floats) -> None:
+def drop_dividend(values: Floats, spots: Floats, dividend: float, space: Floats) -> None:
     """Replaces V(S) by V(max(S - dividend, 0)): by a limited cubic, or below the nodes by a line."""
     nodes = len(values)
+    x, after, first, second, third = space[0], space[1], space[2], space[3], space[4]
     for node in range(nodes):
-        after[node] = values[node]
-    direction = 1.0 if spots[1] > spots[0] else -1.0
-    lowest, cell = min(spots[0], spots[nodes - 1]), 0
+        x[node], after[node] = spots[node], values[node]
+    _divide_differences(after, x, x[1:], first, nodes - 1)
+    _divide_differences(first, x, x[2:], second, nodes - 2)
+    _divide_differences(second, x, x[3:], third, nodes - 3)
+    direction = 1.0 if x[1] > x[0] else -1.0
+    lowest = min(x[0], x[nodes - 1])
+    # Indices are unsigned, which spares a test for a negative one at each use.
+    cell, last_cell, one = np.uintp(0), np.uintp(nodes - 2), np.uintp(1)
     for node in range(nodes):
-        target = max(spots[node] - dividend, 0.0)
-        while cell < nodes - 2 and (target - spots[cell + 1]) * direction >= 0:
-            cell += 1
+        target = max(x[node] - dividend, 0.0)
+        while cell < last_cell and (target - x[cell + one]) * direction >= 0:
+            cell += one
         if target < lowest:
-            slope = (after[cell + 1] - after[cell]) / (spots[cell + 1] - spots[cell])
-            values[node] = after[cell] + slope * (target - spots[cell])
+            values[node] = after[cell] + first[cell] * (target - x[cell])
             continue
-        k = min(max(cell - 1, 0), nodes - 4)
-        x0, x1, x2, x3 = spots[k], spots[k + 1], spots[k + 2], spots[k + 3]
-        # Newton's divided differences
-        first0 = (after[k + 1] - after[k]) / (x1 - x0)
-        first1 = (after[k + 2] - after[k + 1]) / (x2 - x1)
-        first2 = (after[k + 3] - after[k + 2]) / (x3 - x2)
-        second0, second1 = (first1 - first0) / (x2 - x0), (first2 - first1) / (x3 - x1)
-        third = (second1 - second0) / (x3 - x0)
-        cubic = after[k] + (target - x0) * (first0 + (target - x1) * (second0 + (target - x2) * third))
-        values[node] = max(min(cubic, max(after[cell], after[cell + 1])), min(after[cell], after[cell + 1]))
+        k = min(max(cell, one) - one, last_cell - one - one)
+        bend = second[k] + (target - x[k + one + one]) * third[k]
+        cubic = after[k] + (target - x[k]) * (first[k] + (target - x[k + one]) * bend)
+        here, ahead = after[cell], after[cell + one]
+        values[node] = max(min(cubic, max(here, ahead)), min(here, ahead))
+
+
+@inlined
+def _divide_differences(values: Floats, starts: Floats, ends: Floats, quotients: Floats, count: int) -> None:
+    """One order of Newton's divided differences, in a loop that the compiler can vectorise."""
+    for k in range(count):
+        quotients[k] = (values[k + 1] - values[k]) / (ends[k] - starts[k])
 
 
 @subroutine

@@ -20,7 +20,10 @@ def _scaled_tail(u: float) -> float:
     return (x + _TAIL_SCALE) * math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2) * math.sqrt(math.pi / 2)
 
 
-_LOG_2, _MANTISSA_BITS, _DROP_MANTISSA, _BIAS = math.log(2), 52, -52, 1023
+_LOG_2 = math.log(2)
+_MANTISSA_BITS = 52
+_DROP_MANTISSA = -52
+_BIAS = 1023
 # Adding this to a small number rounds it to an integer, which then stands in the low bits.
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
 _ROUNDER_BITS, _ROOT_HALF_BITS, _ONE_BITS = np.array([_ROUNDER, math.sqrt(0.5), 1.0]).view(np.int64).tolist()
@@ -45,7 +48,8 @@ def exp(x: Pack) -> Pack:
 def log(x: Pack) -> Pack:
     """For x between 1e-300 and 1e300. With x = m·2^k and m near 1, ln m = 2·atanh((m - 1) / (m + 1))."""
     biased = shift_bits(x, _ONE_BITS - _ROOT_HALF_BITS, _DROP_MANTISSA)
-    power, exponent = shift_bits(biased, 0, _MANTISSA_BITS), shift_bits(biased, _ROUNDER_BITS - _BIAS, 0) - _ROUNDER
+    power = shift_bits(biased, 0, _MANTISSA_BITS)
+    exponent = shift_bits(biased, _ROUNDER_BITS - _BIAS, 0) - _ROUNDER
     ratio = (x - power) / (x + power)
     return exponent * _LOG_2 + ratio * polynomial(ratio * ratio, _ATANH)
 

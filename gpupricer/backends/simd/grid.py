@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from gpupricer.backends.simd.compiler import inlined, kernel, subroutine
-from gpupricer.backends.simd.events import drop_dividend, offer_exercise
+from gpupricer.backends.simd.events import DIVIDEND_ROWS, drop_dividend, offer_exercise
 from gpupricer.backends.simd.layout import lanes_for, padded, scratch
 from gpupricer.backends.simd.pack import Lanes, Rows, any_lane, columns, filled, larger, where
 from gpupricer.backends.simd.penalty import penalty
 from gpupricer.backends.simd.psor import psor, reduced_psor
 from gpupricer.backends.simd.stages import by_stages
 from gpupricer.backends.simd.sweeps import Grid, brennan_schwartz, projection
-from gpupricer.contracts import Floats, Ints
+from gpupricer.contracts import Floats, Ints, Mask
 from gpupricer.plans import NEVER, GridPlan, Legs, Marched, StageScheme
 
 _SOLVERS: dict[str, Callable[..., Any]] = {
@@ -28,19 +28,20 @@ _SOLVERS: dict[str, Callable[..., Any]] = {
 _LEG, _LEG_END, _STEP, _GROWTH, _DAMPED = range(5)
 
 
-def march_grid(plan: GridPlan) -> Marched:
+def march_grid(plan: GridPlan, cancelled: Mask) -> Marched:
     nodes, count = plan.values.shape
     lanes, scheme = lanes_for(count, nodes), plan.scheme
     arrays = (plan.values, plan.spots, plan.obstacle, plan.coverage, plan.operator, plan.is_american[None] * 1.0)
     values, *inputs = (padded(array, lanes) for array in arrays)
-    legs, iterations = padded(plan.legs, lanes, axis=0), np.empty((1, values.shape[1]))
-    space = scratch((len(Grid._fields) - 1, nodes), lanes), np.empty(nodes, dtype=np.int64), scratch((5,), lanes)
-    if isinstance(scheme, StageScheme):
-        _march_by(None, len(lanes))(lanes, values, *inputs, legs, scheme, iterations, *space)
-    else:
-        _march_by(scheme.solver, len(lanes))(
-            lanes, values, *inputs, legs, (np.array(scheme.stages), scheme.relaxation), iterations, *space
-        )
+    legs = padded(plan.legs, lanes, axis=0)
+    iterations = np.empty((1, values.shape[1]))
+    work = scratch((len(Grid._fields) - 1, nodes), lanes)
+    pinned = np.empty(nodes, dtype=np.int64)
+    clock = scratch((_DAMPED + 1,), lanes)
+    line = np.empty((DIVIDEND_ROWS, nodes))
+    march = _march_by(None if isinstance(scheme, StageScheme) else scheme.solver, len(lanes))
+    settings = scheme if isinstance(scheme, StageScheme) else (np.array(scheme.stages), scheme.relaxation)
+    march(lanes, values, *inputs, legs, settings, iterations, work, pinned, clock, line, cancelled)
     return Marched(values[:, :count], iterations[0, :count])
 
 
@@ -56,15 +57,16 @@ def _march_by(solver: str | None, width: int) -> Callable[..., None]:
     def march(
         lanes: Lanes, values: Floats, spots: Floats, obstacle: Floats, coverage: Floats, operator: Floats,
         is_american: Floats, legs: Legs, scheme: Any, iterations: Floats, work: Floats, pinned: Ints, clock: Floats,
+        line: Floats, cancelled: Mask,
     ) -> None:  # fmt: skip
         for first in range(0, len(legs), len(lanes)):
             grid = _load(lanes, first, values, obstacle, operator, is_american, work, pinned)
             time = columns(clock, 0, lanes)
             time[_LEG], time[_LEG_END] = -1.0, 0.0
             steps_taken, count = 0, filled(time, 0.0)
-            while True:
+            while not cancelled[0]:
                 if any_lane(time[_LEG_END] <= steps_taken):
-                    _turn_legs(steps_taken, first, legs, spots, obstacle, coverage, work, clock)
+                    _turn_legs(steps_taken, first, legs, spots, obstacle, coverage, work, clock, line)
                     if not any_lane(time[_LEG_END] < np.inf):
                         break
                 step = time[_STEP]
@@ -116,7 +118,7 @@ def _load(
 @subroutine
 def _turn_legs(
     steps_taken: int, first: int, legs: Legs, spots: Floats, obstacle: Floats, coverage: Floats, work: Floats,
-    clock: Floats,
+    clock: Floats, line: Floats,
 ) -> None:  # fmt: skip
     """Applies the events of the lanes whose leg is over, and starts their next. After its last, a lane stands still."""
     for lane in range(clock.shape[1]):
@@ -124,7 +126,7 @@ def _turn_legs(
         while clock[_LEG_END, lane] <= steps_taken:
             index = int(clock[_LEG, lane])
             if index >= 0 and legs[contract, index]["dividend"] > 0:
-                drop_dividend(values, spots[:, contract], legs[contract, index]["dividend"], work[5, :, 0])
+                drop_dividend(values, spots[:, contract], legs[contract, index]["dividend"], line)
             if index >= 0 and legs[contract, index]["exercisable"] > 0:
                 offer_exercise(values, obstacle[:, contract], coverage[:, contract])
             clock[_LEG, lane] = index + 1

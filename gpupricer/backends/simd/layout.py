@@ -1,5 +1,6 @@
 """Memory laid out for packs."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -30,5 +31,5 @@ def scratch(shape: tuple[int, ...], lanes: tuple[int, ...]) -> Floats:
     """An array of packs that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * len(lanes)
     raw = np.empty(size + _CACHE_LINE // 8)
-    start = -raw.__array_interface__["data"][0] % _CACHE_LINE // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE // 8
     return raw[start : start + size].reshape(*shape, len(lanes))

@@ -24,7 +24,9 @@ Rows: TypeAlias = Any  # a sequence of packs in memory
 Lanes: TypeAlias = tuple[int, ...]
 Typed: TypeAlias = tuple[Any, Callable[..., Any]] | None  # what an intrinsic returns: a signature and its emitter
 
-_DOUBLE, _INDEX, _WORD = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+_DOUBLE = ir.DoubleType()
+_INDEX = ir.IntType(32)
+_WORD = ir.IntType(64)
 
 
 class _Wide(types.Type):  # type: ignore[misc]

@@ -27,7 +27,10 @@ def start_step(grid: Grid, explicit: Pack) -> None:
     start, behind, here = 0, values[0], values[0]
     while start <= last:
         lower, main, upper = operator_row(grid, start)
-        lower, main, upper, stop = explicit * lower, 1.0 + explicit * main, explicit * upper, end_of_run(grid, start)
+        lower = explicit * lower
+        main = 1.0 + explicit * main
+        upper = explicit * upper
+        stop = end_of_run(grid, start)
         for node in range(start, stop):
             ahead = values[min(node + 1, last)]
             grid.right[node] = lower * behind + main * here + upper * ahead
@@ -53,7 +56,9 @@ def solve_pinned(grid: Grid, implicit: Pack, start: int) -> tuple[Flags, int]:
             passed_on = here - (before if node == start else values[node])
         if node == last - 1 or has_new_row(grid, node):
             lower, main, upper = operator_row(grid, node)
-            lower, main, upper = implicit * lower, 1.0 - implicit * main, implicit * upper
+            lower = implicit * lower
+            main = 1.0 - implicit * main
+            upper = implicit * upper
         behind = values[max(node - 1, 0)] + grid.ratios[max(node - 1, 0)] * passed_on
         values[node], obstacle, pinned = here, grid.obstacle[node], grid.pinned[node]
         if any_lane(here <= obstacle):
@@ -61,7 +66,9 @@ def solve_pinned(grid: Grid, implicit: Pack, start: int) -> tuple[Flags, int]:
             is_freed = main * (here + slack) - lower * behind - upper * ahead < grid.right[node]
             flips = to_bits(here < obstacle - slack) | (pinned & to_bits(is_freed))
             if flips:
-                grid.pinned[node], unsettled, first_flip = pinned ^ flips, unsettled | flips, node
+                grid.pinned[node] = pinned ^ flips
+                unsettled = unsettled | flips
+                first_flip = node
         # The change has died out. This node had to be checked all the same, because its neighbour has moved.
         if node < start and not any_lane(abs(passed_on) > SETTLED * (1.0 + abs(here))):
             break
@@ -81,7 +88,8 @@ def _eliminate(grid: Grid, implicit: Pack, start: int) -> None:
         # Along a run of free nodes with alike rows the pivot settles, and the division can be skipped.
         if node == start or has_new_row(grid, node) or any_lane(~is_pinned & (abs(ratio - ratio_used) > SETTLED)):
             lower, main, upper = operator_row(grid, node)
-            ratio_used, inverse = ratio, 1.0 / (1.0 - implicit * main - implicit * lower * ratio)
+            ratio_used = ratio
+            inverse = 1.0 / (1.0 - implicit * main - implicit * lower * ratio)
             carried, free_ratio = implicit * lower * inverse, implicit * upper * inverse
         ratio = grid.ratios[node] = where(is_pinned, 0.0, free_ratio)
         reduced = grid.right[node] * inverse + carried * reduced

@@ -13,7 +13,8 @@ inlined(relaxation_factor)
 
 @subroutine
 def psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
-    omega, iterations = _prepare(grid, implicit, explicit, relaxation), filled(implicit, 1.0)
+    omega = _prepare(grid, implicit, explicit, relaxation)
+    iterations = filled(implicit, 1.0)
     unsettled = iterations > 0
     for _ in range(relaxation.max_iterations):
         # A contract that has converged stands still, so that its result does not depend on its neighbours.
@@ -26,7 +27,8 @@ def psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> 
 
 @subroutine
 def reduced_psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
-    omega, iterations = _prepare(grid, implicit, explicit, relaxation), filled(implicit, 1.0)
+    omega = _prepare(grid, implicit, explicit, relaxation)
+    iterations = filled(implicit, 1.0)
     unsettled = iterations > 0
     for _ in range(relaxation.max_iterations):
         for _guess in range(GUESSING_SWEEPS):
@@ -59,7 +61,9 @@ def _sweep(grid: Grid, implicit: Pack, omega: Pack, tolerance: float) -> Pack:
         for node in range(colour, last + 1, 2):
             if node <= 2 or node == last or len(grid.main) > last:
                 lower, main, upper = operator_row(grid, node)
-                lower, main, upper = implicit * lower, 1.0 - implicit * main, implicit * upper
+                lower = implicit * lower
+                main = 1.0 - implicit * main
+                upper = implicit * upper
                 gain = omega / main
             here = values[node]
             residual = (

@@ -53,7 +53,9 @@ def eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> int:
     needs no division and touches one array. Returns the node at which they settled; later ones are not stored.
     """
     values, last = grid.values, len(grid.values) - 1
-    is_uniform, settled, node = len(grid.main) <= last, last, 0
+    is_uniform = len(grid.main) <= last
+    settled = last
+    node = 0
     behind = reduced = inverse = above = ratio = filled(implicit, 0.0)
     here = values[0]
     while node <= last:
@@ -63,7 +65,9 @@ def eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> int:
         above, previous_ratio = implicit * upper, ratio
         ratio = grid.ratios[node] = above * inverse
         scale, carried = explicit * inverse, below * inverse
-        from_behind, from_here, from_ahead = scale * lower, inverse + scale * main, scale * upper
+        from_behind = scale * lower
+        from_here = inverse + scale * main
+        from_ahead = scale * upper
         stop = node + 1
         if is_uniform and 1 < node < last and not any_lane(abs(ratio - previous_ratio) > SETTLED):
             settled, stop = node, last
@@ -77,7 +81,9 @@ def eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> int:
 
 @subroutine
 def brennan_schwartz(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
-    values, obstacle, last = grid.values, grid.obstacle, len(grid.values) - 1
+    values = grid.values
+    obstacle = grid.obstacle
+    last = len(grid.values) - 1
     settled = eliminate(grid, implicit, explicit)
     value = values[last] = larger(obstacle[last], values[last])
     ratio = grid.ratios[settled]
@@ -91,7 +97,8 @@ def brennan_schwartz(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) 
 @subroutine
 def projection(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
     values = grid.values
-    settled, value = eliminate(grid, implicit, explicit), filled(implicit, 0.0)
+    settled = eliminate(grid, implicit, explicit)
+    value = filled(implicit, 0.0)
     for node in range(len(values) - 1, -1, -1):
         value = values[node] + grid.ratios[min(node, settled)] * value
         values[node] = larger(grid.obstacle[node], value)

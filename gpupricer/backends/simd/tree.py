@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from gpupricer.backends.simd.compiler import inlined, kernel, subroutine
-from gpupricer.backends.simd.events import drop_dividend
+from gpupricer.backends.simd.events import DIVIDEND_ROWS, drop_dividend
 from gpupricer.backends.simd.layout import lanes_for, padded, scratch
 from gpupricer.backends.simd.pack import Lanes, Pack, Rows, any_lane, columns, larger, where
-from gpupricer.contracts import Floats, Ints
+from gpupricer.contracts import Floats, Ints, Mask
 from gpupricer.payoffs import ABOVE, BELOW, BETWEEN
 from gpupricer.plans import NEVER, TINY, Legs, TreePlan
 
@@ -19,7 +19,7 @@ _SHARES = _CASH + 3
 _LEG, _LEG_END, _LEVEL_LOWEST = range(3)
 
 
-def march_tree(plan: TreePlan) -> Floats:
+def march_tree(plan: TreePlan, cancelled: Mask) -> Floats:
     count, steps = len(plan.legs), len(plan.first) - 1
     lanes = lanes_for(count)
     lowest = plan.spot * np.exp(steps * plan.log_down + plan.first[-1] * plan.log_spacing)
@@ -28,26 +28,34 @@ def march_tree(plan: TreePlan) -> Floats:
     # The nodes of all levels share one array, with a spare node at each end.
     first, last = plan.first - plan.first[0] + 1, plan.last - plan.first[0] + 1
     work, state = scratch((int(last[-1]) + 2,), lanes), scratch((3,), lanes)
-    today, line = np.empty((last[0], terms.shape[1])), np.empty((len(work), 2))
-    _march(lanes, first, last, terms, plan.is_vanilla, padded(plan.legs, lanes, axis=0), today, work, state, line)
+    today = np.empty((last[0], terms.shape[1]))
+    line = np.empty((1 + DIVIDEND_ROWS, len(work)))
+    legs = padded(plan.legs, lanes, axis=0)
+    _march(lanes, first, last, terms, plan.is_vanilla, legs, today, work, state, line, cancelled)
     return today[:, :count]
 
 
 @kernel
 def _march(
     lanes: Lanes, first: Ints, last: Ints, table: Floats, is_vanilla: bool, legs: Legs,
-    today: Floats, work: Floats, states: Floats, line: Floats,
+    today: Floats, work: Floats, states: Floats, line: Floats, cancelled: Mask,
 ) -> None:  # fmt: skip
-    steps, values, state = len(first) - 1, columns(work, 0, lanes), columns(states, 0, lanes)
+    steps = len(first) - 1
+    values = columns(work, 0, lanes)
+    state = columns(states, 0, lanes)
     for column in range(0, len(legs), len(lanes)):
         terms = columns(table, column, lanes)
         spot = terms[_LOWEST]
         for node in range(first[steps], last[steps] + 1):
             values[node] = larger(TINY, _payoff(spot, terms))
             spot *= terms[_SPACING]
-        lowest, undo_down, undo_spacing = terms[_LOWEST], 1.0 / terms[_DOWN], 1.0 / terms[_SPACING]
+        lowest = terms[_LOWEST]
+        undo_down = 1.0 / terms[_DOWN]
+        undo_spacing = 1.0 / terms[_SPACING]
         state[_LEG], state[_LEG_END] = 0.0, 0.0
         for level in range(steps, -1, -1):
+            if cancelled[0]:
+                return
             if level < steps:
                 low, high = first[level + 1], last[level + 1]
                 values[low - 1] = values[low] + (values[low] - values[low + 1]) * undo_spacing
@@ -72,9 +80,11 @@ def _payoff(spot: Pack, terms: Rows) -> Pack:
 @inlined
 def _step_back(values: Rows, first: int, last: int, lowest: Pack, terms: Rows, is_vanilla: bool) -> None:
     down_weight, up_weight, spacing = terms[_DOWN_WEIGHT], terms[_UP_WEIGHT], terms[_SPACING]
-    is_american, down = terms[_IS_AMERICAN] > 0, values[first]
+    is_american = terms[_IS_AMERICAN] > 0
+    down = values[first]
     if is_vanilla:
-        cash, stock = where(is_american, terms[_CASH + BETWEEN], NEVER), terms[_SHARES + BETWEEN] * lowest
+        cash = where(is_american, terms[_CASH + BETWEEN], NEVER)
+        stock = terms[_SHARES + BETWEEN] * lowest
         for node in range(first, last + 1):
             up = values[node + 1]
             values[node] = larger(cash + stock, down_weight * down + up_weight * up)
@@ -94,8 +104,9 @@ def _turn_legs(
 ) -> None:  # fmt: skip
     """Applies the events that are due at this level, and notes when each lane's next one is."""
     for lane in range(states.shape[1]):
-        index, terms = int(states[_LEG, lane]), table[:, column + lane]
-        values, spots = level[:, lane], line[: len(level), 0]
+        index = int(states[_LEG, lane])
+        terms = table[:, column + lane]
+        values, spots = level[:, lane], line[0, : len(level)]
         while index < legs.shape[1] and legs[column + lane, index]["end"] <= steps_taken:
             leg = legs[column + lane, index]
             index += 1
@@ -105,7 +116,7 @@ def _turn_legs(
             for node in range(1, len(spots)):
                 spots[node] = spots[node - 1] * terms[_SPACING]
             if leg["dividend"] > 0:
-                drop_dividend(values, spots, leg["dividend"], line[:, 1])
+                drop_dividend(values, spots, leg["dividend"], line[1:])
             for node in range(len(spots) if leg["exercisable"] > 0 else 0):
                 piece = BELOW if spots[node] < terms[_STRIKE] else BETWEEN + (spots[node] > terms[_UPPER_STRIKE])
                 piece = BETWEEN if is_vanilla else piece

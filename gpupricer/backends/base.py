@@ -1,0 +1,63 @@
+"""The interface of a backend, which is all that the methods know of one."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import TypeAlias
+
+import numpy as np
+
+from gpupricer.contracts import Array, ArrayModule, Contracts, Floats, Ints
+from gpupricer.plans import BoundaryPlan, GridPlan, Held, Marched, TreePlan
+
+ChunkTask: TypeAlias = Callable[[Contracts, "Backend"], Floats]
+
+
+class Backend(ABC):
+    """Runs plans. An instance serves one call."""
+
+    xp: ArrayModule = np
+    threads: int = 1  # how many threads of the host it can keep busy
+    turn: "threading.Lock | None" = None  # if set, a thread holds it whenever it is not in a kernel
+    block_size: int = 1 << 14  # contracts that are checked and routed together
+
+    def __init__(self) -> None:
+        # Set from another thread when nobody waits for the result any more. It is an array so that kernels can see it.
+        self.cancelled = np.zeros(1, dtype=bool)
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What has run, for `Result.backend`."""
+
+    @abstractmethod
+    def chunk_size(self, nodes: int, work: int) -> int:
+        """How many contracts to plan and march together, if each keeps `nodes` and updates about `work` in all."""
+
+    @abstractmethod
+    def march_grid(self, plan: GridPlan) -> Marched: ...
+
+    @abstractmethod
+    def march_tree(self, plan: TreePlan) -> Array:
+        """The values at level 0."""
+
+    @abstractmethod
+    def solve_boundary(self, plan: BoundaryPlan) -> Held:
+        """Its terms come from the host and its results go back there, since they are few."""
+
+    def tree_footprint(self, first: Ints, last: Ints) -> int:
+        """The nodes for each contract that a tree with this band keeps in memory."""
+        return int((last - first).max()) + 1
+
+    def download(self, values: Array) -> Floats:
+        return np.asarray(values)
+
+    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
+        """Runs `task` on chunks of `contracts` and joins the results, whose last axis is the contracts."""
+        size, parts = self.chunk_size(nodes, work), []
+        for start in range(0, contracts.size, size):
+            if self.cancelled[0]:
+                raise CancelledError
+            parts.append(task(contracts.take(slice(start, start + size)) if size < contracts.size else contracts, self))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)

@@ -1,0 +1,1 @@
+"""The entry points that show more than a price."""

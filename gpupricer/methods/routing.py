@@ -1,0 +1,38 @@
+"""Sorts a batch into like contracts, and puts their values back in order."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpupricer.contracts import Contracts, Floats, Ints, Mask
+from gpupricer.methods.base import Job, Valuer
+
+
+def route(contracts: Contracts, job: Job, *routes: tuple[Mask | bool, Valuer | None]) -> Floats:
+    """Gives each contract to the first valuer whose mask has it. Those that meet `None`, or nothing, stay NaN."""
+    values = None
+    waiting = np.ones(contracts.size, dtype=bool)
+    for mask, valuer in routes:
+        chosen = (waiting & mask).nonzero()[0]
+        if not len(chosen):
+            continue
+        if valuer is not None and len(chosen) == contracts.size:
+            return valuer(contracts, job)
+        if valuer is not None:
+            values = job.blank(contracts) if values is None else values
+            for row, found in zip(values, valuer(contracts.take(chosen), job), strict=True):
+                row[chosen] = found  # much faster than indexing both axes at once
+        waiting[chosen] = False
+    return job.blank(contracts) if values is None else values
+
+
+def in_groups(contracts: Contracts, keys: Ints | Mask, value: Callable[..., Floats]) -> Floats:
+    """Calls `value(group, *key)` for each set of contracts that share a column of `keys`."""
+    if (keys == keys[:, :1]).all():
+        return value(contracts, *keys[:, 0].tolist())
+    order = np.lexsort(keys)
+    starts = np.flatnonzero((keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)) + 1
+    groups = [value(contracts.take(group), *keys[:, group[0]].tolist()) for group in np.split(order, starts)]
+    values = np.empty((len(groups[0]), contracts.size))
+    values[:, order] = np.concatenate(groups, axis=1)
+    return values

@@ -1,0 +1,56 @@
+"""Why a contract has no number."""
+
+from collections.abc import Collection, Mapping
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpupricer.contracts import Ints, Mask
+
+
+class Status(IntEnum):
+    """Why a contract has no number, or `OK` if it has one."""
+
+    OK = 0
+    MISSING_INPUT = 1
+    INVALID_INPUT = 2
+    EXPIRED = 3
+    UNSUPPORTED = 4
+    UNSTABLE = 5
+    NOT_CONVERGED = 6
+    NO_QUOTE = 7
+    BELOW_BOUND = 8
+    ABOVE_BOUND = 9
+    INDETERMINATE = 10
+
+
+class Failure(NamedTuple):
+    """Contracts that failed for one reason. Their messages are only formatted when somebody reads them."""
+
+    rows: Ints
+    status: Status
+    template: str
+    details: Mapping[str, NDArray[Any]]
+
+    def message(self, index: int) -> str:
+        return self.template.format(**{name: values.item(index) for name, values in self.details.items()})
+
+
+class Failures(list[Failure]):
+    def add(self, rows: Ints, failed: Mask, status: Status, template: str, **details: Any) -> None:
+        """Records the `rows` that `failed`. Each detail is a field of `template`, with a value for every row."""
+        if failed.any():
+            kept = {name: np.broadcast_to(values, failed.shape)[failed] for name, values in details.items()}
+            self.append(Failure(rows[failed], status, template, kept))
+
+    def raise_first(self, shape: tuple[int, ...], statuses: Collection[Status] = tuple(Status)) -> None:
+        if not (raising := [failure for failure in self if failure.status in statuses]):
+            return
+        failure = min(raising, key=lambda failure: int(failure.rows.min()))
+        index = int(failure.rows.argmin())
+        position = tuple(int(axis) for axis in np.unravel_index(failure.rows[index], shape or (1,)))
+        contract = position[0] if len(position) == 1 else position
+        hint = " To price the other contracts, pass errors='coerce'." if np.prod(shape) > 1 else ""
+        raise ValueError(f"contract {contract}: {failure.message(index)}.{hint}")
