@@ -67,6 +67,16 @@ def test_quotes_just_above_the_exercise_value():
     assert ((below < quotes) & (quotes < above)).all()
 
 
+def test_a_first_guess_at_vega_that_is_three_times_too_high():
+    terms = {"kind": "call", "spot": 100, "strike": 92.695887, "expiry": 0.014726, "rate": 0.056111}
+    terms["dividend_yield"] = 0.051473
+    volatility = np.linspace(0.145, 0.2, 56)
+    quotes = gp.price(**terms, volatility=volatility, method=gp.AndersenLake(20, 20, 18, 120)).price
+    found = gp.implied_volatility(price=quotes, **terms)
+    assert found.ok[-10:].all()
+    assert abs(found.volatility - volatility)[found.ok].max() < 5e-4
+
+
 def test_a_named_method_is_inverted_itself():
     quote = gp.price(**PUT, volatility=0.4, method=gp.Binomial(20)).price
     assert gp.implied_volatility(price=quote, **PUT, method=gp.Binomial(20)).volatility == pytest.approx(0.4, abs=1e-4)

@@ -159,15 +159,18 @@ def _learn(state: _State, trial: _Trial) -> _State:
     """Narrows the bracket, and takes the secant for vega wherever the prices' errors do not drown it."""
     volatility, (last_volatility, last_miss, last_error) = state.volatility, state.last
     run, rise = volatility - last_volatility, trial.miss - last_miss
-    noise = (trial.error + last_error) / np.abs(rise)
+    blur, expected = trial.error + last_error, state.vega * run
+    noise = blur / np.abs(rise)
     doubt = noise + np.abs(run) / volatility + np.abs(rise) / state.wanted / 4
     is_measured = (noise < 0.5) & (rise * run > 0) & trial.has_time_value
-    is_measured &= (doubt < state.doubt) | (doubt > 2 * noise)
+    # A vega that these two prices contradict is not trusted again, even if they are too blurred to replace it.
+    is_wrong = trial.has_time_value & (np.abs(rise - expected) > blur + state.doubt * np.abs(expected))
+    is_measured &= (doubt < state.doubt) | (doubt > 2 * noise) | is_wrong
     return state._replace(
         low=np.where(trial.residual < -trial.error, volatility, state.low),
         high=np.where(trial.residual > trial.error, volatility, state.high),
         vega=np.where(is_measured, rise / run, state.vega),
-        doubt=np.where(is_measured, doubt, state.doubt),
+        doubt=np.where(is_measured, doubt, state.doubt + is_wrong),
         last=np.where(trial.has_time_value, [volatility, trial.miss, trial.error], state.last),
     )
 
