@@ -77,6 +77,16 @@ def test_a_first_guess_at_vega_that_is_three_times_too_high():
     assert abs(found.volatility - volatility)[found.ok].max() < 5e-4
 
 
+def test_short_steps_add_up_to_one_that_measures_vega():
+    terms = {"kind": "put", "spot": 450, "strike": np.linspace(515, 525, 41), "expiry": 2.34, "rate": 0.053}
+    terms["dividends"] = [(0.002, 1.58), (0.25, 1.9)]
+    quotes = gp.price(**terms, volatility=0).price + 0.034
+    found = gp.implied_volatility(price=quotes, **terms).volatility
+    fine = gp.CrankNicolson(3000, 600)
+    below, above = (gp.price(**terms, volatility=found + step, method=fine).price for step in (-5e-4, 5e-4))
+    assert ((below < quotes) & (quotes < above)).all()
+
+
 def test_a_named_method_is_inverted_itself():
     quote = gp.price(**PUT, volatility=0.4, method=gp.Binomial(20)).price
     assert gp.implied_volatility(price=quote, **PUT, method=gp.Binomial(20)).volatility == pytest.approx(0.4, abs=1e-4)

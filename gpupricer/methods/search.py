@@ -23,6 +23,7 @@ from gpupricer.methods.boundary import has_one_boundary
 from gpupricer.status import Failures, Status
 
 _FROM_LAST_STEP = 1e-4
+_LOW_VOLATILITY = 0.06  # a first guess below this that finds no time value is usually far too low
 _PINNED = 4.5e-4  # a volatility this near to both ends of its bracket needs no slope to be sure
 _ROUGH_TOLERANCE, _MOST_PASSES = 2e-4, 60
 # The least error that is asked of a price: a grid's cost grows fast, so there it follows the tolerance.
@@ -45,7 +46,7 @@ class _State(NamedTuple):
     high: Floats
     vega: Floats
     doubt: Floats  # vega's relative error
-    last: Floats  # (volatility, miss, error) of the last pass that found time value, as three rows
+    last: Floats  # (volatility, miss, error) of an earlier pass that found time value, as three rows
 
     def take(self, index: Ints) -> "_State":
         return _State._make(field.take(index, axis=-1, mode="clip") for field in self)
@@ -98,13 +99,18 @@ def _start(contracts: Contracts, quotes: Floats, floor: Floats) -> _State:
         floor=floor / unit,
         wanted=wanted / unit,
         volatility=volatility,
-        affordable=np.minimum(_ROUGH_TOLERANCE, wanted / unit / 8),
+        affordable=_rough_error(wanted / unit),
         low=np.zeros(size),
         high=np.full(size, np.inf),
         vega=black.vega(volatility) / unit,
         doubt=np.where(np.abs(gap) <= wanted / 4, 0.3, np.inf),
         last=np.full((3, size), np.nan),
     )
+
+
+def _rough_error(wanted: Floats) -> Floats:
+    """What a price may be off by while the search is only finding its bearings."""
+    return np.minimum(_ROUGH_TOLERANCE, wanted / 8)
 
 
 def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> tuple[_State, Mask, Mask]:
@@ -125,9 +131,10 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
     refuse_too_high(contracts, is_too_high, quotes, job)
     job.failures.extend(trial.failures)
 
+    affordable = np.minimum(np.abs(trial.residual), state.wanted) * np.minimum(state.doubt, 1) / 40
     state = state._replace(
         volatility=_next_volatility(state, trial, step, is_solved),
-        affordable=np.minimum(np.abs(trial.residual), state.wanted) * np.minimum(state.doubt, 1) / 40,
+        affordable=np.maximum(affordable, _rough_error(state.wanted) * ~trial.has_time_value),
     )
     return state, is_solved, is_flat | is_too_high | ~np.isfinite(trial.residual)
 
@@ -136,7 +143,9 @@ def _try(method: Method, contracts: Contracts, state: _State, job: Job) -> _Tria
     is_in_money = state.floor > 0
     on_grid = _FINEST_SHARE_OF_TOLERANCE * contracts.tolerance * ~has_one_boundary(contracts)
     finest = np.maximum(np.maximum(on_grid, _FINEST_IN_THE_MONEY) * is_in_money, _FINEST_OUT_OF_THE_MONEY)
-    needed = np.fmax(np.minimum(0.6 * contracts.tolerance, 0.8 * FROM_PRICING * state.vega), finest)
+    needed = np.minimum(0.6 * contracts.tolerance, 0.8 * FROM_PRICING * state.vega)
+    # Vega can only be measured from prices whose errors are well below the time value.
+    needed = np.fmax(np.where(state.doubt < 0.5, needed, np.minimum(needed, state.wanted / 50)), finest)
     is_rough = state.affordable > 3 * needed
     asked = np.where(is_rough, state.affordable, needed)
 
@@ -166,12 +175,14 @@ def _learn(state: _State, trial: _Trial) -> _State:
     # A vega that these two prices contradict is not trusted again, even if they are too blurred to replace it.
     is_wrong = trial.has_time_value & (np.abs(rise - expected) > blur + state.doubt * np.abs(expected))
     is_measured &= (doubt < state.doubt) | (doubt > 2 * noise) | is_wrong
+    # Otherwise the older point stays, so that many short steps add up to one that can be measured.
+    is_kept = ~trial.has_time_value | ((noise >= 0.5) & (last_error < 2 * trial.error))
     return state._replace(
         low=np.where(trial.residual < -trial.error, volatility, state.low),
         high=np.where(trial.residual > trial.error, volatility, state.high),
         vega=np.where(is_measured, rise / run, state.vega),
         doubt=np.where(is_measured, doubt, state.doubt + is_wrong),
-        last=np.where(trial.has_time_value, [volatility, trial.miss, trial.error], state.last),
+        last=np.where(is_kept, state.last, [volatility, trial.miss, trial.error]),
     )
 
 
@@ -209,5 +220,6 @@ def _next_volatility(state: _State, trial: _Trial, step: Floats, is_solved: Mask
     is_probed = (state.doubt > 0.5) & (probed > low) & (probed < high) & ~is_solved
     proposal = np.minimum(np.maximum(np.where(is_probed, probed, volatility + step), volatility / 3), volatility * 2)
     if len(astray := (~((proposal >= low) & (proposal <= high) & trial.has_time_value)).nonzero()[0]):
-        proposal[astray] = np.where(high < np.inf, (low + high) / 2, 1.3 * volatility)[astray]
+        climb = np.where(volatility < _LOW_VOLATILITY, 2.5, 1.3) * volatility
+        proposal[astray] = np.where(high < np.inf, (low + high) / 2, climb)[astray]
     return np.minimum(proposal, HIGHEST_VOLATILITY)
