@@ -56,6 +56,22 @@ def test_a_rate_next_to_the_yield_and_a_spot_by_the_boundary(tolerance):
     assert error(gp.price(**terms_of(rows), tolerance=tolerance).price, expected, rows).max() < tolerance
 
 
+def test_a_drift_that_leaves_the_premium_in_a_thin_layer():
+    volatility = np.geomspace(0.002, 0.02, 200)
+    power = 2 * 0.3 / volatility**2  # Merton's perpetual put, which these are as good as
+    expected = 100 / (1 + power) * (1 + 1 / power) ** -power
+    found = gp.price(**PUT | {"volatility": volatility, "rate": 0.3}, greeks=True)
+    assert found.price == pytest.approx(expected, abs=1e-3)
+    assert found.delta == pytest.approx(-power * expected / 100, abs=1e-3)
+
+
+def test_an_exercised_put_under_a_strong_drift_has_its_payoffs_greeks():
+    terms = PUT | {"spot": np.geomspace(1, 95, 50), "volatility": np.geomspace(0.001, 0.1, 40)[:, None], "rate": 0.3}
+    found = gp.price(**terms, greeks=True)
+    assert found.delta == pytest.approx(-1)
+    assert not np.any([found.gamma, found.vega, found.theta, found.rho])
+
+
 def test_a_yield_so_negative_that_the_boundary_method_cancels():
     terms = PUT | {"strike": 183, "expiry": 44, "volatility": 1, "rate": 0.133, "dividend_yield": -0.5}
     assert gp.price(**terms).price == pytest.approx(gp.price(**terms | {"expiry": np.inf}).price, abs=183e-5)

@@ -15,6 +15,9 @@ from gpupricer.plans import DEVIATION, RATE, YIELD
 # Vega and rho are differences of the premium, so they need it to this share of the deviation and of the rate.
 _GREEK_SHARE_OF_DEVIATION = 2e-4
 _GREEK_SHARE_OF_RATE = 2e-3
+_MOST_DRIFT_FOR_PASTING = 0.7  # in deviations
+_WITHOUT_PASTING = np.flatnonzero([not sizes.smooth_pasting for sizes in calibration.TIERS])
+_NEXT_WITHOUT_PASTING = _WITHOUT_PASTING[np.searchsorted(_WITHOUT_PASTING, range(len(calibration.TIERS)))]
 _LADDER = (
     Sizes(16, 18, 20, 110, False),
     Sizes(25, 30, 28, 190, False),
@@ -61,7 +64,11 @@ def _tiers_for_greeks(terms: Floats, tolerance: Floats) -> Ints:
     rate_scale = np.minimum(earning, 0.6 * np.abs(rate - dividend_yield) + 0.15 * deviation * earning)
     needed = np.minimum(_GREEK_SHARE_OF_DEVIATION * deviation, _GREEK_SHARE_OF_RATE * rate_scale)
     tiers = calibration.tiers_for(terms, np.minimum(needed, tolerance))
-    return np.maximum(tiers, ~tiers)
+    tiers = np.maximum(tiers, ~tiers)
+    # Smooth pasting can diverge under a strong drift and still give the right price, far from the boundary.
+    drifting = (np.abs(rate - dividend_yield) > _MOST_DRIFT_FOR_PASTING * deviation).nonzero()
+    tiers[drifting] = _NEXT_WITHOUT_PASTING[tiers[drifting]]
+    return tiers
 
 
 def _by_ladder(contracts: Contracts, backend: Backend, greeks: bool) -> Floats:

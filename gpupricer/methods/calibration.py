@@ -44,6 +44,9 @@ SHAPE = (len(DEVIATION_OCTAVES), len(FLOW_OCTAVES), BALANCES, DISTANCES)
 _CELLS = math.prod(SHAPE)
 DISTANCE_STEP = 2 / 3
 BOUNDARY_PLACE = 1.5  # in the middle of the second step
+# A drift of more deviations away from the boundary leaves all the premium in a layer too thin for the table's draws.
+# Such a put is worth as much as a perpetual one.
+_MOST_ESCAPE = 7
 # The table has a tier for each cell at each of these tolerances.
 _LOOSEST_DECADE, _DECADES, _PER_DECADE = 3, 9, 3
 TOLERANCES = 10 ** -(_LOOSEST_DECADE + np.arange(_DECADES * _PER_DECADE + 1) / _PER_DECADE)
@@ -73,6 +76,7 @@ def _cells_of(terms: Floats) -> Array:
     distance = truncated(clamped((terms[LOG_SPOT] - boundary) / step + BOUNDARY_PLACE, 0, DISTANCES - 1))
     cell = ((deviation * len(FLOW_OCTAVES) + flow) * BALANCES + balance) * DISTANCES + distance
     is_inside = (deviation < len(DEVIATION_OCTAVES)) & (flow < len(FLOW_OCTAVES))
+    is_inside &= rate - terms[YIELD] < _MOST_ESCAPE * terms[DEVIATION]
     return _CELLS + (cell - _CELLS) * is_inside
 
 
