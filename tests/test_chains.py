@@ -65,6 +65,13 @@ def test_dividends_from_a_file(tmp_path):
     assert from_file.price[0] < from_file.price[1] - 0.5
 
 
+@pytest.mark.parametrize(("row", "words"), [("05/06/2025,1", "month first; write it as"), ("2025-05-06,", "amount ''")])
+def test_a_bad_file_of_dividends_is_named(tmp_path, row, words):
+    (tmp_path / "paid.csv").write_text(f"ex_date,amount\n{row}\n")
+    with pytest.raises(gp.ChainError, match=f"paid.csv: .*{words}"):
+        gp.price_chain(DATED, dividends=tmp_path / "paid.csv")
+
+
 def test_a_rate_curve_is_linear_between_its_tenors():
     rate = 0.04 + (109 / 365 - 0.25) / 0.75 * 0.02
     priced = gp.price_chain(DATED, rate={"3m": 0.04, 1: 0.06})

@@ -68,6 +68,7 @@ def test_real_files(name):
         CLEAN.replace("1200", "１２００").replace("put", "ｐｕｔ"),
         "```csv\n" + CLEAN.replace("note\n", "note\n,(USD),(USD),,,,(USD),\n") + "```",
         CLEAN.replace(",", " , "),
+        CLEAN.replace("note\n", "note\n,-,-,,,-,-,\n").replace("2025-03-21", '"20,250,321"'),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", ";").replace(".", ",").replace("1200", "1.200").replace("1201", "1.201"),
         CLEAN.replace("1201.5", '"$1,201.50"').replace("0.255", "25.5%").replace("0.26", "26 %"),
@@ -89,6 +90,17 @@ def test_the_same_however_it_was_saved(content):
         ["put", 1201.5, 1150.5, 109 / 365, 0.26, 14, "x"],
     ]
     assert read(content)[TERMS].to_numpy().tolist() == expected
+
+
+def test_a_guessed_code_page_is_noted_and_can_be_named():
+    content = CLEAN.replace("café", "кафе").encode("cp1251")
+    assert "--encoding" in read(content).attrs["assumptions"][0]
+    assert read(content, encoding="cp1251").note[0] == "кафе"
+
+
+def test_a_vendors_fractions_are_not_in_doubt():
+    content = (Path(__file__).parent / "layouts" / "cboe.csv").read_text()
+    assert read(content.replace("0.25", "7.5").replace("0.26", "8.5")).volatility.tolist() == [7.5, 8.5]
 
 
 def test_excel(tmp_path):

@@ -24,6 +24,7 @@ COLUMNS = (
     "kind", "spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "dividends", "exercise",
     "exercise_times", "upper_strike", "payout", "symbol", "expiration", "as_of", "bid", "ask", "last",
 )  # fmt: skip
+_SETTLES_DATES = "say which with day_first=True or False (--day-first or --month-first), or "
 _QUOTES = ("bid", "ask", "last")
 _NUMBERS = ("spot", "strike", "expiry", "days", "upper_strike", "payout", *_QUOTES)
 
@@ -39,7 +40,7 @@ class Conversion:
         numeric = [column for meaning, column in self.cells.items() if meaning in (*_NUMBERS, *FRACTIONS)]
         self.decimal = hints.decimal or decimal_mark(numeric, sheet.delimiter)
         self.errors: dict[int, str] = {}
-        self.assumptions = [] if layout is PLAIN else [f"layout: {layout.vendor}"]
+        self.assumptions = [*sheet.assumptions, *([] if layout is PLAIN else [f"layout: {layout.vendor}"])]
         self._fill_gaps(file_name)
 
     def _fill_gaps(self, file_name: str) -> None:
@@ -127,6 +128,8 @@ class Conversion:
             return True
         if is_ours and len(np.unique(values > refused)) == 1:
             return False
+        if name == "volatility" and self.layout is not PLAIN and np.median(values) <= refused:
+            return False  # this vendor's are fractions, and those of the last day can be that large
         raise ChainError(
             f"column {header!r} has values such as {values.min():g}, which could be percentages or fractions; say "
             f"which with percent={{{name!r}: True}} or False (--percent {name} or --fraction {name})"
@@ -146,7 +149,7 @@ class Conversion:
         day_first = self.hints.day_first
         if day_first is None:
             spelt = (text for _, column in texts.values() for text in column)
-            day_first = is_day_first(spelt, False if self.layout.is_month_first else None)
+            day_first = is_day_first(spelt, False if self.layout.is_month_first else None, _SETTLES_DATES)
         # A chain has few combinations of dates and market, so each is worked out once.
         sizes = [len(column) for _, column in texts.values()] + [len(MARKETS)]
         combination, keys = pd.factorize(np.ravel_multi_index([*(index for index, _ in texts.values()), market], sizes))

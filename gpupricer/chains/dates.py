@@ -10,6 +10,7 @@ from dateutil import parser
 from gpupricer.chains import ChainError
 
 _NUMERIC = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
+_GROUPED = re.compile(r"\d\d([,. '])\d{3}\1\d{3}")  # 20250131, as a spreadsheet may show it
 _ZONES = {
     name: ZoneInfo(zone)
     for names, zone in {
@@ -29,6 +30,8 @@ _DEFAULTS = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 2))
 def parse_moment(text: str, day_first: bool = False) -> dt.datetime | None:
     """The moment that `text` names, or None. Midnight stands for a date with no time of day."""
     text = text.strip().lstrip("'")
+    if _GROUPED.fullmatch(text):
+        text = re.sub(r"\D", "", text)
     try:
         moment = _from_number(float(text)) if re.fullmatch(r"\d+(\.\d*)?", text) else _from_words(text, day_first)
         return moment if moment is not None and 1900 < moment.year < 2200 and moment.isoformat() else None
@@ -36,7 +39,7 @@ def parse_moment(text: str, day_first: bool = False) -> dt.datetime | None:
         return None
 
 
-def is_day_first(texts: Iterable[str], usual: bool | None) -> bool:
+def is_day_first(texts: Iterable[str], usual: bool | None = None, remedy: str = "") -> bool:
     """Whether 01/02/2024 is in February, going by the dates that can only be read one way, or else by `usual`."""
     matches = [match for text in texts if (match := _NUMERIC.match(text.lstrip("'")))]
     day_first = sum(int(match[1]) > 12 >= int(match[3]) for match in matches)
@@ -46,10 +49,7 @@ def is_day_first(texts: Iterable[str], usual: bool | None) -> bool:
         return bool(day_first)
     if not day_first and (doubtful[2] == "." or usual is not None):
         return doubtful[2] == "." or bool(usual)
-    raise ChainError(
-        f"the date {doubtful[0]!r} could have its day or its month first; "
-        "say which with day_first=True or False (--day-first or --month-first), or write dates as 2025-01-31"
-    )
+    raise ChainError(f"the date {doubtful[0]!r} could have its day or its month first; {remedy}write it as 2025-01-31")
 
 
 def _from_number(number: float) -> dt.datetime | None:

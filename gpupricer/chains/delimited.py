@@ -15,6 +15,8 @@ from gpupricer.chains.sheet import MOST_TITLE_ROWS, Row, Sheet, find_header, no_
 
 LONGEST_LINE = 1 << 20
 _DELIMITERS = ",;\t|"
+_DAMAGED_UTF8 = "the text is UTF-8 with stray bytes, which were replaced"
+_WINDOWS_TEXT = "the text is not Unicode, and was read as Windows-1252 (--encoding changes it)"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,8 +25,9 @@ _MARKS = {
 }
 
 
-def as_utf8(data: bytes, encoding: str | None) -> bytes:
-    """By default, text that is not Unicode is taken as Windows-1252. Digits are alike in all code pages."""
+def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
+    """The text, and what was assumed. By default what is not Unicode is Windows-1252; digits are alike in all."""
+    assumptions: tuple[str, ...] = ()
     opening = data[:2000]
     encoding = encoding or next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     for start, name in enumerate(("utf-16-be", "utf-16-le")):
@@ -41,9 +44,10 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
         damaged = data.decode(errors="replace")  # UTF-8 with a stray byte still has more good letters than bad
         is_utf8 = len(damaged) - len(damaged.encode("ascii", errors="ignore")) > 2 * damaged.count("\ufffd")
         data = (damaged if is_utf8 else data.decode("cp1252", errors="replace")).encode()
+        assumptions = (_DAMAGED_UTF8 if is_utf8 else _WINDOWS_TEXT,)
     if b"\0" in data or len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 20:
         raise ChainError("it is a binary file; give CSV, TSV, gzipped text, Excel, Parquet or JSON")
-    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), assumptions
 
 
 def read_delimited(data: bytes, mapped: Collection[str]) -> Sheet:

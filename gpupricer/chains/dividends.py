@@ -15,7 +15,7 @@ from gpupricer.chains.markets import DAY, DAYS_PER_YEAR, MARKETS, Moments, years
 from gpupricer.chains.numbers import parse_number
 from gpupricer.chains.schedules import entries_of, factorized
 from gpupricer.chains.sheet import distinct
-from gpupricer.chains.sources import load_sheet
+from gpupricer.chains.sources import Source, load_sheet
 from gpupricer.contracts import Floats, Ints
 
 _MOST_YEARS = 1000  # a larger number is a date, such as 20250131
@@ -66,8 +66,13 @@ class Dividends(NamedTuple):
 
 def parse_dividends(given: Any) -> Dividends:
     """From pairs, a mapping of dates to amounts, a mapping by symbol of either, a frame or a file."""
-    if isinstance(given, str | os.PathLike | pd.DataFrame):
-        given = _dividend_table(given)
+    if isinstance(given, str | os.PathLike):
+        try:
+            return parse_dividends(_read_table(given))
+        except ChainError as error:
+            raise ChainError(f"the dividends file {given}: {error}") from None
+    if isinstance(given, pd.DataFrame):
+        given = _schedules_in(given)
     is_by_symbol = isinstance(given, Mapping) and not any(isinstance(v, numbers.Real) for v in given.values())
     try:
         schedules = [_pairs(schedule) for schedule in (given.values() if is_by_symbol else [given])]
@@ -102,14 +107,14 @@ def _years_or_date(when: object) -> float | np.datetime64:
     text = str(when)
     if (years := parse_number(text.replace(",", "."))) is not None and not years > _MOST_YEARS:
         return years
-    if (moment := parse_moment(text, is_day_first([text], None))) is None:
+    if (moment := parse_moment(text, is_day_first([text]))) is None:
         raise ChainError(f"dividends has the time {when!r}; give years, or an ex-date such as 2025-01-31")
     return np.datetime64(moment.date())
 
 
 def _amount(amount: object) -> float:
     for decimal in ".,":
-        if (value := parse_number(str(amount), decimal)) is not None:
+        if (value := parse_number(str(amount), decimal)) is not None and not np.isnan(value):
             return value
     raise ChainError(f"dividends has the amount {amount!r}; give a number")
 
@@ -126,16 +131,15 @@ def _padded(schedules: list[list[tuple[Any, float]]], symbols: tuple[str, ...] |
     return Dividends(symbols, years, dates, amounts)
 
 
-def _dividend_table(given: Any) -> Any:
+def _read_table(path: Source) -> pd.DataFrame:
+    sheet = load_sheet(path, {name for names in _DIVIDEND_COLUMNS.values() for name in names}, None)
+    cells = (np.array(texts)[index] for index, texts in map(distinct, sheet.columns))
+    table = pd.DataFrame(dict(zip(sheet.names, cells, strict=True)))
+    return table[(table != "").any(axis=1)]
+
+
+def _schedules_in(given: pd.DataFrame) -> Any:
     """Pairs, or pairs by symbol, from a table with the columns ex_date, amount and perhaps symbol."""
-    if not isinstance(given, pd.DataFrame):
-        try:
-            sheet = load_sheet(given, {name for names in _DIVIDEND_COLUMNS.values() for name in names}, None)
-        except ChainError as error:
-            raise ChainError(f"the dividends file {given}: {error}") from None
-        cells = (np.array(texts)[index] for index, texts in map(distinct, sheet.columns))
-        given = pd.DataFrame(dict(zip(sheet.names, cells, strict=True)))
-        given = given[(given != "").any(axis=1)]
     present = {normalised(str(name)): name for name in given.columns}
     found = {
         meaning: given[present[name]]
@@ -146,7 +150,7 @@ def _dividend_table(given: Any) -> Any:
     if not found.keys() >= {"ex_date", "amount"}:
         raise ChainError("a table of dividends needs the columns ex_date and amount, and may have symbol")
     texts = list(map(str, found["ex_date"]))
-    day_first = is_day_first(texts, None)
+    day_first = is_day_first(texts)
     pairs = [
         (parse_moment(text, day_first) or text, amount) for text, amount in zip(texts, found["amount"], strict=True)
     ]

@@ -120,7 +120,7 @@ def as_floats(values: Any, rows: int) -> Floats:
 def _moments(name: str, given: Any, market: Ints) -> Moments:
     index, values = pd.factorize(pd.Series(given))
     texts = list(map(str, values))
-    day_first = is_day_first(texts, None)
+    day_first = is_day_first(texts)
     parsed = [parse_moment(text, day_first) for text in texts]
     if not np.ndim(given) and not any(parsed):
         raise ChainError(f"{name} is {given!r}; give a date such as 2025-01-31")

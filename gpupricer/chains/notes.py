@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from gpupricer.chains.layouts import normalised
 from gpupricer.chains.numbers import plain_numbers
-from gpupricer.chains.sheet import Column, Sheet
+from gpupricer.chains.sheet import Column, Sheet, is_blank
 
 _STRIKE_OR_SYMBOL = r"^\W{0,4}(\w{3} ?)?\d[^A-Za-z]*(\w{3})?\s*$|\d[CPcp]\d|\d-[CPcp]"
 _RULER_OR_UNIT = re.compile(r"[-=_*+ ]{3,}|```\w*|[(\[]\D*[)\]]")
@@ -41,9 +41,9 @@ def without_notes(sheet: Sheet, key: Column) -> Sheet:
 
 def _is_note(row: list[str], has_key: bool, names: list[str], samples: list[list[str]]) -> bool:
     filled = [(cell, sample) for cell, sample in zip(row, samples, strict=True) if cell]
-    if not filled or (
-        _TOTAL.match(filled[0][0]) and not any(cell.lower() in ("c", "p", "call", "put") for cell in row)
-    ):
+    if all(is_blank(cell) for cell, _ in filled):
+        return True
+    if _TOTAL.match(filled[0][0]) and not any(cell.lower() in ("c", "p", "call", "put") for cell in row):
         return True
     if has_key:
         return False

@@ -24,6 +24,7 @@ class Sheet(NamedTuple):
     titles: Sequence[Row] = ()
     damage: dict[int, str] = {}  # by line: why its cells cannot be trusted  # noqa: RUF012
     delimiter: str = ""
+    assumptions: tuple[str, ...] = ()
     is_typed: bool = False  # its columns have their own types, and every row is a contract
 
 

@@ -38,9 +38,10 @@ def load_sheet(source: Source, mapped: Collection[str], encoding: str | None) ->
         return _read_excel(data, mapped)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ChainError("it is in Excel's old .xls format; save it as .xlsx or CSV")
-    data = as_utf8(data, encoding)
+    data, assumptions = as_utf8(data, encoding)
     opening = b"".join(data[:200].split())
-    return _read_json(data) if opening.startswith((b"{", b"[{", b"[]")) else read_delimited(data, mapped)
+    sheet = _read_json(data) if opening.startswith((b"{", b"[{", b"[]")) else read_delimited(data, mapped)
+    return sheet._replace(assumptions=assumptions)
 
 
 def _load_bytes(source: Source) -> bytes:
