@@ -6,11 +6,12 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import print_table, table, timed
+from timing import print_table, table, terms_of, timed
 
 import gpupricer as gp
 
@@ -47,6 +48,25 @@ def in_memory():
     yield "the same: memory for each further contract, with inputs", f"{(large - small) / 9e6:.0f} bytes"
 
 
+def working_memory():
+    """The most that any of these calls allocates beyond its inputs and outputs."""
+    peaks = []
+    for name, count, options in [
+        ("vanilla", 10**6, {"greeks": True}),
+        ("vanilla", 30_000, {"method": "crank-nicolson"}),
+        ("vanilla", 30_000, {"method": "binomial"}),
+        ("dividends", 30_000, {}),
+    ]:
+        terms = {term: np.resize(values, (count, *values.shape[1:])) for term, values in terms_of(table(name)).items()}
+        tracemalloc.start()
+        result = gp.price(**terms, **options, threads=64)
+        kept, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        assert result.ok.all()
+        peaks.append(peak - kept)
+    yield "Memory beyond the inputs and outputs, with 64 threads", f"{max(peaks) / 1e6:.0f} MB"
+
+
 def write_files(folder, files, rows):
     folder.mkdir()
     chain = table("vanilla").drop(columns=["dividends", "value"]).sample(rows, replace=True, random_state=0)
@@ -59,7 +79,7 @@ def through_dask(folder):
     whole, work = command("price large/*.parquet -o a/ --workers 2 --memory-limit 1GB", folder)
     assert len(pd.read_parquet(folder / "a", columns=["price"]).dropna()) == 10**7
     yield "Ten million, Parquet to Parquet, two workers of 1 GB", f"{whole:.0f} s, of which {work:.0f} s of work"
-    write_files(folder / "slow", 20, 12_000)
+    write_files(folder / "slow", 40, 12_000)
     runs = enumerate(("--threads 1", "--workers 1", "--workers 2"))
     line = "price slow/*.parquet --method crank-nicolson"
     command(f"{ONE} --method crank-nicolson", folder)
@@ -77,12 +97,17 @@ def reading(folder):
 
 
 def start_up(folder):
-    for label, line in (("one contract", ONE), ("the same with a dividend", f"{ONE} --dividend 0.2:1")):
+    lines = {
+        "one contract": ONE,
+        "the same with a dividend": f"{ONE} --dividend 0.2:1",
+        "the same by Crank–Nicolson, which compiles": f"{ONE} --method crank-nicolson",
+    }
+    for label, line in lines.items():
         first, *later = (command(line, folder, NUMBA_CACHE_DIR=str(folder / "cache"))[0] for _ in range(4))
         yield f"Command line, {label}: first run, later runs", f"{first:.1f} s, {sorted(later)[1]:.1f} s"
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        parts = in_memory(), *(part(Path(name)) for part in (reading, start_up, through_dask))
+        parts = in_memory(), working_memory(), *(part(Path(name)) for part in (reading, start_up, through_dask))
         print_table(("Measure", "Result"), (row for part in parts for row in part))
