@@ -79,11 +79,12 @@ def through_dask(folder):
     whole, work = command("price large/*.parquet -o a/ --workers 2 --memory-limit 1GB", folder)
     assert len(pd.read_parquet(folder / "a", columns=["price"]).dropna()) == 10**7
     yield "Ten million, Parquet to Parquet, two workers of 1 GB", f"{whole:.0f} s, of which {work:.0f} s of work"
-    write_files(folder / "slow", 40, 12_000)
-    runs = enumerate(("--threads 1", "--workers 1", "--workers 2"))
+    write_files(folder / "slow", 30, 12_000)
+    runs = enumerate(("--threads 1", "--workers 1", "--workers 2") * 2)
     line = "price slow/*.parquet --method crank-nicolson"
-    command(f"{ONE} --method crank-nicolson", folder)
-    alone, one, two = (np.array(command(f"{line} -o b{number}/ {flags}", folder)) for number, flags in runs)
+    command(f"{ONE} --method crank-nicolson --backend numba", folder)
+    times = [command(f"{line} -o b{number}/ {flags}", folder) for number, flags in runs]
+    alone, one, two = np.minimum(times[:3], times[3:])
     text = "{:.2f}× for the whole command, {:.2f}× for the work"
     yield "Bound by pricing: time of one worker over no Dask", text.format(*one / alone)
     yield "Bound by pricing: speed of two workers over one", text.format(*one / two)
@@ -100,7 +101,8 @@ def start_up(folder):
     lines = {
         "one contract": ONE,
         "the same with a dividend": f"{ONE} --dividend 0.2:1",
-        "the same by Crank–Nicolson, which compiles": f"{ONE} --method crank-nicolson",
+        "the same by Crank–Nicolson": f"{ONE} --method crank-nicolson",
+        "the same with `--backend numba`, which compiles": f"{ONE} --backend numba",
     }
     for label, line in lines.items():
         first, *later = (command(line, folder, NUMBA_CACHE_DIR=str(folder / "cache"))[0] for _ in range(4))

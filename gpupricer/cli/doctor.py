@@ -2,7 +2,6 @@
 
 import platform
 from collections.abc import Iterator
-from importlib import metadata
 
 import numpy as np
 
@@ -39,6 +38,8 @@ def _findings() -> Iterator[tuple[str, str]]:
 
 
 def _version(package: str) -> str | None:
+    from importlib import metadata  # every command loads this module
+
     try:
         return f"{package} {metadata.version(package)}"
     except metadata.PackageNotFoundError:

@@ -26,8 +26,8 @@ def run_on_one(function: Callable[..., Any], flags: Mapping[str, Any], needed: t
         raise ValueError(f"give a chain file, or describe one contract; that still needs {', '.join(missing)}")
     if output:
         check_destination(output, tuple(WRITERS), [])
-    if given["backend"] == given["method"] == "auto" and given.get("tolerance", 1) >= 1e-5:
-        given["backend"] = "numpy"  # it is done with one contract before numba would have loaded
+    if given["backend"] == "auto" and _is_light(given):
+        given["backend"] = "numpy"
     divisors = greek_divisors(given.pop("units"))
     start = time.perf_counter()
     given = resolved_terms({name: value for name, value in given.items() if name != "quote"})
@@ -49,6 +49,14 @@ def run_on_one(function: Callable[..., Any], flags: Mapping[str, Any], needed: t
         csv.writer(sys.stdout, lineterminator="\n").writerows([list(row), cells])
     summarise(Counter([row["status"]]), time.perf_counter() - start, {result.backend}, {})
     exit_if_strict(flags, bool(result.ok))
+
+
+def _is_light(given: Mapping[str, Any]) -> bool:
+    """Whether numpy is done with this contract before numba would have loaded."""
+    if given["method"] != "auto":
+        return isinstance(given["method"], str) and "price" not in given  # one price, at the default sizes
+    is_plain = given["kind"].lower() in ("call", "put", "c", "p") and not given.keys() & {"dividends", "exercise_times"}
+    return is_plain or bool(given.get("tolerance", 1) >= 1e-5)
 
 
 def resolved_terms(given: dict[str, Any]) -> dict[str, Any]:
