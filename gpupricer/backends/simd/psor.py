@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpupricer.backends.simd.compiler import inlined, subroutine
-from gpupricer.backends.simd.pack import Pack, any_lane, filled, larger, to_bits, where
-from gpupricer.backends.simd.penalty import solve_pinned, start_step
-from gpupricer.backends.simd.sweeps import Grid, operator_row
+from gpupricer.backends.simd.pack import Pack, any_lane, filled, from_bits, larger, to_bits, where
+from gpupricer.backends.simd.penalty import solve_pinned
+from gpupricer.backends.simd.sweeps import Grid, end_of_run, operator_row
 from gpupricer.plans import GUESSING_SWEEPS, Relaxation, relaxation_factor
 
 inlined(relaxation_factor)
@@ -35,7 +35,7 @@ def reduced_psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxat
             _sweep(grid, implicit, omega, 0.0)
         for node in range(len(grid.values)):
             grid.pinned[node] = to_bits(grid.values[node] <= grid.obstacle[node])
-        unsettled = solve_pinned(grid, implicit, 0)[0]
+        unsettled = from_bits(implicit, solve_pinned(grid, implicit).lanes)
         if not any_lane(unsettled):
             break
         iterations += where(unsettled, 1.0, 0.0)
@@ -45,7 +45,7 @@ def reduced_psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxat
 @inlined
 def _prepare(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
     """Makes the right-hand side, and returns ω."""
-    start_step(grid, explicit)
+    _explicit_part(grid, explicit)
     coupling = grid.lower[1] + grid.upper[1]
     for row in range(2, len(grid.main) - 1):
         coupling = larger(coupling, grid.lower[row] + grid.upper[row])
@@ -72,3 +72,20 @@ def _sweep(grid: Grid, implicit: Pack, omega: Pack, tolerance: float) -> Pack:
             relaxed = values[node] = larger(grid.obstacle[node], here + gain * residual)
             excess = larger(abs(relaxed - here) - tolerance * (1.0 + abs(here)), excess)
     return excess
+
+
+@subroutine
+def _explicit_part(grid: Grid, explicit: Pack) -> None:
+    values, last = grid.values, len(grid.values) - 1
+    start, behind, here = 0, values[0], values[0]
+    while start <= last:
+        lower, main, upper = operator_row(grid, start)
+        lower = explicit * lower
+        main = 1.0 + explicit * main
+        upper = explicit * upper
+        stop = end_of_run(grid, start)
+        for node in range(start, stop):
+            ahead = values[min(node + 1, last)]
+            grid.right[node] = lower * behind + main * here + upper * ahead
+            behind, here = here, ahead
+        start = stop
