@@ -39,6 +39,9 @@ def with_dividends(random, terms, largest=1.5, dates=10):
 def families(random, scale):
     many, few = int(50_000 * scale), int(500 * scale)
     yield "usual", draw(random, 2 * many), by_boundary
+    near = draw(random, many, rate=(0, 0.15))
+    gap = random.normal(size=many) * random.choice([0.05, 1], many) * near["volatility"] * np.sqrt(near["expiry"])
+    yield "a yield next to the rate", near | {"dividend_yield": near["rate"] * np.exp(np.minimum(gap, 1))}, by_boundary
     wide = draw(random, many, expiry=(1e-5, 30), volatility=(0.03, 4), rate=(0, 0.3), dividend_yield=(0, 0.4))
     yield "wide", wide, by_boundary
     yield "usual, against a grid", draw(random, few), by_grid

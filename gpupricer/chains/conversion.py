@@ -13,7 +13,7 @@ from gpupricer.chains import ChainError
 from gpupricer.chains.dates import is_day_first, parse_moment
 from gpupricer.chains.hints import Hints
 from gpupricer.chains.layouts import PLAIN, Layout, normalised
-from gpupricer.chains.markets import DAYS_PER_YEAR, MARKETS, Moments, listings, local_moments, years_to_expiry
+from gpupricer.chains.markets import DAYS_PER_YEAR, MARKETS, Moments, listings_of, local_moments, years_to_expiry
 from gpupricer.chains.meanings import FRACTIONS, LABELS, places_of
 from gpupricer.chains.numbers import Numbers, decimal_mark, parse_number, parse_numbers, typed, with_nulls
 from gpupricer.chains.sheet import Column, Sheet, distinct, is_blank, is_text
@@ -25,6 +25,8 @@ COLUMNS = (
     "exercise_times", "upper_strike", "payout", "symbol", "expiration", "as_of", "bid", "ask", "last",
 )  # fmt: skip
 _SETTLES_DATES = "say which with day_first=True or False (--day-first or --month-first), or "
+_LABELLED = ("kind", "symbol", "exercise")
+_DATES = ("as_of", "expiration")
 _QUOTES = ("bid", "ask", "last")
 _NUMBERS = ("spot", "strike", "expiry", "days", "upper_strike", "payout", *_QUOTES)
 
@@ -69,17 +71,20 @@ class Conversion:
 
     def frame(self) -> pd.DataFrame:
         numeric = [name for name in (*_NUMBERS, *FRACTIONS) if name in self.cells]
+        spelt = [name for name in (*_LABELLED, *_DATES) if name in self.cells]
         with ThreadPoolExecutor(pa.cpu_count() if not self.sheet.is_typed else 1) as pool:  # Arrow releases the GIL
+            encoded = pool.map(lambda name: distinct(self.cells[name]), spelt)
             parsed = pool.map(lambda name: parse_numbers(self.cells[name], self.decimal), numeric)
         terms: dict[str, Any] = {name: self._numbers(name, each) for name, each in zip(numeric, parsed, strict=True)}
-        terms |= {name: self._labels(name) for name in ("kind", "symbol", "exercise") if name in self.cells}
+        texts = dict(zip(spelt, encoded, strict=True))
+        terms |= {name: _labels(name, *texts[name]) for name in _LABELLED if name in texts}
         terms |= {
             name: with_nulls(self.cells[name]).to_pandas()
             for name in ("dividends", "exercise_times")
             if name in self.cells
         }
-        market, is_european = listings(terms.get("symbol"), self.count)
-        self._add_times(terms, market)
+        market, is_european = listings_of(*texts.get("symbol", (np.zeros(self.count, dtype=np.intp), [""])))
+        self._add_times(terms, {name: texts[name] for name in _DATES if name in texts}, market)
         terms["exercise"] = self._exercise(terms.get("exercise"), is_european)
         self._undo_vendor_units(terms)
         self._spoil_damaged_rows(terms)
@@ -135,17 +140,7 @@ class Conversion:
             f"which with percent={{{name!r}: True}} or False (--percent {name} or --fraction {name})"
         )
 
-    def _labels(self, name: str) -> pd.Series:
-        index, texts = distinct(self.cells[name])
-        spellings = LABELS.get(name, {})
-        # NA is a ticker, so only the other labels have ways to say "nothing".
-        labels = [
-            spellings.get(text.lower(), text) if text and not (spellings and is_blank(text)) else None for text in texts
-        ]
-        return pa.array(labels, pa.string()).take(index).to_pandas()
-
-    def _add_times(self, terms: dict[str, Any], market: Ints) -> None:
-        texts = {name: distinct(self.cells[name]) for name in ("as_of", "expiration") if name in self.cells}
+    def _add_times(self, terms: dict[str, Any], texts: dict[str, tuple[Ints, list[str]]], market: Ints) -> None:
         day_first = self.hints.day_first
         if day_first is None:
             spelt = (text for _, column in texts.values() for text in column)
@@ -171,7 +166,7 @@ class Conversion:
             terms["expiry"] = terms["days"] / DAYS_PER_YEAR
 
     def _exercise(self, stated: pd.Series | None, is_european: Mask) -> pd.Series:
-        usual = pa.array(["american", "european"]).take(is_european.astype(np.int8)).to_pandas()
+        usual = pa.array(["american", "european"], pa.large_string()).take(is_european.astype(np.int8)).to_pandas()
         unstated = np.ones(self.count, dtype=bool) if stated is None else stated.isna().to_numpy()
         if stated is not None and not unstated.all():
             origin = "as given" if "exercise" in self.hints.given else "from the file"
@@ -219,3 +214,11 @@ class Conversion:
                 name = f"input_{name}"
             others[name] = column.to_pandas()
         return others
+
+
+def _labels(name: str, index: Ints, texts: list[str]) -> pd.Series:
+    spellings = LABELS.get(name, {})
+    # NA is a ticker, so only the other labels have ways to say "nothing".
+    is_missing = [not text or (spellings and is_blank(text)) for text in texts]
+    labels = [None if gap else spellings.get(text.lower(), text) for text, gap in zip(texts, is_missing, strict=True)]
+    return pa.array(labels, pa.large_string()).take(index).to_pandas()

@@ -1,7 +1,7 @@
 """What an underlying's symbol says about its options: their exercise style, and when their market closes."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -39,7 +39,11 @@ def listings(symbols: Any, rows: int) -> tuple[Ints, Mask]:
     """Each row's market, and whether its symbol is known to have European options."""
     if symbols is None:
         return np.full(rows, US), np.zeros(rows, dtype=bool)
-    index, names = pd.factorize(symbols)
+    return listings_of(*pd.factorize(symbols))
+
+
+def listings_of(index: Ints, names: Iterable[object]) -> tuple[Ints, Mask]:
+    """The same for the symbols `names[index]`, where -1 stands for none."""
     known = np.array([*(_EUROPEAN.get(str(name).strip().upper().strip("^$_."), -1) for name in names), -1])[index]
     return np.maximum(known, US), known >= 0
 

@@ -13,6 +13,11 @@ _WORKER_SETTINGS = {
     # These sample the worker for a dashboard that it does not have.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # At their usual pace these timers take a tenth of a core from the workers.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.scheduler.work-stealing-interval": "1s",
+    "distributed.worker.memory.monitor-interval": "500ms",
 }
 
 
