@@ -193,6 +193,13 @@ def test_an_implied_yield_across_files(client, tmp_path):
     assert found.dividend_yield.to_numpy() == pytest.approx(found.input_dividend_yield, abs=1e-4)
 
 
+def test_workers_find_a_file_of_dividends_by_a_relative_path(client, folder):
+    (folder / "paid.csv").write_text("ex_date,amount\n0.9,1\n")  # after expiry
+    code, messages = finish(start(folder, f"--rate 4% --dividends paid.csv --scheduler {client.scheduler.address}"))
+    assert code == 0, messages
+    assert_whole(folder)
+
+
 def test_an_unreadable_file_and_an_absent_scheduler_are_named(folder):
     with socket.socket() as silent:  # bound, so that nothing else can answer on its port
         silent.bind(("127.0.0.1", 0))

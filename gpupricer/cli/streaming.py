@@ -27,6 +27,8 @@ def run_on_files(job_type: type[ChainJob], flags: Mapping[str, Any]) -> Counter[
         raise ChainError(f"{flags['output']} holds input files; choose another folder for the output")
     hints = Hints.of(**reading_keywords(flags))
     options = chain_keywords(flags)
+    if flags["dividends"]:
+        options["dividends"] = flags["dividends"].resolve()  # a cluster's workers have other working directories
     has_cluster = bool(flags["workers"] or flags["scheduler"])
     stream = Stream(hints, job_type, ({"threads": 1} if has_cluster else {}) | options, folder)
     parts = parts_of(sources)
