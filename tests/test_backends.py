@@ -9,6 +9,8 @@ from batches import KINDS, mixed_batch, part_of
 from tables import error, table, terms_of
 
 import gpupricer as gp
+from gpupricer.backends.arrays.solvers import Problem, brennan_schwartz
+from gpupricer.backends.arrays.tridiagonal import Tridiagonal
 
 METHODS = [
     gp.CrankNicolson(60, 24),
@@ -26,7 +28,7 @@ METHODS = [
 
 
 @pytest.mark.parametrize("method", METHODS, ids=repr)
-@pytest.mark.parametrize(("count", "kinds"), [(1, ["put"]), (37, KINDS), (300, ["call", "put"])])
+@pytest.mark.parametrize(("count", "kinds"), [(1, ["put"]), (6, ["call", "put"]), (37, KINDS), (300, ["call", "put"])])
 def test_numpy_and_numba_agree(method, count, kinds):
     terms = mixed_batch(count, count, kinds)
     fast, plain = (gp.price(**terms, method=method, backend=name, errors="coerce") for name in ("numba", "numpy"))
@@ -56,6 +58,15 @@ def test_they_agree_where_a_second_boundary_moves_many_nodes_in_a_step(kind, rat
     terms = {"kind": kind, "spot": 100, "strike": 130, "expiry": 2, "volatility": 0.3, "rate": rate}
     terms |= {"dividend_yield": dividend_yield, "dividends": [(1, 1)], "method": gp.CrankNicolson(1000, 40)}
     assert gp.price(**terms, backend="numba").price == pytest.approx(gp.price(**terms, backend="numpy").price, abs=1e-7)
+
+
+@pytest.mark.parametrize("count", [1, 200])
+def test_a_zero_pivot_spoils_the_values_without_raising(count):
+    zeros = np.zeros((3, count))
+    problem = Problem(Tridiagonal(zeros, zeros, zeros), zeros + 1, zeros, zeros, None)
+    with np.errstate(all="ignore"):
+        values, _ = brennan_schwartz(problem, np, None)
+    assert not np.isfinite(values).any()
 
 
 def test_numpy_takes_over_without_numba():

@@ -1,12 +1,14 @@
 """The command line, as a user runs it."""
 
 import io
+import subprocess
 import sys
 
 import openpyxl
 import pandas as pd
 import pytest
 from batches import quoted_chain
+from tables import table
 
 from gpupricer.cli import main
 
@@ -39,6 +41,17 @@ def test_one_contract(run, time):
     code, output, _ = run(f"price --kind c --spot 100 --strike 100 {time} --volatility 20% --rate 0")
     assert code == 0
     assert pd.read_csv(io.StringIO(output)).price[0] == pytest.approx(3.567059, abs=1e-6)  # 100·erf(σ√T / √8)
+
+
+@pytest.mark.parametrize(("method", "slack"), [("auto", 1e-5), ("crank-nicolson", 1e-4)])
+def test_one_contract_with_dividends_loads_nothing_heavy(method, slack):
+    row = table("dividends").query("exercise == 'american' and kind == 'put'").iloc[0]
+    flags = [f"--{name}={row[name]}" for name in ("kind", "spot", "strike", "expiry", "volatility", "rate")]
+    flags += [f"--dividend={pair}" for pair in row.dividends.split(";")]
+    program = "import sys; sys.modules.update(scipy=None, pandas=None, numba=None); import gpupricer.cli as c; c.main()"
+    output = subprocess.check_output([sys.executable, "-c", program, "price", f"--method={method}", *flags])
+    found = pd.read_csv(io.BytesIO(output)).price[0]
+    assert found == pytest.approx(row.value, abs=slack * max(row.spot, row.strike))
 
 
 def test_a_pipe_gets_csv_and_bad_rows_stay(run):

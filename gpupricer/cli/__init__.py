@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -39,6 +41,7 @@ def _options(
 
 def main() -> None:
     """Exits with 0 when done, 1 for bad rows under --strict, and 2 for wrong use or an unreadable file."""
+    atexit.register(gc.freeze)  # or Python would search every loaded module for garbage on its way out
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe gets UTF-8 as a file does; a terminal, what it can show
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")

@@ -2,6 +2,7 @@
 
 from gpupricer.backends.arrays.boundary import solve_boundary
 from gpupricer.backends.arrays.grid import march_grid
+from gpupricer.backends.arrays.solvers import FEW_CONTRACTS
 from gpupricer.backends.arrays.tree import march_tree
 from gpupricer.backends.arrays.tridiagonal import lapack_solve
 from gpupricer.backends.base import Backend
@@ -11,6 +12,8 @@ from gpupricer.plans import BoundaryPlan, GridPlan, Held, Marched, TreePlan
 _NODES_PER_CHUNK = 1 << 19
 # A sweep calls numpy several times for each node, which only pays if each call covers this many contracts.
 _LEAST_FOR_SWEEPS = 128
+# A few contracts sweep without numpy. Up to this many nodes in all, that costs less than loading LAPACK.
+_FEW_NODES = 1024
 
 
 class ArrayBackend(Backend):
@@ -20,7 +23,9 @@ class ArrayBackend(Backend):
         return max(_NODES_PER_CHUNK // nodes, 1)
 
     def march_grid(self, plan: GridPlan) -> Marched:
-        return march_grid(plan, self.xp, lapack_solve, avoid_sweeps=len(plan.legs) < _LEAST_FOR_SWEEPS)
+        count = len(plan.legs)
+        sweeps_pay = count >= _LEAST_FOR_SWEEPS or (count <= FEW_CONTRACTS and plan.values.size <= _FEW_NODES)
+        return march_grid(plan, self.xp, lapack_solve, avoid_sweeps=not sweeps_pay)
 
     def solve_boundary(self, plan: BoundaryPlan) -> Held:
         return solve_boundary(plan)

@@ -1,10 +1,17 @@
 """Early exercise: find V ≥ obstacle with AV ≥ right, and equality in one of the two at every node."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
 
 from gpupricer.backends.arrays.tridiagonal import Solve, Tridiagonal
 from gpupricer.contracts import Array, ArrayModule
 from gpupricer.plans import GUESSING_SWEEPS, SLACK, Relaxation, relaxation_factor
+
+# Up to this many contracts, a sweep over Python's floats for each is faster than one over short arrays.
+FEW_CONTRACTS = 8
 
 
 class Problem(NamedTuple):
@@ -24,17 +31,12 @@ def projection(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, 
 
 def brennan_schwartz(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
     """Eliminates towards the exercise side, and takes the maximum inside the substitution back from it."""
-    (lower, main, upper), right, obstacle, *_ = problem
-    values, ratios = xp.empty(right.shape), xp.empty(right.shape)
-    ratio = value = 0.0
-    for node in range(len(right)):
-        below = lower[node]
-        pivot = main[node] - below * ratio
-        ratio = xp.divide(upper[node], pivot, out=ratios[node])
-        value = xp.divide(right[node] - below * value, pivot, out=values[node])
-    for node in reversed(range(len(right))):
-        value = xp.maximum(values[node] - ratios[node] * value, obstacle[node], out=values[node])
-    return values, 1.0
+    arrays = (*problem.matrix, problem.right, problem.obstacle)
+    if xp is np and problem.right.shape[1] <= FEW_CONTRACTS:
+        with suppress(ZeroDivisionError):  # arrays give infinities instead, which end in a status
+            contracts = zip(*(array.T.tolist() for array in arrays), strict=True)
+            return np.column_stack([_there_and_back(max, *lists) for lists in contracts]), 1.0
+    return _there_and_back(xp.maximum, *arrays), 1.0
 
 
 def penalty(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
@@ -77,6 +79,21 @@ def reduced_psor(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array
             break
         iterations += unsettled
     return values, xp.where(unsettled, xp.nan, iterations)
+
+
+def _there_and_back(
+    maximum: Callable[..., Array], lower: Array, main: Array, upper: Array, right: Array, obstacle: Array
+) -> Array:
+    """Brennan–Schwartz over arrays of (nodes, contracts), or over one contract's lists."""
+    values, ratios = right.copy(), upper.copy()
+    ratio = value = 0.0
+    for node, below in enumerate(lower):
+        pivot = main[node] - below * ratio
+        ratios[node] = ratio = upper[node] / pivot
+        values[node] = value = (right[node] - below * value) / pivot
+    for node in reversed(range(len(right))):
+        values[node] = value = maximum(values[node] - ratios[node] * value, obstacle[node])
+    return values
 
 
 def _solve_pinned(problem: Problem, pinned: Array, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
