@@ -55,7 +55,9 @@ def _price(contract: Contracts, backend: Backend) -> Any:
 
 def _plain_contract(terms: Mapping[str, Any], tolerance: float) -> Contracts | None:
     """A `Contracts` whose fields are scalars."""
-    if not (isinstance(terms["kind"], str) and isinstance(terms["exercise"], str) and type(terms["payout"]) is float):
+    if not (isinstance(terms["kind"], str) and isinstance(terms["exercise"], str)):
+        return None
+    if type(terms["payout"]) not in _SCALARS:
         return None
     if not (terms["dividends"] is terms["exercise_times"] is terms["upper_strike"] is None):
         return None
