@@ -11,7 +11,7 @@ import pandas as pd
 from gpupricer.chains import ChainError
 from gpupricer.chains.dates import is_day_first, parse_moment
 from gpupricer.chains.layouts import normalised
-from gpupricer.chains.markets import DAY, DAYS_PER_YEAR, MARKETS, Moments, years_to_expiry
+from gpupricer.chains.markets import DAY, DAYS_PER_YEAR, MARKETS, Moments, symbol_key, years_to_expiry
 from gpupricer.chains.numbers import parse_number
 from gpupricer.chains.schedules import entries_of, factorized
 from gpupricer.chains.sheet import distinct
@@ -66,6 +66,8 @@ class Dividends(NamedTuple):
 
 def parse_dividends(given: Any) -> Dividends:
     """From pairs, a mapping of dates to amounts, a mapping by symbol of either, a frame or a file."""
+    if isinstance(given, Dividends):
+        return given
     if isinstance(given, str | os.PathLike):
         try:
             return parse_dividends(_read_table(given))
@@ -82,7 +84,7 @@ def parse_dividends(given: Any) -> Dividends:
         raise ChainError("dividends must be (ex-date or years, amount) pairs, or a mapping of them by symbol") from None
     if bad := [amount for pairs in schedules for _, amount in pairs if not 0 <= amount < np.inf]:
         raise ChainError(f"dividends has the amount {bad[0]:g}; give a finite amount of 0 or more")
-    return _padded(schedules, tuple(str(symbol).strip().upper() for symbol in given) if is_by_symbol else None)
+    return _padded(schedules, tuple(map(symbol_key, given)) if is_by_symbol else None)
 
 
 def dividends_in_column(column: pd.Series) -> tuple[Dividends, Ints]:
@@ -158,5 +160,5 @@ def _schedules_in(given: pd.DataFrame) -> Any:
         return pairs
     by_symbol: dict[str, list[Any]] = {}
     for symbol, pair in zip(found["symbol"], pairs, strict=True):
-        by_symbol.setdefault(str(symbol).strip().upper(), []).append(pair)
+        by_symbol.setdefault(symbol_key(symbol), []).append(pair)
     return by_symbol

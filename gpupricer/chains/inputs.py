@@ -10,7 +10,7 @@ from gpupricer.chains import ChainError
 from gpupricer.chains.curves import parse_curve
 from gpupricer.chains.dates import is_day_first, parse_moment
 from gpupricer.chains.dividends import Clock, Dividends, dividends_in_column, parse_dividends
-from gpupricer.chains.markets import Moments, listings, local_moments, years_to_expiry
+from gpupricer.chains.markets import Moments, listings, local_moments, symbol_key, years_to_expiry
 from gpupricer.chains.schedules import exercise_times_in_column
 from gpupricer.checks import require_in_range
 from gpupricer.contracts import Floats, Ints
@@ -102,7 +102,7 @@ def _schedule_of_each_row(dividends: Dividends, chain: pd.DataFrame) -> Ints:
         return np.full(len(chain), -1)
     index, symbols = pd.factorize(chain["symbol"])
     places = {symbol: place for place, symbol in enumerate(dividends.symbols)}
-    return np.asarray(np.array([*(places.get(str(symbol).strip().upper(), -1) for symbol in symbols), -1])[index])
+    return np.asarray(np.array([*(places.get(symbol_key(symbol), -1) for symbol in symbols), -1])[index])
 
 
 def column_named(name: str, term: str, columns: Collection[str]) -> str:

@@ -35,6 +35,11 @@ _EUROPEAN = {
 }
 
 
+def symbol_key(symbol: object) -> str:
+    """The form in which symbols are compared."""
+    return str(symbol).strip().upper()
+
+
 def listings(symbols: Any, rows: int) -> tuple[Ints, Mask]:
     """Each row's market, and whether its symbol is known to have European options."""
     if symbols is None:
@@ -44,7 +49,7 @@ def listings(symbols: Any, rows: int) -> tuple[Ints, Mask]:
 
 def listings_of(index: Ints, names: Iterable[object]) -> tuple[Ints, Mask]:
     """The same for the symbols `names[index]`, where -1 stands for none."""
-    known = np.array([*(_EUROPEAN.get(str(name).strip().upper().strip("^$_."), -1) for name in names), -1])[index]
+    known = np.array([*(_EUROPEAN.get(symbol_key(name).strip("^$_."), -1) for name in names), -1])[index]
     return np.maximum(known, US), known >= 0
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.dividends import parse_dividends
 from gpupricer.chains.hints import Hints
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.parts import Part, Stream, Tally, claim_folder, parts_of
@@ -28,7 +29,7 @@ def run_on_files(job_type: type[ChainJob], flags: Mapping[str, Any]) -> Counter[
     hints = Hints.of(**reading_keywords(flags))
     options = chain_keywords(flags)
     if flags["dividends"]:
-        options["dividends"] = flags["dividends"].resolve()  # a cluster's workers have other working directories
+        options["dividends"] = parse_dividends(flags["dividends"])  # once, and not for each batch on each worker
     has_cluster = bool(flags["workers"] or flags["scheduler"])
     stream = Stream(hints, job_type, ({"threads": 1} if has_cluster else {}) | options, folder)
     parts = parts_of(sources)
