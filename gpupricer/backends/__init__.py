@@ -1,7 +1,6 @@
 """How to compute a plan: the backends, and the choice among them."""
 
 import os
-from collections.abc import Callable
 from functools import cache
 
 from gpupricer.backends.arrays import ArrayBackend
@@ -28,17 +27,12 @@ def _cpu_backend(name: str, threads: int) -> Backend:
     if name == "numpy":
         return ArrayBackend()
     if (problem := numba_problem()) is None:
-        return _simd_backend()(int(threads))
+        from gpupricer.backends.simd import SimdBackend
+
+        return SimdBackend(int(threads))
     if name == "auto":
         return ArrayBackend()
     raise RuntimeError(f"backend 'numba' cannot run: {problem}; run `pip install numba`, or use backend='numpy'")
-
-
-@cache
-def _simd_backend() -> Callable[[int], Backend]:
-    from gpupricer.backends.simd import SimdBackend
-
-    return SimdBackend
 
 
 @cache

@@ -13,6 +13,8 @@ import numpy as np
 from gpupricer.chains.writing import WRITERS, check_destination, write_chain
 from gpupricer.cli.keywords import keywords
 from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
+from gpupricer.contracts import Kind
+from gpupricer.labels import SPELLINGS
 from gpupricer.result import GREEKS, greek_divisors
 from gpupricer.status import Status
 from gpupricer.terms import OWN_AXES
@@ -55,7 +57,8 @@ def _is_light(given: Mapping[str, Any]) -> bool:
     """Whether numpy is done with this contract before numba would have loaded."""
     if given["method"] != "auto":
         return isinstance(given["method"], str) and "price" not in given  # one price, at the default sizes
-    is_plain = given["kind"].lower() in ("call", "put", "c", "p") and not given.keys() & {"dividends", "exercise_times"}
+    is_vanilla = SPELLINGS["kind"].get(given["kind"].lower()) in (Kind.CALL, Kind.PUT)
+    is_plain = is_vanilla and not given.keys() & {"dividends", "exercise_times"}
     return is_plain or bool(given.get("tolerance", 1) >= 1e-5)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gpupricer.backends.base import Backend
 from gpupricer.contracts import Contracts, Floats, Ints, Kind, Mask
 from gpupricer.methods.boundary import Sizes, groups_by, rule_for, with_guess
-from gpupricer.methods.greeks import theta_of
+from gpupricer.methods.greeks import theta_of, within_theory
 from gpupricer.plans import DEVIATION, LOG_SPOT, RATE, YIELD, BoundaryPlan, Groups
 
 # The integrands peak ever more sharply as the spot nears the boundary, so there they get more points. Within the
@@ -41,9 +41,7 @@ def with_greeks(
     # A call is homogeneous in its spot and its strike, and its strike is the put's spot.
     sign = 1.0 - 2 * is_put
     delta = (price * (is_held & ~is_put) - sign * size * put.slope) / spot + sign * ~is_held
-    limit = np.maximum(np.exp(-contracts.dividend_yield * contracts.expiry), 1)
-    delta = sign * np.minimum(np.maximum(sign * delta, 0), limit)
-    gamma = np.maximum(size * put.curvature, 0) / spot / spot
+    delta, gamma = within_theory(contracts, delta, size * put.curvature / spot / spot)
     theta = np.minimum(theta_of(contracts, price, delta, gamma) * is_held, 0)
     vega = np.maximum(size * put.by_deviation, 0) * np.sqrt(contracts.expiry)
     values = np.array([price, delta, gamma, vega, theta, size * put.by_rate * contracts.expiry])
