@@ -20,8 +20,8 @@ lint: .venv/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.has-dev
-	for name in default_method lattices schemes scale; do $(BIN)/python benchmarks/$$name.py || exit; done
+bench: .venv/.has-dev .venv/.has-bench
+	for name in default_method europeans lattices schemes scale; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,84 +1,160 @@
 """Checks the default method on random contracts against much finer solutions. Usage: fresh_draws.py [SEED] [SCALE]
 
-Each line gives the largest error as a share of the tolerance, which must stay below 1.
+Prices: the largest error as a share of each tolerance, which must stay below 1. Greeks: scale-free errors at the
+default tolerance. Quotes: the largest gap to the volatility that made them, which must stay below 0.0005.
 """
 
 import sys
+from functools import partial
 
 import numpy as np
-from timing import print_table
+from timing import print_table, scale_free, unit_of
 
 import gpupricer as gp
 
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6)
 KINDS = ("straddle", "cash_call", "cash_put", "asset_call", "asset_put", "call_spread", "put_spread", "supershare")
+DAY = 1 / 365
+FINE_BOUNDARY = gp.AndersenLake(30, 32, 26, 180)
+MOST_FOR_GREEKS = 10_000, 400  # by the boundary method, and by grids
 
 
-def draw(random, count, expiry=(1 / 365, 3), volatility=(0.1, 0.8), rate=(0, 0.08), dividend_yield=(0, 0.06)):
+def draw(random, count, expiry=(DAY, 3), volatility=(0.1, 0.8), rate=(0, 0.08), dividend_yield=(0, 0.06)):
     expiries, volatilities = (np.exp(random.uniform(*np.log(ends), count)) for ends in (expiry, volatility))
     deviation = np.minimum(volatilities * np.sqrt(expiries), 1.5)
     return {
         "kind": random.choice(["call", "put"], count),
-        "spot": 100.0,
+        "spot": np.full(count, 100.0),
         "strike": 100 * np.exp(random.uniform(-2.5, 2.5, count) * deviation),
         "expiry": expiries,
         "volatility": volatilities,
         "rate": random.uniform(*rate, count),
-        "dividend_yield": random.uniform(*dividend_yield, count) * (random.random(count) < 0.8),
+        "dividend_yield": random.uniform(*dividend_yield, count) * (random.random(count) < 0.6),
     }
 
 
-def with_dividends(random, terms, largest=1.5, dates=10):
+def with_dividends(random, terms, largest=1.5, times=None):
+    """Quarterly, unless their times are given."""
     count = len(terms["expiry"])
-    times = random.uniform(0, 0.25, (count, 1)) + 0.25 * np.arange(dates)
-    times = times if dates > 1 else random.random((count, 1)) ** 2 * terms["expiry"][:, None]
+    times = random.uniform(0, 0.25, (count, 1)) + 0.25 * np.arange(10) if times is None else times
     amounts = np.broadcast_to(random.uniform(0, largest, (count, 1)), times.shape)
     return terms | {"dividends": np.stack([times, amounts], axis=-1)}
 
 
+def beside_boundary(random, puts):
+    """Those that are exercised anywhere, with spots from 0.003 to 0.3 deviations away from there, mostly above."""
+    puts = puts | {"kind": np.full(len(puts["spot"]), "put")}
+    deviation = puts["volatility"] * np.sqrt(puts["expiry"])
+    low, high = np.full_like(deviation, -5.0), np.zeros_like(deviation)
+    for _ in range(14):
+        spot = puts["strike"] * np.exp((low + high) / 2 * deviation)
+        is_exercised = gp.price(**puts | {"spot": spot}, greeks=True).gamma == 0
+        low, high = np.where(is_exercised, [(low + high) / 2, high], [low, (low + high) / 2])
+    offset = 0.3 * 0.01 ** random.random(len(low)) * random.choice([1, 1, 1, -1], len(low))
+    return part_of(puts | {"spot": puts["strike"] * np.exp((high + offset) * deviation)}, low > -5)
+
+
+def part_of(terms, which):
+    return {name: values[which] for name, values in terms.items()}
+
+
 def families(random, scale):
     many, few = int(50_000 * scale), int(500 * scale)
+    stock = partial(draw, random, expiry=(0.02, 2.5))
     yield "usual", draw(random, 2 * many), by_boundary
     near = draw(random, many, rate=(0, 0.15))
     gap = random.normal(size=many) * random.choice([0.05, 1], many) * near["volatility"] * np.sqrt(near["expiry"])
     yield "a yield next to the rate", near | {"dividend_yield": near["rate"] * np.exp(np.minimum(gap, 1))}, by_boundary
     wide = draw(random, many, expiry=(1e-5, 30), volatility=(0.03, 4), rate=(0, 0.3), dividend_yield=(0, 0.4))
     yield "wide", wide, by_boundary
+    yield "beside the boundary", beside_boundary(random, draw(random, many // 5)), by_boundary
     yield "usual, against a grid", draw(random, few), by_grid
-    yield "quarterly dividends", with_dividends(random, draw(random, 4 * few, expiry=(0.02, 2.5))), by_grid
-    yield "a large dividend", with_dividends(random, draw(random, few, expiry=(0.05, 2)), 50, 1), by_grid
+    styles = {"exercise": random.choice(["american"] * 4 + ["european"], 4 * few)}
+    yield "quarterly dividends", with_dividends(random, stock(4 * few) | styles), by_grid
+    yield "the same, beside the boundary", beside_boundary(random, with_dividends(random, stock(2 * few), 0.4)), by_grid
+    soon = DAY * 0.02 ** random.random((2 * few, 1)) + 0.25 * np.arange(10)
+    yield "a dividend within a day of today", with_dividends(random, stock(2 * few), times=soon), by_grid
+    late = stock(2 * few) | {"exercise": styles["exercise"][: 2 * few]}
+    before = soon - soon[:, :1] * (random.random((2 * few, 1)) < 0.25)  # some at the very time of expiry
+    yield (
+        "a dividend within a day of expiry",
+        with_dividends(random, late, 3, late["expiry"][:, None] - before),
+        by_grid,
+    )
+    large = draw(random, few, expiry=(0.05, 2))
+    yield (
+        "a large dividend",
+        with_dividends(random, large, 50, random.random((few, 1)) ** 2 * large["expiry"][:, None]),
+        by_grid,
+    )
     yield "negative rates", draw(random, few, (0.3, 8), (0.05, 0.5), (-0.07, 0.02), (-0.08, 0)), by_grid
-    dated = draw(random, few, expiry=(0.2, 5)) | {"exercise": "bermudan"}
+    dated = draw(random, few, expiry=(0.2, 5)) | {"exercise": np.full(few, "bermudan")}
     yield "Bermudan", dated | {"exercise_times": random.random((few, 6)) * dated["expiry"][:, None]}, by_grid
     others = with_dividends(random, draw(random, few, expiry=(0.02, 2), rate=(-0.02, 0.08)))
     others |= {"kind": random.choice(KINDS, few), "upper_strike": others["strike"] * random.uniform(1.02, 1.4, few)}
-    styles = {"exercise": random.choice(["american", "european", "bermudan"], few), "exercise_times": [0.1, 0.6]}
-    yield "other payoffs", others | styles, by_grid
+    others |= {"exercise": random.choice(["american", "european", "bermudan"], few)}
+    yield "other payoffs", others | {"exercise_times": np.tile([0.1, 0.6], (few, 1))}, by_grid
 
 
-def by_boundary(terms):
-    return gp.price(**terms, method=gp.AndersenLake(30, 32, 26, 180), errors="coerce").price
+def by_boundary(terms, greeks=False):
+    found = gp.price(**terms, method=FINE_BOUNDARY, errors="coerce", greeks=greeks)
+    return {name: getattr(found, name) for name in scale_free(terms)} if greeks else found.price
 
 
-def by_grid(terms):
-    coarse, fine = (gp.price(**terms, method=gp.CrankNicolson(n, n // 4)).price for n in (2500, 5000))
-    return fine + (fine - coarse) / 3
+def by_grid(terms, greeks=False):
+    if not greeks:
+        coarse, fine = (gp.price(**terms, method=gp.CrankNicolson(n, n // 4)).price for n in (2500, 5000))
+        return fine + (fine - coarse) / 3
+    method = gp.CrankNicolson(12_000, 1500, smoothing_steps=4)
+    found = gp.price(**terms, method=method, greeks=True)
+    # The method's own bump in the rate is long enough to change when a contract deep in the money is exercised.
+    step = np.maximum(2e-3 * np.abs(terms["rate"]), 2e-5)
+    lower, higher = (gp.price(**terms | {"rate": terms["rate"] + move}, method=method).price for move in (-step, step))
+    return {name: getattr(found, name) for name in scale_free(terms)} | {"rho": (higher - lower) / (2 * step)}
+
+
+def price_errors(terms, truth):
+    unit = unit_of(terms)
+    if "upper_strike" in terms:
+        unit = np.where(terms["kind"] == "supershare", 1 / (terms["upper_strike"] - terms["strike"]), unit)
+    for tolerance in TOLERANCES:
+        result = gp.price(**terms, tolerance=tolerance, errors="coerce")
+        refused = f", {(~result.ok).sum()} refused" if not result.ok.all() else ""
+        yield f"{np.nanmax(abs(result.price - truth) / unit) / tolerance:.2f}{refused}"
+
+
+def greek_errors(terms, reference):
+    """At the 99th percentile and at worst, each for the Greek that fares worst."""
+    terms = part_of(terms, slice(MOST_FOR_GREEKS[reference is by_grid]))
+    found, truth = gp.price(**terms, greeks=True, errors="coerce"), reference(terms, greeks=True)
+    errors = [abs(getattr(found, name) - truth[name]) * factor for name, factor in scale_free(terms).items()]
+    return (f"{error:.1e}" for error in np.nanquantile(errors, [0.99, 1], axis=1).max(axis=1))
+
+
+def volatility_gaps(terms, truth):
+    """The share solved, and the largest gap among quotes that the reference's own error cannot move far."""
+    vega = gp.price(**terms, greeks=True, errors="coerce").vega / unit_of(terms)
+    quoted = {name: values for name, values in terms.items() if name != "volatility"}
+    found = gp.implied_volatility(price=truth, **quoted)
+    return f"{found.ok.mean():.1%}", f"{np.nanmax(abs(found.volatility - terms['volatility'])[vega > 1e-3]):.1e}"
 
 
 def report(seed, scale):
     for name, terms, reference in families(np.random.default_rng(seed), scale):
-        truth, unit = reference(terms), np.maximum(100, terms["strike"])
-        if "upper_strike" in terms:
-            unit = np.where(np.char.startswith(terms["kind"], "cash"), 1, unit)
-            unit = np.where(terms["kind"] == "supershare", 1 / (terms["upper_strike"] - terms["strike"]), unit)
-        cells = []
-        for tolerance in TOLERANCES:
-            result = gp.price(**terms, tolerance=tolerance, errors="coerce")
-            refused = f", {(~result.ok).sum()} refused" if not result.ok.all() else ""
-            cells.append(f"{np.nanmax(abs(result.price - truth) / unit) / tolerance:.2f}{refused}")
-        yield name, f"{np.isfinite(truth).sum():,}", *cells
+        truth = reference(terms)
+        others = (
+            ("",) * 4 if "upper_strike" in terms else (*greek_errors(terms, reference), *volatility_gaps(terms, truth))
+        )
+        yield name, f"{np.isfinite(truth).sum():,}", *price_errors(terms, truth), *others
 
 
 if __name__ == "__main__":
     seed, scale = (float(text) for text in [*sys.argv[1:], *["1", "1"][len(sys.argv) - 1 :]])
-    print_table(("Family", "Contracts", *(f"{tolerance:.0e}" for tolerance in TOLERANCES)), report(int(seed), scale))
+    header = (
+        *(f"{tolerance:.0e}" for tolerance in TOLERANCES),
+        "Greeks, 99%",
+        "Greeks, all",
+        "Quotes solved",
+        "Largest gap",
+    )
+    print_table(("Family", "Contracts", *header), report(int(seed), scale))

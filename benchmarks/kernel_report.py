@@ -8,7 +8,11 @@ from typing import NamedTuple
 
 from timing import print_table
 
+from gpupricer.backends.cuda.emitter import cuda_source
 from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, variant
+from gpupricer.kernels import programs
+from gpupricer.kernels.boundary.calibration import TIERS
+from gpupricer.kernels.boundary.rules import room_for
 
 # From the CUDA C++ Programming Guide: resident warps and bytes of shared memory in one multiprocessor.
 ARCHITECTURES = {"sm_75": (32, 64 << 10), "sm_80": (64, 164 << 10), "sm_90": (64, 228 << 10)}
@@ -23,9 +27,26 @@ DEFAULT_KERNELS = {
     "penalty, uneven grid": variant("theta", **GRID_400, uniform=False, penalty=True),
     "explicit and SERK": variant("stages", **GRID_400, uniform=True),
     "explicit and SERK, uneven grid": variant("stages", **GRID_400, uniform=False),
-    "boundary, smooth pasting": variant("boundary", nodes=8, smooth_pasting=True),
-    "boundary, value matching": variant("boundary", nodes=8, smooth_pasting=False),
 }
+# The default method's lane programs, and whether each takes its contracts in order.
+LANE_KERNELS = {programs.survey: True, programs.survey_quotes: True} | dict.fromkeys(programs.KERNELS.values(), False)
+LANE_KERNELS[programs.boundary_at_size(*room_for(TIERS))] = False
+ARGUMENTS = ("int", "int", "int", "const double*", "const signed char*")
+
+
+class Written(NamedTuple):
+    """A lane program in the place of a `Variant`."""
+
+    name: str
+    text: str
+    scratch_rows: int
+
+    def source(self):
+        return self.text
+
+
+def written(kernel):
+    return Written(kernel.name, *cuda_source(kernel, LANE_KERNELS[kernel], ARGUMENTS))
 
 
 class Compiled(NamedTuple):
@@ -64,7 +85,7 @@ def occupancy(compiled, architecture):
 
 
 def hot_loop(compiled):
-    """The instructions of the innermost loop that exchanges values between lanes, or else of the innermost."""
+    """The instructions of the innermost loop that exchanges values between lanes."""
     disassembler = next(file for file in metadata.files("nvidia-cuda-nvdisasm") if file.name == "nvdisasm").locate()
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         file.write(compiled.cubin + b"\0")  # CuPy drops the last byte, as if this were a C string
@@ -79,13 +100,13 @@ def hot_loop(compiled):
             if instruction[1] == "BRA" and (target := re.search(r"\.L_\w+", line)) and target[0] in labels:
                 loops.append(instructions[labels[target[0]] :])
     exchanging = [loop for loop in loops if "SHFL" in loop and "DFMA" in loop and "EXIT" not in loop]
-    return min(exchanging, key=len) if exchanging else min((loop for loop in loops if "DFMA" in loop), key=len)
+    return min(exchanging, key=len)
 
 
 def report():
     for name, kernel in DEFAULT_KERNELS.items():
         compiled = {architecture: compile_kernel(kernel, architecture) for architecture in ARCHITECTURES}
-        loop, nodes = hot_loop(compiled["sm_80"]), dict(kernel.constants).get("PER_LANE", 1)
+        loop, nodes = hot_loop(compiled["sm_80"]), dict(kernel.constants)["PER_LANE"]
         nodes *= 2 if kernel.name == "tree" else 1  # its loop holds two branches, of which a step takes one
         float64 = sum(instruction in ("DFMA", "DMUL", "DADD", "DSETP", "DMNMX") for instruction in loop)
         yield (
@@ -98,6 +119,16 @@ def report():
         )
 
 
+def lane_report():
+    for kernel in map(written, LANE_KERNELS):
+        compiled = [compile_kernel(kernel, architecture) for architecture in ARCHITECTURES]
+        registers, spills = (
+            " / ".join(str(getattr(each, name)) for each in compiled) for name in ("registers", "spilled_bytes")
+        )
+        yield f"`{kernel.name}`", registers, spills, f"{8 * kernel.scratch_rows:,}"
+
+
 if __name__ == "__main__":
     print(f"Three figures are for {' / '.join(ARCHITECTURES)}; single ones are for sm_80.")
+    print_table(("Lane program", "Registers", "Spilled bytes", "Scratch bytes for each thread"), lane_report())
     print_table(("Kernel", "Registers", "Spilled bytes", "Shared bytes", "Occupancy", "Float64 instructions"), report())

@@ -13,6 +13,14 @@ Array: TypeAlias = Any
 ArrayModule: TypeAlias = Any
 
 
+def is_on_device(values: object) -> bool:
+    return type(values) is not np.ndarray and type(values).__module__.startswith("cupy")
+
+
+def on_host(values: Array) -> Array:
+    return values.get() if is_on_device(values) else values
+
+
 class Kind:
     """Codes of the payoffs. They are plain integers because numpy compares arrays with enums slowly."""
 
@@ -76,6 +84,11 @@ class Contracts(NamedTuple):
     @property
     def is_exercisable_now(self) -> Mask:
         return np.logical_or(self.is_american, _any_date(self.exercise_times == 0))
+
+    @property
+    def first_exercise(self) -> Floats:
+        earliest = np.fmin.reduce(np.column_stack([self.exercise_times, self.expiry]), axis=1)
+        return np.where(self.is_american, 0.0, earliest)
 
     @property
     def carry(self) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from gpupricer.contracts import Contracts, Floats
 from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Job, Method
-from gpupricer.methods.inversion import implied
+from gpupricer.methods.default.inversion import implied
 from gpupricer.methods.routing import route
 from gpupricer.methods.valuation import value_by
 from gpupricer.options import Options
@@ -63,8 +63,9 @@ def implied_volatility(
         return ImpliedResult(**lazily(implied_volatility, given, options, "volatility"))
     terms = Terms(given | {"volatility": 0.0}, is_quoted=True)
 
-    def invert(contracts: Contracts, job: Job) -> Floats:
-        volatility = implied(options.method, contracts, terms.quotes(contracts.row), job)
+    def invert(contracts: Contracts, quotes: Floats, job: Job) -> Floats:
+        contracts = contracts._replace(volatility=np.zeros(contracts.size))  # in the place of any last trial
+        volatility = implied(options.method, contracts, quotes, job)
         if not job.greeks:
             return volatility[None]
         solved = contracts._replace(volatility=volatility)

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from gpupricer.contracts import Exercise, Ints, Kind
 
 MISSING_LABEL = -1
-_SLICE = 1 << 18
+_FEW, _SLICE = 256, 1 << 18
 SPELLINGS = {
     "kind": {name: code for code, name in enumerate(Kind.NAMES)} | {"c": Kind.CALL, "p": Kind.PUT},
     "exercise": {name: code for code, name in enumerate(Exercise.NAMES)},
@@ -42,6 +43,8 @@ class Labels(dict[object, int]):
             return np.array(self[labels], dtype=np.int8)
         is_series = hasattr(labels, "iloc") and labels.ndim == 1
         labels = labels if is_series or isinstance(labels, np.ndarray) else np.array(labels, dtype=object)
+        if not is_series and 0 < labels.size <= _FEW:
+            return np.array(itemgetter(*labels.ravel().tolist())(self), dtype=np.int16).reshape(labels.shape)
         flat = labels.iloc if is_series else labels.reshape(-1)
         codes = np.empty(labels.size, dtype=np.int8)
         for start in range(0, labels.size, _SLICE):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.contracts import Array, ArrayModule, Contracts, Floats, Kind
+from gpupricer.lanes import Real, lookup, where
 
 BELOW, BETWEEN, ABOVE = range(3)
 
@@ -61,14 +62,22 @@ class Payoff(NamedTuple):
 
 
 def payoff_of(contracts: Contracts) -> Payoff:
-    shares, strikes, upper_strikes, payouts = _HOLDINGS[:, :, contracts.kind]
-    cash = strikes * contracts.strike + upper_strikes * contracts.upper_strike + payouts * _amount_paid(contracts)
-    return Payoff(contracts.strike, contracts.upper_strike, cash, shares)
+    payoff = payoff_in_lanes(contracts.kind, contracts.strike, contracts.upper_strike, contracts.payout)
+    return payoff._replace(cash=np.array(payoff.cash), shares=np.array(payoff.shares))
+
+
+def payoff_in_lanes(kind: Real, strike: Real, upper_strike: Real, payout: Real) -> Payoff:
+    """Its cash and its shares are tuples, and `gpupricer.lanes` is its array module."""
+    shares, *holdings = (tuple(lookup(piece, kind) for piece in holding) for holding in _HOLDINGS)
+    paid = amount_paid(kind, strike, upper_strike, payout)
+    cash = tuple(low * strike + high * upper_strike + fixed * paid for low, high, fixed in zip(*holdings, strict=True))
+    return Payoff(strike, upper_strike, cash, shares)
 
 
 def error_unit(contracts: Contracts) -> Floats:
     """The amount that errors are measured in: the larger of spot and strike, or a digital's largest payoff."""
-    return np.where(HAS_PAYOUT[contracts.kind], _amount_paid(contracts), np.maximum(contracts.spot, contracts.strike))
+    paid = amount_paid(contracts.kind, contracts.strike, contracts.upper_strike, contracts.payout)
+    return np.where(HAS_PAYOUT[contracts.kind], paid, np.maximum(contracts.spot, contracts.strike))
 
 
 def in_error_units(contracts: Contracts) -> Contracts:
@@ -84,5 +93,6 @@ def in_error_units(contracts: Contracts) -> Contracts:
     )
 
 
-def _amount_paid(contracts: Contracts) -> Floats:
-    return contracts.payout / np.where(contracts.kind == Kind.SUPERSHARE, contracts.upper_strike - contracts.strike, 1)
+def amount_paid(kind: Real, strike: Real, upper_strike: Real, payout: Real) -> Real:
+    """By a digital or a supershare."""
+    return payout / where(kind == Kind.SUPERSHARE, upper_strike - strike, 1.0)

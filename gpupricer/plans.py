@@ -4,7 +4,6 @@ Time runs backwards, from expiry to today. Arrays over nodes have the shape (nod
 backend's array module; `legs` and the tree's band stay on the host, because they steer the loops.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -33,6 +32,17 @@ LEG = np.dtype(
     ]
 )
 Legs: TypeAlias = NDArray[np.void]  # (contracts, legs) of LEG; contracts with fewer are padded with empty legs
+
+
+def legs_between(legs: Legs, start: int, stop: int) -> Legs:
+    """The steps after the first `start` and up to `stop`, with their events. `start` is -1 to take those at expiry."""
+    part = legs.copy()
+    begins = np.hstack([np.zeros((len(legs), 1)), legs["end"][:, :-1]])
+    part["first_step"] += legs["growth"] * np.maximum(start - begins, 0)
+    part["end"] = np.clip(legs["end"], max(start, 0), stop) - max(start, 0)
+    for event in ("dividend", "exercisable"):
+        part[event] *= (start < legs["end"]) & (legs["end"] <= stop)
+    return part
 
 
 class Relaxation(NamedTuple):
@@ -113,49 +123,3 @@ class TreePlan(NamedTuple):
     is_vanilla: bool  # exercise pays the payoff's middle line, wherever it matters
     is_american: Array
     legs: Legs
-
-
-class BoundaryRule(NamedTuple):
-    """Collocation nodes and quadrature points for the boundary method, with time in units of the expiry.
-
-    A point is a row of (t, √t, 1/√t, weight, interpolation...). It stands for exercise after a wait of t, and its
-    interpolation weights give the square of the boundary's depth, ln(limit / boundary), from that at the nodes.
-    """
-
-    points: Floats  # (nodes, points + 1, 4 + nodes); each node's last point is its own expiry, for the European part
-    final_points: Floats  # (final points + 1, 4 + nodes): the same from today, which is the last node
-    sweeps: int
-    smooth_pasting: bool  # iterate on the condition that delta is -1, and otherwise on the value being the payoff
-
-    @property
-    def most_points(self) -> int:
-        """In one sweep, or in the final integral."""
-        return max(self.points.shape[0] * self.points.shape[1], len(self.final_points))
-
-
-TIME, ROOT, INVERSE_ROOT, WEIGHT, INTERPOLATION = range(5)
-# Each rule with the columns of the puts that take it. A put that is in no group gets zeros.
-Groups: TypeAlias = Sequence[tuple[BoundaryRule, Ints]]
-
-
-class BoundaryPlan(NamedTuple):
-    """American puts with a strike and an expiry of 1."""
-
-    terms: Floats  # (7, contracts), with the rows below
-    groups: Groups
-    margin: float  # a spot nearer to the boundary than this many deviations is moved out to there
-    with_greeks: bool
-
-
-# `limit` is the boundary just before expiry. The first guess at its depth is slope·√τ / (1 + slowing·√τ).
-LOG_SPOT, DEVIATION, RATE, YIELD, LOG_LIMIT, GUESS_SLOPE, GUESS_SLOWING = range(7)
-
-
-class Held(NamedTuple):
-    """A put's value if it is not exercised now."""
-
-    value: Floats
-    log_boundary: Floats  # today's
-    change: Floats  # of the boundary's depth in the last sweep, at the node where it was largest
-    slope: Floats  # S·dV/dS, if Greeks were asked for
-    curvature: Floats  # S²·d²V/dS²

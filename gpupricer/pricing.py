@@ -1,18 +1,21 @@
 """The entry point for prices."""
 
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from gpupricer.contracts import Contracts, Floats
 from gpupricer.lazy import is_lazy, lazily
-from gpupricer.methods.base import Method
+from gpupricer.methods.auto import Auto
+from gpupricer.methods.base import Job, Method
+from gpupricer.methods.default import leftovers
 from gpupricer.methods.valuation import value_by
 from gpupricer.options import Options
 from gpupricer.result import Result
-from gpupricer.single import price_single
 from gpupricer.status import Status
 from gpupricer.terms import Terms
+
+_ANY_STATUS = tuple(Status)
 
 
 def price(
@@ -71,10 +74,12 @@ def price(
         "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
         "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
     }  # fmt: skip
-    if (single := price_single(given, options)) is not None:
-        return single
     if any(map(is_lazy, given.values())):
         return Result(**lazily(price, given, options, "price"))
-    terms = Terms(given)
-    prices, rest = options.run(terms, partial(value_by, options.method), raising=tuple(Status))
+
+    def on_host(contracts: Contracts, _quotes: Floats, job: Job) -> Floats:
+        is_default = isinstance(options.method, Auto)
+        return leftovers.value(contracts, job) if is_default else value_by(options.method, contracts, job)
+
+    prices, rest = options.run(Terms(given), on_host, raising=_ANY_STATUS)
     return Result(price=prices, **rest)

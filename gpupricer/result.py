@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gpupricer.contracts import Array
+from gpupricer.contracts import Array, on_host
 from gpupricer.status import Failure, Status
 
 if TYPE_CHECKING:
@@ -40,8 +40,8 @@ class _Outcome:
         if self._lazy_message is not None:
             return self._lazy_message
         messages = np.full(self.status.size, "", dtype=object)
-        for failure in reversed(self._failures):  # the first reason found is the one that stays
-            messages[failure.rows] = [failure.message(index) for index in range(len(failure.rows))]
+        for failure in map(Failure.on_host, reversed(self._failures)):  # the first reason found is the one that stays
+            messages[failure.rows] = failure.messages()
         return messages.reshape(self.status.shape)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -98,11 +98,3 @@ def greek_divisors(units: str) -> dict[str, float]:
     if units not in ("model", "desk"):
         raise ValueError(f"units is {units!r}; give 'model', or 'desk' for theta per day and vega and rho per point")
     return {"theta": 365, "vega": 100, "rho": 100} if units == "desk" else {}
-
-
-def is_on_device(values: object) -> bool:
-    return type(values).__module__.partition(".")[0] == "cupy"
-
-
-def on_host(values: Any) -> Any:
-    return values.get() if is_on_device(values) else values

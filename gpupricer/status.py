@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Mapping
 from enum import IntEnum
+from functools import partial
+from string import Formatter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpupricer.contracts import Ints, Mask
+from gpupricer.contracts import Ints, Mask, on_host
 
 
 class Status(IntEnum):
@@ -26,6 +28,13 @@ class Status(IntEnum):
     INDETERMINATE = 10
 
 
+class _Formatter(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> Any:
+        if format_spec == "fraction":  # as one would type it: 0.20, 0.045
+            return np.format_float_positional(value, 8, min_digits=2)
+        return super().format_field(value, format_spec)
+
+
 class Failure(NamedTuple):
     """Contracts that failed for one reason. Their messages are only formatted when somebody reads them."""
 
@@ -35,7 +44,19 @@ class Failure(NamedTuple):
     details: Mapping[str, NDArray[Any]]
 
     def message(self, index: int) -> str:
-        return self.template.format(**{name: values.item(index) for name, values in self.details.items()})
+        details = {name: values[index : index + 1] for name, values in self.details.items()}
+        return self._replace(rows=self.rows[:1], details=details).messages()[0]
+
+    def messages(self) -> list[str]:
+        details = {name: values.tolist() for name, values in self.details.items() if f"{{{name}" in self.template}
+        if not details:
+            return [self.template.format()] * len(self.rows)
+        fill = partial(_Formatter().format, self.template) if ":fraction}" in self.template else self.template.format
+        return [fill(**dict(zip(details, each, strict=True))) for each in zip(*details.values(), strict=True)]
+
+    def on_host(self) -> "Failure":
+        details = {name: on_host(values) for name, values in self.details.items()}
+        return self._replace(rows=on_host(self.rows), details=details)
 
 
 class Failures(list[Failure]):
@@ -48,7 +69,7 @@ class Failures(list[Failure]):
     def raise_first(self, shape: tuple[int, ...], statuses: Collection[Status] = tuple(Status)) -> None:
         if not (raising := [failure for failure in self if failure.status in statuses]):
             return
-        failure = min(raising, key=lambda failure: int(failure.rows.min()))
+        failure = min(raising, key=lambda failure: int(failure.rows.min())).on_host()
         index = int(failure.rows.argmin())
         position = tuple(int(axis) for axis in np.unravel_index(failure.rows[index], shape or (1,)))
         contract = position[0] if len(position) == 1 else position

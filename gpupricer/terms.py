@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpupricer.contracts import Array, Floats, Ints, Kind
+from gpupricer.contracts import Array, ArrayModule, Exercise, Floats, Kind, is_on_device, on_host
+from gpupricer.kernels.sheet import KIND, QUOTE, SCHEDULE, TOLERANCE
 from gpupricer.labels import SPELLINGS, Labels, is_missing
-from gpupricer.result import is_on_device, on_host
+from gpupricer.methods.default.sheet import Sheet
 
 NUMBERS = ("spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "upper_strike", "payout")
 # The trailing axes that belong to one contract.
 OWN_AXES = {"dividends": 2, "exercise_times": 1}
 MOST_DATES = 10_000
 _REQUIRED = ("kind", "spot", "strike", "expiry", "volatility", "rate")
+_ROWS = {name: row for row, name in enumerate((*SPELLINGS, *NUMBERS), start=KIND)} | {"price": QUOTE}
 _DEFAULTS = {
     "dividend_yield": 0.0, "dividends": None, "exercise": "american", "exercise_times": None,
     "upper_strike": None, "payout": 1.0,
@@ -26,12 +28,8 @@ _DEFAULTS = {
 class Block(NamedTuple):
     """Consecutive contracts, converted but not yet checked."""
 
-    row: Ints
-    kind: Ints
-    exercise: Ints
-    numbers: Floats  # (NUMBERS, contracts)
-    dividends: Floats  # (contracts, dates, 2)
-    exercise_times: Floats | None
+    start: int
+    sheet: Sheet
     unreadable: Mapping[str, NDArray[np.object_]]  # by term: what was given where it is no number, else None
 
 
@@ -48,20 +46,21 @@ class Terms:
             raise TypeError(f"{min(unknown)!r} is not a term of a contract; see help(gpupricer.price)")
         if missing := [name for name in required if name not in given]:
             raise TypeError(f"the contract lacks {', '.join(missing)}; give each as a keyword")
-        given = _DEFAULTS | dict(given)
-        self.has_computed_yield = isinstance(given["dividend_yield"], Computed)
-        self.on_device = any(map(is_on_device, given.values()))
-        if self.on_device:
-            given = {name: on_host(values) for name, values in given.items()}
+        given, self.is_quoted = _DEFAULTS | dict(given), is_quoted
         self.labels = {name: Labels(name) for name in SPELLINGS}
-        self._arrays = {name: labels.encode(given[name]) for name, labels in self.labels.items()}
+        # A plain number stays a float, which is the quickest to fill a row with.
+        self._arrays: dict[str, Array] = {name: _as_codes(labels, given[name]) for name, labels in self.labels.items()}
         self._arrays |= {name: _as_numbers(name, given[name]) for name in (*NUMBERS, "price") if name in given}
+        self.on_device = "cupy" in sys.modules and any(map(is_on_device, given.values()))
+        self.xp: ArrayModule = sys.modules["cupy"] if self.on_device else np
+        yields, is_computed = self._arrays["dividend_yield"], isinstance(given["dividend_yield"], Computed)
+        self.may_have_high_yield = not is_computed and not (type(yields) is float and yields <= 1)
         self._dividends = _as_dividends(given["dividends"])
         self._exercise_times = _as_exercise_times(given["exercise_times"])
 
-        shapes = {name: values.shape for name, values in self._arrays.items()}
+        shapes = {name: values.shape for name, values in self._arrays.items() if type(values) is not float}
         shapes["dividends"] = self._dividends.shape[:-2]
-        self.dates = self._dividends.shape[-2]
+        self.dates: int = self._dividends.shape[-2]
         if self._exercise_times is not None:
             shapes["exercise_times"] = self._exercise_times.shape[:-1]
             self.dates += self._exercise_times.shape[-1]
@@ -72,53 +71,70 @@ class Terms:
 
     @property
     def is_plain(self) -> bool:
-        return not self.dates and bool(self._arrays["kind"].max(initial=Kind.CALL) <= Kind.PUT)
+        return not self.dates and bool(np.max(self._arrays["kind"], initial=Kind.CALL) <= Kind.PUT)
 
-    def placed(self, values: NDArray[Any]) -> Array:
+    @property
+    def is_european(self) -> bool:
+        return bool(np.all(self._arrays["exercise"] == Exercise.EUROPEAN))
+
+    @property
+    def sheet_rows(self) -> int:
+        return SCHEDULE + 2 * self.dates
+
+    def placed(self, values: Array) -> Array:
         """Results go where the terms came from."""
-        return sys.modules["cupy"].asarray(values) if self.on_device else values
+        return self.xp.asarray(values) if self.on_device else on_host(values)
 
-    def block(self, start: int, stop: int) -> Block:
-        row = np.arange(start, stop)
-        kind, exercise = np.empty((2, len(row)), dtype=np.intp)
-        kind[:], exercise[:] = (self._cut(self._arrays[name], row) for name in ("kind", "exercise"))
-        numbers = np.empty((len(NUMBERS), len(row)))
-        unreadable = {}
-        for index, name in enumerate(NUMBERS):
-            values = self._cut(self._arrays[name], row)
-            if values.dtype.kind in "fiu":
-                numbers[index] = values
+    def block(self, start: int, stop: int, tolerance: float = np.nan, xp: ArrayModule = np) -> Block:
+        """On the host or the device that `xp` stands for."""
+        dividends, dates = self._dividends.shape[-2], self._exercise_times
+        sheet = Sheet.blank(stop - start, dividends, -1 if dates is None else dates.shape[-1], xp)
+        rows, unreadable = sheet.rows, {}
+        for name, values in self._arrays.items():
+            if type(values) is float:
+                rows[_ROWS[name]] = values
+            elif values.dtype.kind in "fiu":
+                rows[_ROWS[name]] = self._cut(values, start, stop, xp)
             else:
-                numbers[index], unreadable[name] = _parse_numbers(np.broadcast_to(values, row.shape))
-        dividends = np.empty((len(row), *self._dividends.shape[-2:]))
-        dividends[:] = self._cut(self._dividends, row, own_axes=2)
-        exercise_times = None
-        if self._exercise_times is not None:
-            exercise_times = np.empty((len(row), self._exercise_times.shape[-1]))
-            exercise_times[:] = self._cut(self._exercise_times, row, own_axes=1)
-        return Block(row, kind, exercise, numbers, dividends, exercise_times, unreadable)
+                numbers, unreadable[name] = _parse_numbers(
+                    np.broadcast_to(self._cut(values, start, stop, np), sheet.size)
+                )
+                rows[_ROWS[name]] = xp.asarray(numbers)
+        rows[TOLERANCE] = tolerance
+        if dividends:
+            pairs = self._cut(self._dividends, start, stop, xp, own_axes=2).reshape(-1, dividends, 2).T
+            rows[SCHEDULE : SCHEDULE + dividends], rows[SCHEDULE + dividends : SCHEDULE + 2 * dividends] = pairs
+        if dates is not None and sheet.dates:
+            rows[-sheet.dates :] = self._cut(dates, start, stop, xp, own_axes=1).reshape(-1, sheet.dates).T
+        return Block(start, sheet, unreadable)
 
-    def quotes(self, row: Ints) -> Floats:
-        """The prices given for these contracts, which are in ascending order. Text that is no number is NaN."""
-        span = np.arange(row[0], row[-1] + 1)
-        values = np.broadcast_to(self._cut(self._arrays["price"], span), span.shape)[row - row[0]]
-        return values.astype(np.float64) if values.dtype.kind in "fiu" else _parse_numbers(values)[0]
+    def _cut(self, values: Array, start: int, stop: int, xp: ArrayModule, own_axes: int = 0) -> Array:
+        """The values of consecutive contracts, or the one value that they share, as an array of `xp`."""
+        if xp is np and type(values) is np.ndarray and values.shape == self.shape == (self.size,) and not own_axes:
+            return values[start:stop]
+        own_shape, move = values.shape[values.ndim - own_axes :], on_host if xp is np else xp.asarray
+        if values.shape == self.shape + own_shape and (len(self.shape) == 1 or values.flags.c_contiguous):
+            return move(values.reshape(self.size, *own_shape)[start:stop])
+        if values.size == math.prod(own_shape):
+            return move(values.reshape(own_shape))
+        if values.size < self.size * math.prod(own_shape):  # it is cheaper to move before it is broadcast
+            values = move(values)
+        module = sys.modules["cupy"] if is_on_device(values) else np
+        places = module.unravel_index(module.arange(start, stop), self.shape)
+        return move(module.broadcast_to(values, self.shape + own_shape)[places])
 
-    def _cut(self, values: NDArray[Any], row: Ints, own_axes: int = 0) -> NDArray[Any]:
-        """The values of the consecutive contracts `row`, or the one value that they share."""
-        if values.ndim == own_axes:
-            return values
-        shape = self.shape + values.shape[values.ndim - own_axes :]
-        if values.shape != shape:
-            values = np.broadcast_to(values, shape)
-        return values[row[0] : row[-1] + 1] if len(self.shape) == 1 else values[np.unravel_index(row, self.shape)]
+
+def _as_codes(labels: Labels, given: Any) -> Array | float:
+    return float(labels[given]) if isinstance(given, str) else labels.encode(on_host(given))
 
 
-def _as_numbers(name: str, given: Any) -> NDArray[Any]:
+def _as_numbers(name: str, given: Any) -> Array | float:
+    if given is None or type(given) is float or (type(given) is int and abs(given) < 1e300):
+        return np.nan if given is None else float(given)
     if isinstance(given, np.ma.MaskedArray):
         given = np.where(np.ma.getmaskarray(given), np.nan, given.data)
     try:
-        values = np.asarray(np.nan if given is None else given)
+        values = given if is_on_device(given) else np.asarray(given)
     except ValueError:
         raise ValueError(f"{name} has rows of different lengths; give a number or a rectangular array") from None
     if values.dtype.kind not in "fiuOUST":
@@ -141,7 +157,7 @@ def as_schedule(name: str, given: Any) -> NDArray[Any] | None:
     return _as_dividends(given) if name == "dividends" else _as_exercise_times(given)
 
 
-def _as_dividends(given: Any) -> NDArray[Any]:
+def _as_dividends(given: Any) -> Array:
     usage = "dividends must be (time, amount) pairs, as in [(0.25, 0.5)], or have the shape (..., n, 2)"
     if given is None:
         return np.empty((0, 2))
@@ -150,17 +166,20 @@ def _as_dividends(given: Any) -> NDArray[Any]:
         return pairs.reshape(*pairs.shape, 2)
     if pairs.shape[-1:] != (2,):
         raise ValueError(f"{usage}; got the shape {pairs.shape}")
-    return np.atleast_2d(pairs)
+    return pairs if pairs.ndim > 1 else pairs[None]
 
 
-def _as_exercise_times(given: Any) -> NDArray[Any] | None:
+def _as_exercise_times(given: Any) -> Array | None:
     usage = "exercise_times must be years, in the shape (n,) or (..., n)"
-    return None if given is None else np.atleast_1d(_as_schedules(given, np.nan, usage))
+    if given is None:
+        return None
+    times = _as_schedules(given, np.nan, usage)
+    return times if times.ndim else times[None]
 
 
-def _as_schedules(given: Any, padding: Any, usage: str) -> NDArray[Any]:
+def _as_schedules(given: Any, padding: Any, usage: str) -> Array:
     """An array as it is, or one list for each contract, of any lengths, padded into an array."""
-    if isinstance(given, np.ndarray) and given.dtype.kind in "fiu":
+    if (isinstance(given, np.ndarray) or is_on_device(given)) and given.dtype.kind in "fiu":
         return given
     try:
         return np.asarray(given, dtype=np.float64)
@@ -180,8 +199,9 @@ def _as_schedules(given: Any, padding: Any, usage: str) -> NDArray[Any]:
 
 
 def _common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    distinct = set(shapes.values()) - {()}
     try:
-        return np.broadcast_shapes(*set(shapes.values()))
+        return max(distinct, default=()) if len(distinct) < 2 else np.broadcast_shapes(*distinct)
     except ValueError:
         listed = ", ".join(f"{name} has the shape {shape}" for name, shape in shapes.items() if shape)
         remedy = "give each term one value, or one for every contract"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 TERMS = ("kind", "exercise", "spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "payout")
+GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 TABLE_ERROR = 4e-7
 
 
@@ -33,6 +34,14 @@ def unit_of(terms):
 
 def error(price, expected, terms):
     return np.abs(price - np.asarray(expected)) / np.maximum(unit_of(terms), 1e-300)
+
+
+def scale_free(terms):
+    """What multiplies each Greek to make its error comparable across contracts."""
+    spot, expiry = terms["spot"], terms["expiry"]
+    deviation = terms["volatility"] * np.sqrt(expiry)
+    factors = 1, spot * deviation, 1 / (spot * np.sqrt(expiry)), expiry / (spot * deviation), 1 / (spot * expiry)
+    return dict(zip(GREEKS, factors, strict=True))
 
 
 def _lists(texts, parse):

@@ -1,24 +1,18 @@
 """The default method meets its tolerance, and Greeks are right and smooth."""
 
+import dataclasses
+
 import numpy as np
 import peer
 import pytest
 from batches import KINDS
-from tables import TABLE_ERROR, error, table, terms_of, unit_of
+from tables import GREEKS, TABLE_ERROR, error, scale_free, table, terms_of, unit_of
+from test_tightest_tolerance import SPOT, by_quadrature
 
 import gpupricer as gp
 
-GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 PUT = {"kind": "put", "spot": 100, "strike": 100, "expiry": 1, "volatility": 0.25, "rate": 0.06}
 LATTICES = ["binomial", gp.Binomial(lattice="forward"), "crank-nicolson", "implicit", "explicit", "serk"]
-
-
-def scale_free(terms):
-    """What multiplies each Greek to make its error comparable across contracts."""
-    spot, expiry = terms["spot"], terms["expiry"]
-    deviation = terms["volatility"] * np.sqrt(expiry)
-    factors = 1, spot * deviation, 1 / (spot * np.sqrt(expiry)), expiry / (spot * deviation), 1 / (spot * expiry)
-    return dict(zip(GREEKS, factors, strict=True))
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-5, 1e-6])
@@ -200,6 +194,13 @@ def test_greeks_just_before_a_dividend():
     terms = PUT | {"kind": "call", "expiry": 0.3, "spot": np.linspace(108, 122, 15), "dividends": [(1 / 365, 3)]}
     found = gp.price(**terms, greeks=True)
     expected = gp.price(**terms, greeks=True, method=gp.CrankNicolson(6000, 2000))
+    # A grid's own bump in the rate is long enough to move the exercise boundary across these spots.
+    scale = terms["spot"] / SPOT
+    lower, higher = (
+        np.vectorize(by_quadrature)(1, 100 / scale, 0.3, 0.25, 0.06 + step, 1 / 365, 3 / scale, True) * scale
+        for step in (-1e-5, 1e-5)
+    )
+    expected = dataclasses.replace(expected, rho=(higher - lower) / 2e-5)
     assert found.gamma.max() > 2 * found.gamma[0]
     for name, factor in scale_free(terms).items():
         assert (abs(getattr(found, name) - getattr(expected, name)) * factor).max() < 3e-3, name

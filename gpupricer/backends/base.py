@@ -2,25 +2,33 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from gpupricer.contracts import Array, ArrayModule, Contracts, Floats, Ints
-from gpupricer.plans import BoundaryPlan, GridPlan, Held, Marched, TreePlan
+from gpupricer.lanes.kernel import Argument, Kernel
+from gpupricer.plans import GridPlan, Marched, TreePlan
 
 ChunkTask: TypeAlias = Callable[[Contracts, "Backend"], Floats]
+Report = TypeVar("Report")
+# Each is called whenever a kernel is about to be compiled for the CPU.
+on_compiling: list[Callable[[], None]] = []
 
 
 class Backend(ABC):
-    """Runs plans. An instance serves one call."""
+    """Runs lane programs and plans. An instance serves one call."""
 
     xp: ArrayModule = np
     threads: int = 1  # how many threads of the host it can keep busy
     turn: "threading.Lock | None" = None  # if set, a thread holds it whenever it is not in a kernel
     block_size: int = 1 << 14  # contracts that are checked and routed together
+    work_per_launch: float = np.inf  # in updates of a node
+    most_fused_nodes: float = np.inf  # of a grid that it marches at full speed
+    compared: Counter[Hashable]  # on a device, how many contracts of each path have agreed with the CPU
 
     def __init__(self) -> None:
         # Set from another thread when nobody waits for the result any more. It is an array so that kernels can see it.
@@ -43,8 +51,21 @@ class Backend(ABC):
         """The values at level 0."""
 
     @abstractmethod
-    def solve_boundary(self, plan: BoundaryPlan) -> Held:
-        """Its terms come from the host and its results go back there, since they are few."""
+    def launch(self, kernel: Kernel, sheet: Array, columns: Array | range, arguments: Sequence[Argument]) -> None:
+        """Runs a lane program on these columns. Both arrays belong to `xp`, and the arguments to the host."""
+
+    def constant(self, table: Array) -> Array:
+        """A table of the host's that never changes, as an array of `xp`."""
+        return table
+
+    @property
+    def host(self) -> "Backend":
+        """What does the work that a device does not."""
+        return self
+
+    def while_working(self, run: Callable[[int, int], Report], count: int, rows: int) -> Iterator[Report]:
+        """On a device, calls `run(start, stop)` for sheets of this many rows until it fails. A CPU runs none here."""
+        return iter(())
 
     def tree_footprint(self, first: Ints, last: Ints) -> int:
         """The nodes for each contract that a tree with this band keeps in memory."""
@@ -52,6 +73,10 @@ class Backend(ABC):
 
     def download(self, values: Array) -> Floats:
         return np.asarray(values)
+
+    def on_host(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
+        """Like `in_chunks`, but never on a device."""
+        return self.in_chunks(task, contracts, nodes, work)
 
     def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
         """Runs `task` on chunks of `contracts` and joins the results, whose last axis is the contracts."""

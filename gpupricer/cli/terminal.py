@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from gpupricer.result import GREEKS
@@ -16,6 +17,13 @@ def printable(text: object) -> str:
 
 def say(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+@cache
+def say_compiling() -> None:
+    """Once, and only to a person."""
+    if sys.stderr.isatty():
+        say("compiling kernels for this processor, which takes some seconds; later runs will reuse them")
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], title: str = "") -> None:

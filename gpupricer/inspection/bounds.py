@@ -8,8 +8,9 @@ from gpupricer.arguments import require_choice
 from gpupricer.backends.arrays import ArrayBackend
 from gpupricer.batch import Task, run_batch
 from gpupricer.contracts import Array, Contracts, Floats
+from gpupricer.kernels.bounds import upper_bound
 from gpupricer.methods.base import Job
-from gpupricer.methods.bounds import lower_bound, upper_bound
+from gpupricer.methods.bounds import lower_bound
 from gpupricer.status import Status
 from gpupricer.terms import Terms
 
@@ -30,7 +31,7 @@ def bounds(*, errors: str = "raise", **terms: Any) -> Bounds:
     """
     require_choice("errors", errors, ("raise", "coerce"))
 
-    def both(contracts: Contracts, job: Job) -> Floats:
+    def both(contracts: Contracts, _quotes: Floats, job: Job) -> Floats:
         return np.minimum([lower_bound(contracts), upper_bound(contracts)], np.finfo(np.float64).max)
 
     task = Task(both, outputs=2, raises=tuple(Status) if errors == "raise" else ())

@@ -4,21 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from gpupricer.checks import accepted
+from gpupricer.checks import all_accepted
 from gpupricer.contracts import Contracts, Floats, Mask
-from gpupricer.methods.deterministic import is_deterministic
-from gpupricer.status import Failures
+from gpupricer.kernels.exercise import is_deterministic
 from gpupricer.terms import Terms
 
 ROUNDING = 1e-12  # in error units: a value this near to the payoff is the payoff
 
 
 def one_contract(given: dict[str, Any]) -> Contracts:
-    terms, failures = Terms(given), Failures()
+    terms = Terms(given)
     if terms.size != 1:
         raise ValueError(f"the terms describe {terms.size} contracts; give one")
-    contract = accepted(terms, terms.block(0, 1), failures)
-    failures.raise_first(())
+    contract = all_accepted(terms)
     if is_deterministic(contract)[0] or contract.expiry[0] == np.inf:
         raise ValueError(
             "a lattice needs a spot, strike, volatility and expiry that are positive and finite; use price"

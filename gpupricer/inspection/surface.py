@@ -14,9 +14,9 @@ from gpupricer.methods import choose_method
 from gpupricer.methods.base import Job, Method
 from gpupricer.methods.finite_difference import GridMethod
 from gpupricer.methods.grid import grid_plan
-from gpupricer.methods.schedule import duration, legs_between
+from gpupricer.methods.schedule import duration
 from gpupricer.payoffs import PAYS_MOST_BELOW, error_unit, in_error_units, payoff_of
-from gpupricer.plans import GridPlan
+from gpupricer.plans import GridPlan, legs_between
 from gpupricer.status import Failures
 
 _MOST_SLICES = 200

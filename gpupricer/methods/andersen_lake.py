@@ -8,13 +8,14 @@ import numpy as np
 from gpupricer.arguments import require_count
 from gpupricer.backends.base import Backend
 from gpupricer.contracts import Contracts, Floats
-from gpupricer.methods import boundary
-from gpupricer.methods.analytic import black_scholes
+from gpupricer.kernels.boundary.equation import LEAST_YIELD
+from gpupricer.kernels.boundary.rules import Sizes
+from gpupricer.kernels.boundary.sizing import work_of
+from gpupricer.kernels.exercise import as_puts, has_one_boundary, is_held_to_expiry
 from gpupricer.methods.base import Job, Method
-from gpupricer.methods.boundary_greeks import with_greeks
-from gpupricer.methods.exercise import as_puts, is_held_to_expiry
+from gpupricer.methods.default import engine, sized
+from gpupricer.methods.default.sheet import FOOTPRINT
 from gpupricer.methods.routing import route
-from gpupricer.plans import DEVIATION, RATE, YIELD
 from gpupricer.status import Status
 
 # In deviations, over the square of the sweeps: a last sweep that moves the boundary by more is not settling.
@@ -50,37 +51,38 @@ class AndersenLake(Method):
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         is_european = is_held_to_expiry(contracts) & contracts.is_vanilla & ~contracts.has_dividends
-        fits = boundary.has_one_boundary(contracts)
+        fits = has_one_boundary(contracts)
         template = (
             "method 'andersen-lake' is for American calls and puts with one exercise boundary and no cash dividends; "
             "use 'auto' or 'crank-nicolson'"
         )
         job.refuse(contracts, ~(is_european | fits), Status.UNSUPPORTED, template)
-        cancels = fits & ~is_european & (as_puts(contracts)[-1] * contracts.expiry < boundary.LEAST_YIELD)
+        cancels = fits & ~is_european & (as_puts(contracts)[-1] * contracts.expiry < LEAST_YIELD)
         template = "method 'andersen-lake' loses its digits to so negative a rate or yield; use 'auto'"
         job.refuse(contracts, cancels, Status.UNSUPPORTED, template)
-        return route(contracts, job, (is_european, black_scholes), (fits & ~cancels, self._value_american))
+        return route(contracts, job, (is_european, engine.evaluate), (fits & ~cancels, self._value_american))
 
     def _value_american(self, contracts: Contracts, job: Job) -> Floats:
-        work = 10 * self.nodes * self.points * self.sweeps * job.marches
-        values = job.backend.in_chunks(partial(self._solve, greeks=job.greeks), contracts, boundary.FOOTPRINT, work)
+        work = work_of(self._sizes[0]) * job.marches
+        values = job.backend.in_chunks(partial(self._solve, greeks=job.greeks), contracts, FOOTPRINT, work)
         template = "the exercise boundary did not settle; use more nodes, points and sweeps, or method='auto'"
         job.refuse(contracts, np.isnan(values[0]), Status.NOT_CONVERGED, template)
         return values
 
+    @property
+    def _sizes(self) -> tuple[Sizes, ...]:
+        """Without smooth pasting, and with it."""
+        counts = int(self.nodes), int(self.points), int(self.sweeps), int(self.final_points)
+        return Sizes(*counts, smooth_pasting=False), Sizes(*counts, smooth_pasting=True)
+
     def _solve(self, contracts: Contracts, backend: Backend, greeks: bool) -> Floats:
-        sizes = [
-            boundary.Sizes(self.nodes, self.points, self.sweeps, self.final_points, each) for each in (False, True)
-        ]
-        terms = boundary.put_terms(contracts)
-        allowed = _SETTLED * terms[DEVIATION] / self.sweeps**2
+        allowed = _SETTLED * contracts.deviation / self.sweeps**2
         # Smooth pasting converges faster, but it can diverge where the drift outweighs the variance.
-        tiers = (np.abs(terms[RATE] - terms[YIELD]) < terms[DEVIATION] / 2).astype(np.intp)
-        value, _, change, *_ = boundary.solve(terms, tiers, sizes, backend)
-        if (retried := (tiers == 1) & ~(change <= allowed)).any():
-            tiers[retried] = 0
-            again = boundary.solve(terms[:, retried], tiers[retried], sizes, backend)
-            value[retried], change[retried] = again.value, again.change
-        is_sound = (change <= allowed) & (value > -1e-3) & (value < 1.001)
-        price = np.where(is_sound, boundary.prices_from(contracts, np.minimum(value, 1)), np.nan)
-        return with_greeks(contracts, price, terms, tiers, sizes, backend) if greeks else price[None]
+        pastes = np.abs(contracts.carry) * contracts.expiry < contracts.deviation / 2
+        solved = sized.solve(contracts, pastes.astype(np.intp), self._sizes, greeks, backend)
+        if len(retried := np.flatnonzero(pastes & ~(solved.change <= allowed))):
+            again = sized.solve(contracts.take(retried), np.zeros_like(retried), self._sizes, greeks, backend)
+            for whole, part in zip(solved, again, strict=True):
+                whole[..., retried] = part
+        is_sound = (solved.change <= allowed) & (solved.put_value > -1e-3) & (solved.put_value < 1.001)
+        return np.where(is_sound, solved.values, np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpupricer.backends.base import Backend
 from gpupricer.contracts import Contracts, Floats, Mask
+from gpupricer.kernels.outcomes import Route
 from gpupricer.result import GREEKS
 from gpupricer.status import Failures, Status
 
@@ -43,11 +44,8 @@ class Method(ABC):
     _grain: ClassVar[int] = 16  # the fewest contracts that are worth handing to another thread
     _least_for_gpu: ClassVar[float] = 1024  # an estimate of the batch that repays a GPU's launches and transfers
 
-    _prices_perpetuals: ClassVar[bool] = False
-
-    def _grain_for(self, is_plain: bool) -> int:
-        """`_grain`, given whether the batch has only calls and puts without dates."""
-        return self._grain
+    # The kernels that may answer for it, after the survey. With none, `_value` gets every contract.
+    _routes: ClassVar[tuple[Route, ...]] = ()
 
     @abstractmethod
     def _value(self, contracts: Contracts, job: Job) -> Floats:

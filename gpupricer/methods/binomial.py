@@ -9,8 +9,8 @@ import numpy as np
 from gpupricer.arguments import require_choice, require_count
 from gpupricer.backends.base import Backend
 from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
+from gpupricer.kernels.exercise import is_held_to_expiry
 from gpupricer.methods.base import Job, Method
-from gpupricer.methods.exercise import is_held_to_expiry
 from gpupricer.methods.greeks import by_bumping, european_vega_rho
 from gpupricer.methods.reach import dividend_depth
 from gpupricer.methods.readout import Reading, finish, read_window

@@ -80,7 +80,7 @@ class GridMethod(Method):
         def value_accepted(accepted: Contracts, job: Job) -> Floats:
             reading = Reading(*in_groups(accepted, np.array([accepted.is_vanilla, keys[~refused]]), value_group))
             template = "the early-exercise iteration did not converge; raise max_iterations, or use another solver"
-            stalled = job.refuse(accepted, np.isnan(reading.iterations), Status.NOT_CONVERGED, template)
+            stalled = job.refuse(accepted, np.isnan(reading.stalled), Status.NOT_CONVERGED, template)
             return np.where(stalled, np.nan, finish(accepted, reading, job, "use more steps, or method='auto'"))
 
         refused, keys = self._admit(contracts, job)

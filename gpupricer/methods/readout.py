@@ -1,14 +1,13 @@
 """Reads a price and its Greeks off the few nodes around the spot, and refuses a price that cannot be right."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gpupricer.contracts import Contracts, Floats
+from gpupricer.kernels.answers import completed
+from gpupricer.kernels.bounds import upper_bound
 from gpupricer.methods.base import Job
-from gpupricer.methods.bounds import upper_bound
-from gpupricer.methods.greeks import by_bumping, with_theta, within_theory
 from gpupricer.payoffs import error_unit, payoff_of
 from gpupricer.plans import TINY
 from gpupricer.status import Status
@@ -23,7 +22,7 @@ class Reading(NamedTuple):
     vega: Floats
     rho: Floats
     roughness: Floats  # about the values' fourth difference, which is large where a kink or a boundary is near
-    iterations: Floats  # NaN if an iteration did not converge
+    stalled: Floats  # NaN if an iteration did not converge, and otherwise 0
 
 
 def read_window(contracts: Contracts, spots: Floats, values: Floats) -> Reading:
@@ -59,20 +58,5 @@ def finish(contracts: Contracts, reading: Reading, job: Job, remedy: str) -> Flo
     if not job.greeks:
         return price[None]
     scale = unit / currency
-    delta, gamma = within_theory(contracts, reading.delta * scale, reading.gamma * scale / currency)
-    return with_theta(contracts, price, delta, gamma, reading.vega * unit, reading.rho * unit)
-
-
-def by_differences(formula: Callable[[Contracts], Floats], contracts: Contracts, job: Job, away: Floats) -> Floats:
-    """A closed form with its Greeks. The spot is moved only in the direction `away` from the formula's kink."""
-    price = formula(contracts)
-    if not job.greeks:
-        return price[None]
-    layer = contracts.volatility**2 / (np.abs(contracts.carry) + np.abs(contracts.rate))
-    step = 1e-3 * away * np.clip(np.fmin(contracts.deviation, layer), 1e-6, 1)
-    spots = np.where(contracts.spot > 0, contracts.spot, 1e-9 * contracts.strike) * (1 + np.outer(range(5), step))
-    values = np.array([formula(contracts._replace(spot=row)) for row in spots])
-    reading = read_window(contracts._replace(spot=spots[0]), spots, values)
-    delta, gamma = within_theory(contracts, reading.delta, reading.gamma)
-    vega, rho = np.nan_to_num(by_bumping(contracts, price, formula, size=0.01))
-    return with_theta(contracts, price, delta, gamma, vega, rho)
+    delta, gamma = reading.delta * scale, reading.gamma * scale / currency
+    return np.array(completed(contracts, price, delta, gamma, reading.vega * unit, reading.rho * unit))

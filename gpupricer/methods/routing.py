@@ -26,6 +26,12 @@ def route(contracts: Contracts, job: Job, *routes: tuple[Mask | bool, Valuer | N
     return job.blank(contracts) if values is None else values
 
 
+def or_else(values: Floats, contracts: Contracts, job: Job, fallback: Valuer) -> Floats:
+    if (missed := np.isnan(values[0])).any():
+        values[:, missed] = fallback(contracts.take(missed), job)
+    return values
+
+
 def in_groups(contracts: Contracts, keys: Ints | Mask, value: Callable[..., Floats]) -> Floats:
     """Calls `value(group, *key)` for each set of contracts that share a column of `keys`."""
     if (keys == keys[:, :1]).all():

@@ -102,17 +102,6 @@ def steps_needed(contracts: Contracts, longest: Floats, *, graded: bool) -> Floa
     return np.asarray(np.ceil(needed) + np.where(periods > 1, periods, 0))
 
 
-def legs_between(legs: Legs, start: int, stop: int) -> Legs:
-    """The steps after the first `start` and up to `stop`, with their events. `start` is -1 to take those at expiry."""
-    part = legs.copy()
-    begins = np.hstack([np.zeros((len(legs), 1)), legs["end"][:, :-1]])
-    part["first_step"] += legs["growth"] * np.maximum(start - begins, 0)
-    part["end"] = np.clip(legs["end"], max(start, 0), stop) - max(start, 0)
-    for event in ("dividend", "exercisable"):
-        part[event] *= (start < legs["end"]) & (legs["end"] <= stop)
-    return part
-
-
 def duration(legs: Legs) -> Floats:
     count = np.diff(legs["end"], axis=1, prepend=0.0)
     return np.asarray((count * (legs["first_step"] + (count - 1) / 2 * legs["growth"])).sum(axis=1))

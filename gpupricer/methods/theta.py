@@ -9,7 +9,7 @@ from gpupricer.arguments import require_choice, require_count
 from gpupricer.contracts import Contracts, Ints, Mask
 from gpupricer.methods.axis import Axis
 from gpupricer.methods.base import Job
-from gpupricer.methods.exercise import is_one_sided
+from gpupricer.methods.exercise_region import is_one_sided
 from gpupricer.methods.finite_difference import MOST_TIME_STEPS, GridMethod
 from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed, with_damped_finish
 from gpupricer.plans import Legs, Relaxation, ThetaScheme

@@ -15,11 +15,11 @@
 #define __shared__ static
 #define __launch_bounds__(...)
 
-static double normcdf(double x) { return std::erfc(-x / std::sqrt(2.0)) / 2; }
+static double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
 using std::max;
 using std::min;
 
-static struct { unsigned x; } threadIdx, blockIdx, blockDim;
+static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
 
 namespace emulator {
 
@@ -65,7 +65,7 @@ static void start() {
 
 // Returns 0, or 1 if the lanes of a warp parted ways at an operation that needs them all.
 static int launch(int blocks, int threads, bool reversed, std::function<void()> kernel) {
-    body = kernel, blockDim.x = threads;
+    body = kernel, blockDim.x = threads, gridDim.x = blocks;
     fibers = std::vector<Fiber>(threads);
     for (blockIdx.x = 0; static_cast<int>(blockIdx.x) < blocks; ++blockIdx.x) {
         for (Fiber& fiber : fibers) {

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 SANITIZE = "libasan" in os.environ.get("LD_PRELOAD", "")
-DTYPES = {"int": np.int32, "double": np.float64, "bool": np.bool_}
+DTYPES = {"int": np.int32, "double": np.float64, "bool": np.bool_, "long long": np.int64, "signed char": np.int8}
 _one_launch_at_a_time = threading.Lock()
 
 
@@ -38,7 +38,7 @@ def _gpp(*arguments, source):
 def build(source, name):
     """The entry point, and the C type of each of the kernel's parameters."""
     declared = re.search(rf"\b{name}\(([^)]*)\)\s*{{", _gpp("-E", "-P", source=source))[1]
-    types = [re.sub(r"const|\w+\s*$|\s", "", parameter) for parameter in declared.split(",")]
+    types = [re.sub(r"const|__restrict__|\w+\s*$", "", parameter).strip() for parameter in declared.split(",")]
     arguments = ", ".join(f"*static_cast<{kind}*>(arguments[{place}])" for place, kind in enumerate(types))
     entry = f"""extern "C" int launch(int blocks, int threads, int reversed, void** arguments) {{
         return emulator::launch(blocks, threads, reversed, [=] {{ {name}({arguments}); }});

@@ -1,12 +1,14 @@
 """A strict stand-in for CuPy, so that the product's own GPU backend can run without a GPU.
 
 It offers only what the product uses. Its arrays refuse to mix with numpy's or to convert silently, new memory is
-filled with NaN, and it logs every transfer, wait and launch.
+filled with NaN, and it logs every transfer, wait and launch, and the time that the pretended device takes.
 """
 
 import ctypes
 import operator
 import threading
+import time
+from contextlib import contextmanager
 from types import ModuleType, SimpleNamespace
 
 import emulator
@@ -14,10 +16,10 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 FUNCTIONS = (
-    "abs arange ascontiguousarray broadcast_to clip concatenate diff divide exp expm1 full log maximum minimum ones "
-    "sign sqrt stack take_along_axis vstack where zeros"
+    "abs arange ascontiguousarray broadcast_to clip concatenate count_nonzero diff divide exp expm1 full log "
+    "maximum minimum ones sign sqrt stack take_along_axis unravel_index vstack where zeros"
 )
-METHODS = "any copy max reshape sum"
+METHODS = "any argsort astype copy cumsum max min reshape searchsorted sum take"
 BINARY = "add sub mul truediv pow and or xor matmul lt le gt ge eq ne"
 
 
@@ -35,13 +37,16 @@ class ndarray:
 
     shape = property(lambda self: self._host.shape)
     size = property(lambda self: self._host.size)
+    dtype = property(lambda self: self._host.dtype)
+    flags = property(lambda self: self._host.flags)
     ndim = property(lambda self: self._host.ndim)
     T = property(lambda self: self._machine.call(np.transpose, self))
     data = property(lambda self: SimpleNamespace(ptr=self._host.ctypes.data))
 
     def get(self):
-        self._machine.note("download")
-        return self._host.copy()
+        self._machine.note("download", self._host.nbytes)
+        with self._machine.busy():
+            return self._host.copy()
 
     def __array__(self, *args, **kwargs):
         raise TypeError("implicit conversion to a numpy array is not allowed")
@@ -49,6 +54,10 @@ class ndarray:
     def __bool__(self):
         self._machine.note("wait")
         return bool(self._host)
+
+    def __int__(self):
+        self._machine.note("wait")
+        return int(self._host)
 
     def __len__(self):
         return len(self._host)
@@ -82,18 +91,28 @@ class Machine:
     """The pretended hardware. Tests read its log and set its faults."""
 
     def __init__(self):
-        self.log, self.current = [], _Current()
+        self.log, self.current, self.seconds = [], _Current(), 0.0
         self.devices, self.free_bytes, self.largest_array = 2, 1 << 30, np.inf
         self.reverse_threads = False
         self.edit_source = self.edit_arguments = lambda unchanged: unchanged
         self.before_launch = lambda: None
         self.cupy = self._module()
 
-    def note(self, event):
-        self.log.append((event, self.current.device, self.current.stream))
+    def note(self, event, size=0):
+        self.log.append((event, self.current.device, self.current.stream, size))
 
     def count(self, event):
-        return sum(entry[0] == event for entry in self.log)
+        return len(self.sizes(event))
+
+    def sizes(self, event):
+        """In bytes for a transfer, and in threads for a launch."""
+        return [entry[-1] for entry in self.log if entry[0].startswith(event)]
+
+    @contextmanager
+    def busy(self):
+        start = time.process_time()
+        yield
+        self.seconds += time.process_time() - start
 
     def allocate(self, host):
         if host.base is None and host.nbytes > self.largest_array:
@@ -110,8 +129,10 @@ class Machine:
     def call(self, function, *args, **kwargs):
         if function is np.where and not isinstance(args[0], ndarray):
             raise TypeError("CuPy's where needs an array as its condition")
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), self.busy():
             result = function(*self.unwrap(args), **{name: self.unwrap(value) for name, value in kwargs.items()})
+        if type(result) is tuple:
+            return tuple(ndarray(part, self) for part in result)
         return None if result is None else ndarray(np.asarray(result), self)
 
     def _module(self):
@@ -123,11 +144,11 @@ class Machine:
             host = np.array(a)
             if host.dtype.kind not in "biuf":
                 raise ValueError(f"unsupported dtype {host.dtype}")
-            self.note("upload")
+            self.note("upload", host.nbytes)
             return ndarray(host, self)
 
         def empty(shape, dtype=float):
-            return ndarray(np.full(shape, np.nan if dtype is float else 0x7F, dtype), self)
+            return self.call(np.full, shape, np.nan if dtype is float else 0x7F, dtype)
 
         class RawKernel:
             def __init__(self, code, name, options=()):
@@ -135,10 +156,11 @@ class Machine:
 
             def __call__(self, grid, block, args):
                 machine.before_launch()
-                machine.note(f"launch {self.name}")
+                machine.note(f"launch {self.name}", grid[0] * block[0])
                 arguments = machine.edit_arguments(machine.unwrap(args))
                 source = machine.edit_source(self.code)
-                emulator.launch(source, self.name, *grid, *block, arguments, reverse=machine.reverse_threads)
+                with machine.busy():
+                    emulator.launch(source, self.name, *grid, *block, arguments, reverse=machine.reverse_threads)
 
         class Device:
             id = property(lambda _: machine.current.device)
@@ -153,7 +175,7 @@ class Machine:
         cupy, cuda = ModuleType("cupy"), ModuleType("cupy.cuda")
         vars(cuda).update(
             Device=Device,
-            get_current_stream=lambda: SimpleNamespace(ptr=self.current.stream),
+            get_current_stream=lambda: SimpleNamespace(ptr=self.current.stream, synchronize=lambda: self.note("pause")),
             runtime=runtime,
             memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
             cusparse=Cusparse(self, Device()),

@@ -65,9 +65,9 @@ def test_greeks_and_the_boundary_method(cupy, method):
         assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-5, abs=1e-5)
 
 
-def test_the_default_method_with_a_dividend(cupy):
-    terms = {"kind": ["call", "put"], "spot": 100, "strike": 95, "expiry": 0.5, "rate": 0.04, "dividends": [(0.2, 2)]}
-    assert_agrees(terms | {"volatility": 0.3, "tolerance": 1e-3}, "auto")
+def test_the_refined_grid(cupy):
+    terms = {"kind": ["straddle", "cash_put"], "spot": 100, "strike": 95, "expiry": 0.5, "rate": 0.04}
+    assert_agrees(terms | {"dividends": [(0.2, 2)], "volatility": 0.3, "tolerance": 1e-3}, "auto")
 
 
 def test_a_tree_too_wide_for_a_kernel(cupy):

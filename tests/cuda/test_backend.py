@@ -68,7 +68,7 @@ def test_threads_keep_to_their_own_device_and_stream(machine):
 
     with ThreadPoolExecutor(6) as pool:
         assert all(pool.map(work, range(6)))
-    assert {entry[1:] for entry in machine.log} == {(index % 2, 100 + index) for index in range(6)}
+    assert {entry[1:3] for entry in machine.log} == {(index % 2, 100 + index) for index in range(6)}
 
 
 def test_auto_takes_the_gpu_only_where_it_pays(machine):

@@ -10,7 +10,7 @@ from types import ModuleType, SimpleNamespace
 
 import pytest
 import standin
-from kernel_report import ARCHITECTURES, DEFAULT_KERNELS, compile_kernel
+from kernel_report import ARCHITECTURES, DEFAULT_KERNELS, LANE_KERNELS, compile_kernel, written
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
@@ -20,10 +20,18 @@ def test_kernels_compile_without_spills(name, architecture):
     assert spilled_bytes == 0
 
 
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("kernel", LANE_KERNELS, ids=lambda kernel: kernel.name)
+def test_lane_programs_compile_with_few_spills(kernel, architecture):
+    # A search, a lattice, or a price and its Greeks together keep more between their loops than there are registers.
+    is_large = any(word in kernel.name for word in ("search", "lattice", "points"))
+    assert compile_kernel(written(kernel), architecture).spilled_bytes <= (1024 if is_large else 0)
+
+
 def test_kernels_are_clean_under_address_sanitizer():
     library = subprocess.check_output(["g++", "-print-file-name=libasan.so"], text=True).strip()
     settings = {"LD_PRELOAD": library, "ASAN_OPTIONS": "detect_leaks=0", "NUMBA_DISABLE_JIT": "1"}
-    tests = [Path(__file__).with_name("test_agreement.py"), "-k", "fused_kernels and forward-"]
+    tests = [Path(__file__).parent, "-k", "(fused_kernels or (every_output and (edges or vanilla))) and forward-"]
     run = subprocess.run(
         [sys.executable, "-m", "pytest", *tests], env=os.environ | settings, capture_output=True, text=True
     )

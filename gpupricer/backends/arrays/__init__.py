@@ -1,13 +1,16 @@
 """The readable reference: array code over the whole chunk, which numpy and CuPy both run unchanged."""
 
-from gpupricer.backends.arrays.boundary import solve_boundary
+from collections.abc import Sequence
+
 from gpupricer.backends.arrays.grid import march_grid
+from gpupricer.backends.arrays.launch import launch
 from gpupricer.backends.arrays.solvers import FEW_CONTRACTS
 from gpupricer.backends.arrays.tree import march_tree
 from gpupricer.backends.arrays.tridiagonal import lapack_solve
 from gpupricer.backends.base import Backend
 from gpupricer.contracts import Array
-from gpupricer.plans import BoundaryPlan, GridPlan, Held, Marched, TreePlan
+from gpupricer.lanes.kernel import Argument, Kernel
+from gpupricer.plans import GridPlan, Marched, TreePlan
 
 _NODES_PER_CHUNK = 1 << 19
 # A sweep calls numpy several times for each node, which only pays if each call covers this many contracts.
@@ -27,8 +30,8 @@ class ArrayBackend(Backend):
         sweeps_pay = count >= _LEAST_FOR_SWEEPS or (count <= FEW_CONTRACTS and plan.values.size <= _FEW_NODES)
         return march_grid(plan, self.xp, lapack_solve, avoid_sweeps=not sweeps_pay)
 
-    def solve_boundary(self, plan: BoundaryPlan) -> Held:
-        return solve_boundary(plan)
+    def launch(self, kernel: Kernel, sheet: Array, columns: Array | range, arguments: Sequence[Argument]) -> None:
+        launch(kernel, sheet, columns, arguments)
 
     def march_tree(self, plan: TreePlan) -> Array:
         return march_tree(plan, self.xp)

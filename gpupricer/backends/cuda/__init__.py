@@ -1,7 +1,7 @@
-"""The GPU: fused CUDA kernels where they apply, and otherwise the array code on CuPy arrays."""
+"""The GPU: lane programs and fused CUDA kernels where they apply, and otherwise the array code on CuPy arrays."""
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 
@@ -9,19 +9,22 @@ import numpy as np
 
 from gpupricer.backends.arrays import grid as array_grid
 from gpupricer.backends.arrays import tree as array_tree
-from gpupricer.backends.base import Backend, ChunkTask
+from gpupricer.backends.base import Backend, ChunkTask, Report
 from gpupricer.backends.cuda import fused
 from gpupricer.backends.cuda.device import INSTALL, NoDevice, find_device, first_line
 from gpupricer.backends.cuda.gtsv import LEAST_INTERLEAVED, cusparse_solve
+from gpupricer.backends.cuda.launch import launch
 from gpupricer.backends.cuda.source import Variant
 from gpupricer.contracts import Array, Contracts, Floats
-from gpupricer.plans import BoundaryPlan, GridPlan, Held, Legs, Marched, ThetaScheme, TreePlan
+from gpupricer.lanes.kernel import Argument, Kernel
+from gpupricer.plans import GridPlan, Legs, Marched, ThetaScheme, TreePlan
 
 # About the most arrays of nodes that are alive at once, in planning or on the array path.
 _BYTES_PER_NODE = 8 * 32
 _SHARE_OF_FREE_MEMORY = 0.5
 _MOST_NODES = 1 << 26  # far more than fills any device, and within cuSPARSE's 32-bit sizes
-_AGREEMENT = 1e-8
+_MOST_COLUMNS, _MOST_SCRATCH = 1 << 21, 1 << 31
+_SAMPLE, _AGREEMENT, _AGREEMENT_OF_GREEKS = 8, 1e-8, 1e-5
 
 
 class _FasterOnCpu(Exception):
@@ -32,18 +35,21 @@ class CudaBackend(Backend):
     """It runs in the caller's thread, to which CuPy's current device and stream belong.
 
     Args:
-        cpu: checks each code path the first time that it runs.
+        cpu: checks each code path the first time that it runs, and does on all its threads what is left to the host.
         is_optional: whether `cpu` also takes over what the GPU fails at, or would do more slowly.
     """
 
     block_size = 1 << 17
+    # By arithmetic, a fraction of a second at the 100 GFLOPS in float64 of a small display GPU.
+    work_per_launch = 1 << 31
+    most_fused_nodes = fused.MOST_NODES
 
     def __init__(self, cpu: Backend, *, is_optional: bool) -> None:
         super().__init__()
         self.xp, self._record = find_device()
         if is_optional and self._record.fault:
             raise NoDevice(self._record.fault)
-        self._cpu, self._is_optional = cpu, is_optional
+        self._cpu, self._is_optional, self.compared = cpu, is_optional, self._record.compared
         self._ran: set[str] = set()
         self._paths: set[Hashable] = set()
 
@@ -51,12 +57,28 @@ class CudaBackend(Backend):
     def name(self) -> str:
         return "+".join(sorted(self._ran)) or (self._cpu.name if self._is_optional else "cupy")
 
+    @property
+    def host(self) -> Backend:
+        self._ran.add(self._cpu.name)
+        return self._cpu
+
     def chunk_size(self, nodes: int, work: int) -> int:
-        free = self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
-        return max(min(int(free * _SHARE_OF_FREE_MEMORY) // _BYTES_PER_NODE, _MOST_NODES) // nodes, 1)
+        return max(
+            min(min(self._room() // _BYTES_PER_NODE, _MOST_NODES) // nodes, int(self.work_per_launch // work)), 1
+        )
 
     def download(self, values: Array) -> Floats:
         return np.asarray(values.get())
+
+    def constant(self, table: Array) -> Array:
+        if id(table) not in self._record.constants:
+            self._record.constants[id(table)] = table, self.xp.asarray(table)  # keeping the table keeps its id
+        return self._record.constants[id(table)][1]
+
+    def launch(self, kernel: Kernel, sheet: Array, columns: Array | range, arguments: Sequence[Argument]) -> None:
+        self._paths.add((kernel, *(id(each) if isinstance(each, np.ndarray) else each > 0 for each in arguments)))
+        launch(kernel, sheet, columns, arguments, self.xp, self.constant, min(self._room(), _MOST_SCRATCH))
+        self.xp.cuda.get_current_stream().synchronize()  # or launches would queue up beyond the reach of an interrupt
 
     def march_grid(self, plan: GridPlan) -> Marched:
         solver = plan.scheme.solver if isinstance(plan.scheme, ThetaScheme) else "stages"
@@ -69,9 +91,40 @@ class CudaBackend(Backend):
             return array_tree.march_tree(plan, self.xp)
         return fused.march_tree(kernel, plan, self.xp)
 
-    def solve_boundary(self, plan: BoundaryPlan) -> Held:
-        self._paths |= {(fused.boundary_variant(rule), plan.with_greeks) for rule, _ in plan.groups}
-        return Held(*self.download(fused.solve_boundary(plan, self.xp)))
+    def while_working(self, run: Callable[[int, int], Report], count: int, rows: int) -> Iterator[Report]:
+        return self._in_pieces(run, count, max(min(self._room() // (3 * 8 * rows), _MOST_COLUMNS), 1))
+
+    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
+        def run(start: int, stop: int) -> Floats:
+            chunk, self._paths = contracts.take(slice(start, stop)), set()
+            values = task(chunk, self)
+            if not all(self.compared[path] for path in self._paths):
+                self._verify(task, chunk, values)
+            return values
+
+        parts = list(self._in_pieces(run, contracts.size, self.chunk_size(nodes, work)))
+        if (done := sum(part.shape[-1] for part in parts)) < contracts.size:
+            parts.append(self.on_host(task, contracts.take(slice(done, None)), nodes, work))
+        return np.concatenate(parts, axis=-1)
+
+    def on_host(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
+        cpu = self.host
+        size = min(cpu.chunk_size(nodes, work), -(-contracts.size // cpu.threads))
+        chunks = [contracts.take(slice(start, start + size)) for start in range(0, contracts.size, size)]
+        context = copy_context()  # it holds numpy's error state
+        with ThreadPoolExecutor(cpu.threads, thread_name_prefix="gpupricer") as pool:
+            try:
+                return np.concatenate(
+                    list(pool.map(lambda chunk: context.copy().run(task, chunk, cpu), chunks)), axis=-1
+                )
+            except BaseException:
+                cpu.cancelled[0] = True
+                raise
+
+    def _room(self) -> int:
+        """In bytes."""
+        free = self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
+        return int(free * _SHARE_OF_FREE_MEMORY)
 
     def _choose(self, kernel: Variant | None, legs: Legs, *array_path: Hashable) -> Variant | None:
         """Notes the code that is about to run, so that it can be checked."""
@@ -81,48 +134,42 @@ class CudaBackend(Backend):
         self._paths.add((path, bool(legs["dividend"].any()), bool(legs["exercisable"].any())))
         return kernel
 
-    def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
-        parts: list[Floats] = []
-        try:
-            if not (self._is_optional and self._record.fault):
-                self._run_on_device(task, contracts, self.chunk_size(nodes, work), parts)
-        except _FasterOnCpu:
-            pass
-        except Exception as error:  # CuPy's errors have no common base
-            self._give_up(error)
-        if (done := sum(part.shape[-1] for part in parts)) < contracts.size:
-            parts += self._run_on_cpu(task, contracts.take(slice(done, None)), self._cpu.chunk_size(nodes, work))
-        return np.concatenate(parts, axis=-1)
-
-    def _run_on_device(self, task: ChunkTask, contracts: Contracts, size: int, parts: list[Floats]) -> None:
-        done = 0
-        while done < contracts.size:
-            chunk = contracts.take(slice(done, done + size))
-            self._paths = set()
+    def _in_pieces(self, run: Callable[[int, int], Report], count: int, size: int) -> Iterator[Report]:
+        """Halves the pieces if memory runs out, and stops early if the CPU is to take over."""
+        start = 0
+        while start < count and not (self._is_optional and self._record.fault):
+            stop = min(start + size, count)
             try:
-                values = task(chunk, self)
-            except self.xp.cuda.memory.OutOfMemoryError:
-                if chunk.size == 1:
-                    raise
-                size = chunk.size // 2
+                report = run(start, stop)
+            except _FasterOnCpu:
+                return
+            except Exception as error:  # CuPy's errors have no common base
+                if isinstance(error, self.xp.cuda.memory.OutOfMemoryError) and stop - start > 1:
+                    size = (stop - start) // 2
+                else:
+                    self._give_up(error)
                 continue
-            if not self._paths <= self._record.verified:
-                self._verify(task, chunk, values)
-            parts.append(values)
             self._ran.add("cupy")
-            done += chunk.size
+            start = stop
+            yield report
 
     def _verify(self, task: ChunkTask, chunk: Contracts, values: Floats) -> None:
-        """Compares the ends of the chunk, and its contracts with the most events, with the CPU's prices."""
+        """Compares every output with the CPU's, for an even sample and for the contracts that stand out."""
         busiest = [np.argmax((events > 0).sum(axis=1)) for events in (chunk.dividend_amounts, chunk.exercise_times)]
-        sample = np.unique([0, chunk.size // 2, chunk.size - 1, np.argmax(chunk.is_american), *busiest])
-        found, expected = values[0, sample], task(chunk.take(sample), self._cpu)[0]
-        is_comparable = np.abs(expected) < 1e3  # a march that has blown up is refused later, wherever it ran
-        gap = np.abs(found - expected)[is_comparable]
-        if not (gap <= _AGREEMENT * (1 + np.abs(expected[is_comparable]))).all():
-            raise ArithmeticError(f"its first prices differ from the CPU's by {gap.max():.1e}")
+        by_drift = np.argsort(
+            np.abs(chunk.carry) * chunk.expiry / chunk.deviation
+        )  # the boundary method branches on it
+        sample = np.unique(
+            [*by_drift[np.linspace(0, chunk.size - 1, _SAMPLE, dtype=int)], chunk.is_american.argmax(), *busiest]
+        )
+        found, expected = values[:, sample], task(chunk.take(sample), self._cpu)
+        # A march that has blown up is refused later, wherever it ran.
+        is_comparable = np.abs(expected[0]) < 1e3 * np.maximum(np.maximum(chunk.spot, chunk.strike)[sample], 1)
+        gaps = (np.abs(found - expected) / (1 + np.abs(expected) + np.abs(expected[0])))[:, is_comparable]
+        if not ((gaps[0] <= _AGREEMENT).all() and (gaps <= _AGREEMENT_OF_GREEKS).all()):
+            raise ArithmeticError(f"its first answers differ from the CPU's by {gaps.max():.1e}")
         if is_comparable.any():
-            self._record.verified |= self._paths
+            self.compared.update(self._paths)
 
     def _give_up(self, error: Exception) -> None:
         reason = f"{type(error).__name__}: {first_line(error)}"
@@ -136,11 +183,3 @@ class CudaBackend(Backend):
             warnings.warn(
                 f"the GPU failed ({reason}), so the CPU takes over; see `gpupricer doctor`", RuntimeWarning, 2
             )
-
-    def _run_on_cpu(self, task: ChunkTask, contracts: Contracts, size: int) -> list[Floats]:
-        self._ran.add(self._cpu.name)
-        size = min(size, -(-contracts.size // self._cpu.threads))
-        chunks = [contracts.take(slice(start, start + size)) for start in range(0, contracts.size, size)]
-        context = copy_context()  # it holds numpy's error state
-        with ThreadPoolExecutor(self._cpu.threads) as pool:
-            return list(pool.map(lambda chunk: context.copy().run(task, chunk, self._cpu), chunks))

@@ -1,10 +1,11 @@
 """Whether there is a GPU, and what this process has learnt about it."""
 
 import threading
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from gpupricer.contracts import ArrayModule
+from gpupricer.contracts import Array, ArrayModule
 
 INSTALL = 'install CuPy for your driver with `pip install ".[cuda12]"` or `".[cuda13]"` in gpupricer\'s folder'
 
@@ -15,7 +16,8 @@ class NoDevice(RuntimeError):
 
 @dataclass
 class Record:
-    verified: set[Hashable] = field(default_factory=set)  # the code paths that have agreed with the CPU
+    compared: Counter[Hashable] = field(default_factory=Counter)  # how often each code path has agreed with the CPU
+    constants: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # the host's tables, and their copies here
     fault: str | None = None  # why "auto" has given the device up
     lock: threading.Lock = field(default_factory=threading.Lock)
 

@@ -1,5 +1,6 @@
 """Launches the fused kernels, each of which runs a contract's whole march."""
 
+import numbers
 from functools import cache
 from typing import Any
 
@@ -7,10 +8,13 @@ import numpy as np
 
 from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, Variant, variant
 from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import BoundaryPlan, BoundaryRule, GridPlan, Held, Legs, Marched, StageScheme, TreePlan
+from gpupricer.plans import GridPlan, Legs, Marched, StageScheme, TreePlan, legs_between
 
 # A lane's nodes are meant for registers, and the penalty iteration has one bit of a word for each.
 _MOST_PER_LANE = 32
+MOST_NODES = LANES * _MOST_PER_LANE
+# A warp's passes over its nodes follow each other, some microseconds apart, however large the device is.
+_PASSES_PER_LAUNCH = 1 << 15
 
 
 def grid_variant(plan: GridPlan) -> Variant | None:
@@ -33,6 +37,21 @@ def tree_variant(plan: TreePlan) -> Variant | None:
 
 
 def march_grid(kernel: Variant, plan: GridPlan, xp: ArrayModule) -> Marched:
+    """A long march takes several launches, so that an interrupt or a display's watchdog gets its turn."""
+    steps = int(plan.legs["end"].max())
+    stride = _PASSES_PER_LAUNCH // (plan.scheme.stages if isinstance(plan.scheme, StageScheme) else 2)
+    if steps <= stride:
+        return _march(kernel, plan, xp)
+    values, iterations = plan.values, 0.0
+    for start in range(0, steps, stride):
+        legs = legs_between(plan.legs, start or -1, start + stride)
+        values, more = _march(kernel, plan._replace(values=values, legs=legs), xp)
+        iterations = more + iterations
+        xp.cuda.get_current_stream().synchronize()
+    return Marched(values, iterations)
+
+
+def _march(kernel: Variant, plan: GridPlan, xp: ArrayModule) -> Marched:
     today, iterations = xp.empty(plan.values.shape), xp.empty(len(plan.legs))
     scheme = plan.scheme
     settings: tuple[Any, ...]
@@ -62,22 +81,6 @@ def march_tree(kernel: Variant, plan: TreePlan, xp: ArrayModule) -> Array:
     return today
 
 
-def boundary_variant(rule: BoundaryRule) -> Variant:
-    return variant("boundary", nodes=len(rule.points), smooth_pasting=rule.smooth_pasting)
-
-
-def solve_boundary(plan: BoundaryPlan, xp: ArrayModule) -> Array:
-    """One launch for each rule. They share the terms and the results, which so move only once."""
-    terms = xp.asarray(np.ascontiguousarray(plan.terms))
-    count = plan.terms.shape[1]
-    held = xp.zeros((len(Held._fields), count))
-    for rule, puts in plan.groups:
-        sizes = count, rule.points.shape[1], len(rule.final_points), rule.sweeps, float(plan.margin)
-        arrays = map(xp.asarray, (puts.astype(np.int32), rule.points, rule.final_points))
-        _launch(boundary_variant(rule), xp, len(puts), *sizes, *arrays, terms, held, per_block=LANES * WARPS)
-    return held
-
-
 def _per_lane(nodes: int) -> int:
     return max(-(-nodes // LANES), 2)
 
@@ -86,15 +89,15 @@ def _uploaded(legs: Legs, xp: ArrayModule) -> Array:
     return xp.asarray(np.ascontiguousarray(legs).view(np.float64))
 
 
-def _launch(kernel: Variant, xp: ArrayModule, contracts: int, *arguments: Any, per_block: int = WARPS) -> None:
+def _launch(kernel: Variant, xp: ArrayModule, contracts: int, *arguments: Any) -> None:
     """On the current stream. CuPy checks neither the width of an integer nor a layout."""
     exact = [_exactly(each, xp) for each in (contracts, *arguments)]
-    _compiled(kernel, xp)((-(-contracts // per_block),), (LANES * WARPS,), tuple(exact))
+    _compiled(kernel, xp)((-(-contracts // WARPS),), (LANES * WARPS,), tuple(exact))
 
 
 def _exactly(argument: Any, xp: ArrayModule) -> Any:
-    if isinstance(argument, int | float):
-        return np.int32(argument) if isinstance(argument, int) else np.float64(argument)
+    if isinstance(argument, numbers.Real):  # numpy's scalars too, which a user may give as a method's sizes
+        return np.int32(argument) if isinstance(argument, numbers.Integral) else np.float64(argument)
     return xp.ascontiguousarray(argument)
 
 

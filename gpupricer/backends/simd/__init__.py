@@ -1,8 +1,8 @@
 """The fast CPU path: numba kernels with one contract in each SIMD lane."""
 
 import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
 from typing import TypeVar
@@ -10,12 +10,13 @@ from typing import TypeVar
 import numpy as np
 
 from gpupricer.backends.base import Backend, ChunkTask
-from gpupricer.backends.simd.boundary import solve_boundary
 from gpupricer.backends.simd.grid import march_grid
+from gpupricer.backends.simd.launch import launch
 from gpupricer.backends.simd.layout import WIDTH
 from gpupricer.backends.simd.tree import march_tree
 from gpupricer.contracts import Contracts, Floats, Ints
-from gpupricer.plans import BoundaryPlan, GridPlan, Held, Marched, TreePlan
+from gpupricer.lanes.kernel import Argument, Kernel
+from gpupricer.plans import GridPlan, Marched, TreePlan
 
 Outcome = TypeVar("Outcome")
 
@@ -33,6 +34,7 @@ np.empty(8 * _NODES_PER_CHUNK)
 
 class SimdBackend(Backend):
     name = "numba"
+    work_per_launch = 4 * _WORK_PER_CHUNK
 
     def __init__(self, threads: int) -> None:
         super().__init__()
@@ -63,8 +65,10 @@ class SimdBackend(Backend):
     def march_tree(self, plan: TreePlan) -> Floats:
         return self._out_of_turn(march_tree, plan, self.cancelled)
 
-    def solve_boundary(self, plan: BoundaryPlan) -> Held:
-        return self._out_of_turn(solve_boundary, plan)
+    def launch(self, kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> None:
+        if self.cancelled[0]:
+            raise CancelledError
+        self._out_of_turn(launch, kernel, sheet, columns, arguments)
 
     def _out_of_turn(self, run: Callable[..., Outcome], *arguments: object) -> Outcome:
         if self.turn is None:

@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
+
+from gpupricer.backends.base import on_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,8 +44,32 @@ def kernel(function: Function, variant: str = "") -> Function:
     return cast(Function, dispatcher)
 
 
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """numba raises this event only when it does not find a function in its cache."""
+
+    def on_start(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"].py_func.__qualname__.endswith(_source_digest()):
+            for listener in on_compiling:
+                listener()
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
 @cache
 def _source_digest() -> str:
-    folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parents[1] / "plans.py", folder.parents[1] / "payoffs.py"]
+    package = Path(__file__).parents[2]
+    folders = (
+        "backends/simd/*.py",
+        "lanes/*.py",
+        "kernels/**/*.py",
+        "contracts.py",
+        "labels.py",
+        "payoffs.py",
+        "plans.py",
+    )
+    sources = [source for pattern in folders for source in sorted(package.glob(pattern))]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]

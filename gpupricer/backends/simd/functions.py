@@ -1,61 +1,67 @@
-"""exp, log and the normal distribution on packs, as polynomials that inline. Relative errors are below 1e-10."""
+"""exp and log on packs, as polynomials that inline."""
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 
-from gpupricer.backends.simd.compiler import inlined
-from gpupricer.backends.simd.pack import Pack, larger, polynomial, shift_bits, smaller
-
-
-def _fitted(function: Callable[[float], float], lowest: float, highest: float, degree: int) -> tuple[float, ...]:
-    series = Chebyshev.interpolate(np.vectorize(function), degree, domain=[lowest, highest])
-    return tuple(series.convert(kind=Polynomial).coef.real.tolist())
-
-
-def _scaled_tail(u: float) -> float:
-    x = _TAIL_SCALE * (1 + u) / (1 - u)
-    return (x + _TAIL_SCALE) * math.erfc(x / math.sqrt(2)) * math.exp(x * x / 2) * math.sqrt(math.pi / 2)
-
+from gpupricer.lanes import Real, larger, polynomial, smaller, where
+from gpupricer.lanes.functions import fitted
+from gpupricer.lanes.symbols import Form, as_symbol, operate
 
 _LOG_2 = math.log(2)
-_MANTISSA_BITS = 52
-_DROP_MANTISSA = -52
-_BIAS = 1023
+# ln 2 in two parts, of which the first has so few bits that its multiples are exact.
+_LOG_2_HIGH, _LOG_2_LOW = 0.693145751953125, 1.4286068203094173e-06
+_MANTISSA_BITS, _BIAS = 52, 1023
 # Adding this to a small number rounds it to an integer, which then stands in the low bits.
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
 _ROUNDER_BITS, _ROOT_HALF_BITS, _ONE_BITS = np.array([_ROUNDER, math.sqrt(0.5), 1.0]).view(np.int64).tolist()
-# Smaller results would make subnormal products, which are very slow.
-_LEAST_EXPONENT = -230.0
-_TAIL_SCALE, _TAIL_END = 4.0, 22.0
-_EXP = _fitted(math.exp, -_LOG_2 / 2, _LOG_2 / 2, 8)
-_ATANH = _fitted(lambda square: 2 * math.atanh(square**0.5) / square**0.5, 0, 0.0295, 6)
-_TAIL = _fitted(_scaled_tail, -1, (_TAIL_END - _TAIL_SCALE) / (_TAIL_END + _TAIL_SCALE), 13)
-LOG_DENSITY_AT_0 = -math.log(2 * math.pi) / 2
+_LEAST_NORMAL, _LEAST_EXPONENT, _MOST_EXPONENT = 2.0**-1022, -708.0, 709.4
+# A rough result stays so far above the subnormal numbers, which are very slow, that its products do too.
+_LEAST_ROUGH_EXPONENT = -230.0
 
 
-@inlined
-def exp(x: Pack) -> Pack:
-    """For x below 700."""
-    x = larger(_LEAST_EXPONENT, x)
-    rounded = x * (1 / _LOG_2) + _ROUNDER
-    return polynomial(x - (rounded - _ROUNDER) * _LOG_2, _EXP) * shift_bits(rounded, _BIAS, _MANTISSA_BITS)
+@cache
+def _exp_series(rough: bool) -> tuple[float, ...]:
+    return fitted(math.exp, -_LOG_2 / 2, _LOG_2 / 2, 8) if rough else tuple(1 / math.factorial(k) for k in range(13))
 
 
-@inlined
-def log(x: Pack) -> Pack:
-    """For x between 1e-300 and 1e300. With x = m·2^k and m near 1, ln m = 2·atanh((m - 1) / (m + 1))."""
-    biased = shift_bits(x, _ONE_BITS - _ROOT_HALF_BITS, _DROP_MANTISSA)
-    power = shift_bits(biased, 0, _MANTISSA_BITS)
-    exponent = shift_bits(biased, _ROUNDER_BITS - _BIAS, 0) - _ROUNDER
-    ratio = (x - power) / (x + power)
-    return exponent * _LOG_2 + ratio * polynomial(ratio * ratio, _ATANH)
+@cache
+def _atanh_series(rough: bool) -> tuple[float, ...]:
+    """Of 2·atanh(s) / s, in s²."""
+    exact = tuple(2 / (2 * k + 1) for k in range(10))
+    return fitted(lambda square: polynomial(square, exact), 0, 0.0295, 5) if rough else exact
 
 
-@inlined
-def mills_ratio(x: Pack) -> Pack:
-    """N(-|x|) / φ(x). It is held constant from where φ underflows."""
-    inverse = 1.0 / (smaller(_TAIL_END, abs(x)) + _TAIL_SCALE)
-    return inverse * polynomial(1.0 - 2 * _TAIL_SCALE * inverse, _TAIL)
+def _shift_bits(x: Real, offset: int, places: int) -> Real:
+    """Takes each lane's bits as an integer, adds `offset`, and shifts left by `places`, or right if negative."""
+    return operate("shift bits", Form.REAL, x, as_symbol(offset, Form.INDEX), as_symbol(places, Form.INDEX))
+
+
+def _exp(x: Real, rough: bool) -> Real:
+    inside = larger(_LEAST_ROUGH_EXPONENT, x) if rough else x
+    rounded = inside * (1 / _LOG_2) + _ROUNDER
+    octaves = rounded - _ROUNDER
+    rest = inside - octaves * _LOG_2 if rough else inside - octaves * _LOG_2_HIGH - octaves * _LOG_2_LOW
+    power = polynomial(rest, _exp_series(rough)) * _shift_bits(rounded, _BIAS, _MANTISSA_BITS)
+    return power if rough else where(x < _LEAST_EXPONENT, 0.0, where(x > _MOST_EXPONENT, math.inf, power))
+
+
+def _log(x: Real, rough: bool) -> Real:
+    """With x = m·2^k and m near 1, ln m = 2·atanh((m - 1) / (m + 1)). A subnormal x counts as the least normal one."""
+    inside = x if rough else smaller(2.0**1022, larger(_LEAST_NORMAL, x))
+    biased = _shift_bits(inside, _ONE_BITS - _ROOT_HALF_BITS, -_MANTISSA_BITS)
+    power = _shift_bits(biased, 0, _MANTISSA_BITS)
+    octaves = _shift_bits(biased, _ROUNDER_BITS - _BIAS, 0) - _ROUNDER
+    ratio = (inside - power) / (inside + power)
+    found = octaves * _LOG_2 + ratio * polynomial(ratio * ratio, _atanh_series(rough))
+    return found if rough else where(x > 0.0, where(x < math.inf, found, x), where(x == 0.0, -math.inf, math.nan))
+
+
+FUNCTIONS: dict[str, Callable[[Real], Real]] = {
+    "exp": partial(_exp, rough=False),
+    "log": partial(_log, rough=False),
+    "rough exp": partial(_exp, rough=True),
+    "rough log": partial(_log, rough=True),
+}

@@ -2,9 +2,11 @@
 
 import ctypes
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numba.core import codegen, config
 from numpy.typing import NDArray
 
 from gpupricer.contracts import Floats
@@ -12,6 +14,13 @@ from gpupricer.contracts import Floats
 # Two AVX-512 registers or four AVX2 ones: enough independent chains to hide the latency of a sweep.
 WIDTH = 16
 _CACHE_LINE = 64
+
+
+@cache
+def vector_width() -> int:
+    """How many float64s the widest registers hold, on the processor that numba compiles for."""
+    features = config.CPU_FEATURES if config.CPU_FEATURES is not None else codegen.get_host_cpu_features()
+    return 8 if "+avx512f" in features else 4
 
 
 def lanes_for(contracts: int, nodes: int = 0) -> tuple[int, ...]:

@@ -7,7 +7,6 @@ AVX2 and NEON. Kernels take a tuple `lanes`, whose length is the width of their 
 
 import operator
 from collections.abc import Callable
-from functools import partial, reduce
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -218,43 +217,6 @@ def any_lane(_: Any, flags: Any) -> Typed:
     bits = ir.IntType(flags.width)
     emit = _emitter(lambda builder, flags: builder.icmp_unsigned("!=", builder.bitcast(flags, bits), bits(0)))
     return types.boolean(flags), emit
-
-
-@intrinsic
-def sqrt(_: Any, pack: Any) -> Typed:
-    return pack(pack), _emitter(call_llvm("sqrt"))
-
-
-@intrinsic
-def polynomial(_: Any, pack: Any, coefficients: Any) -> Typed:
-    """Σ coefficients[k]·x^k, as two Horner chains in x², which halves the latency."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        multiply, add = (partial(_arithmetic(name), builder) for name in ("fmul", "fadd"))
-        terms = [
-            _spread(context, builder, c, types.float64, pack.width) for c in cgutils.unpack_tuple(builder, values[1])
-        ]
-        square = multiply(values[0], values[0])
-        even, odd = (reduce(lambda total, term: add(multiply(total, square), term), terms[k::2][::-1]) for k in (0, 1))
-        return add(multiply(odd, values[0]), even)
-
-    return pack(pack, coefficients), emit
-
-
-@intrinsic
-def shift_bits(_: Any, pack: Any, offset: Any, places: Any) -> Typed:
-    """Takes each lane's bits as an integer, adds `offset`, and shifts left by `places`, or right if negative."""
-    if not isinstance(places, types.IntegerLiteral):
-        return None
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        words = ir.VectorType(_WORD, pack.width)
-        offsets = _spread(context, builder, builder.bitcast(values[1], _DOUBLE), types.float64, pack.width)
-        total = builder.add(builder.bitcast(values[0], words), builder.bitcast(offsets, words))
-        shift = builder.shl if places.literal_value >= 0 else builder.lshr
-        return builder.bitcast(shift(total, words([abs(places.literal_value)] * pack.width)), values[0].type)
-
-    return pack(pack, types.int64, places), emit
 
 
 @intrinsic

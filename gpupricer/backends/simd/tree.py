@@ -6,7 +6,7 @@ import numpy as np
 
 from gpupricer.backends.simd.compiler import inlined, kernel, subroutine
 from gpupricer.backends.simd.events import DIVIDEND_ROWS, drop_dividend
-from gpupricer.backends.simd.layout import lanes_for, padded, scratch
+from gpupricer.backends.simd.layout import padded, scratch, vector_width
 from gpupricer.backends.simd.pack import Lanes, Pack, Rows, any_lane, columns, larger, where
 from gpupricer.contracts import Floats, Ints, Mask
 from gpupricer.payoffs import ABOVE, BELOW, BETWEEN
@@ -21,7 +21,7 @@ _LEG, _LEG_END, _LEVEL_LOWEST = range(3)
 
 def march_tree(plan: TreePlan, cancelled: Mask) -> Floats:
     count, steps = len(plan.legs), len(plan.first) - 1
-    lanes = lanes_for(count)
+    lanes = (0,) * (2 * vector_width())  # any wider, and a level's constants no longer fit the registers
     lowest = plan.spot * np.exp(steps * plan.log_down + plan.first[-1] * plan.log_spacing)
     moves = [lowest, np.exp(plan.log_down), np.exp(plan.log_spacing), plan.down_weight, plan.up_weight]
     terms = padded(np.vstack([*moves, plan.is_american, *plan.payoff]), lanes)

@@ -1,0 +1,95 @@
+"""Compiles a lane program for this processor, and runs it a pack at a time.
+
+The program is written straight out as LLVM, inside a numba function that only passes its arguments on. So numba keeps
+the cache and releases the GIL, but spends no time on inferring types.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import cache
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from gpupricer.backends.simd import compiler
+from gpupricer.backends.simd.emitter import WORD, PackEmitter
+from gpupricer.backends.simd.layout import scratch, vector_width
+from gpupricer.contracts import Floats, Ints
+from gpupricer.lanes.kernel import Argument, Kernel
+from gpupricer.lanes.symbols import SCRATCH, SHEET, Handle, Memory
+
+_IN_ORDER = np.empty(0, dtype=np.intp)
+_NO_SCRATCH = np.empty((0, 0))
+_written_out: Callable[..., int]  # each kernel's copy of `_entry` has its own
+
+
+class _Scratches(threading.local):
+    def __init__(self) -> None:
+        self.by_kernel: dict[Kernel, Floats] = {}
+
+
+_scratches = _Scratches()
+
+
+def launch(kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> None:
+    run = _compiled(kernel, isinstance(columns, range))
+    order, start, stop = (
+        (_IN_ORDER, columns.start, columns.stop) if isinstance(columns, range) else (columns, 0, len(columns))
+    )
+    if (room := _scratches.by_kernel.get(kernel)) is None:
+        rows = run(sheet, _NO_SCRATCH, order, 0, 0, *arguments)
+        room = _scratches.by_kernel[kernel] = scratch((rows + 1,), (0,) * _width(kernel))
+    run(sheet, room, order, start, stop, *arguments)
+
+
+def _width(kernel: Kernel) -> int:
+    return kernel.registers * vector_width()
+
+
+def _entry(*arguments: Any) -> int:
+    return _written_out(arguments)  # noqa: F821
+
+
+@cache
+def _compiled(kernel: Kernel, is_in_order: bool) -> Callable[..., int]:
+    """It takes (sheet, scratch, order, start, stop, *arguments), and returns the rows of scratch that it needs."""
+
+    def emit(context: Any, builder: Any, signature: Any, packed: Any) -> Handle:
+        given = zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True)
+        parts = [
+            context.make_array(kind)(context, builder, v) if isinstance(kind, types.Array) else v for kind, v in given
+        ]
+        stride = cgutils.unpack_tuple(builder, parts[0].shape)[1]
+        values = [stride, *(getattr(part, "data", part) for part in parts)]
+        # A function of its own, or LLVM would optimise it again inside numba's wrapper.
+        function = ir.Function(builder.module, ir.FunctionType(WORD, [value.type for value in values]), kernel.name)
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        _write_out(kernel, is_in_order, function)
+        return builder.call(function, values)
+
+    written_out = compiler.intrinsic(lambda _, arguments: (types.intp(arguments), emit))
+    entry = FunctionType(_entry.__code__, {"__name__": __name__, "_written_out": written_out}, kernel.name)
+    return compiler.kernel(entry, "in_order" if is_in_order else "sorted")
+
+
+def _write_out(kernel: Kernel, is_in_order: bool, function: Any) -> None:
+    stride, sheet, room, order, start, stop, *arguments = function.args
+    builder, width = ir.IRBuilder(function.append_basic_block()), _width(kernel)
+    tables: dict[Memory, Handle] = {place: each for place, each in enumerate(arguments) if each.type != WORD}
+    memories: dict[Memory, Handle] = {SHEET: sheet, SCRATCH: room, **tables}
+    for pointer in memories.values():
+        pointer.add_attribute("noalias")
+    with cgutils.for_range_slice(builder, start, stop, WORD(width)) as (first, _):
+        columns = [first]
+        if not is_in_order:  # the last contract fills the last pack
+            last = builder.sub(stop, WORD(1))
+            places = [builder.add(first, WORD(lane)) for lane in range(width)]
+            places = [builder.select(builder.icmp_signed("<", place, last), place, last) for place in places]
+            columns = [builder.load(builder.gep(order, [place])) for place in places]
+        emitter = PackEmitter(builder, width, memories, stride, columns)
+        kernel.write_out(emitter, [None if place in tables else each for place, each in enumerate(arguments)])
+    builder.ret(WORD(emitter.scratch_rows))

@@ -1,0 +1,89 @@
+"""Prices and Greeks by the boundary method, each put at the sizes of its own tier."""
+
+from functools import partial
+from typing import NamedTuple
+
+from gpupricer.contracts import Kind
+from gpupricer.kernels.answers import Answer, completed, with_slopes
+from gpupricer.kernels.boundary.equation import Put, Space, integrate, solve
+from gpupricer.kernels.boundary.rules import Rules
+from gpupricer.kernels.exercise import as_puts
+from gpupricer.kernels.sheet import Contract
+from gpupricer.lanes import Index, Real, any_lane, by_group, exp, filled, larger, plain, traced, where
+
+# In deviations from the boundary: within the first a spot gets the finer quadrature, and within the second its Greeks
+# are interpolated to their known values on the boundary.
+_NEAR, _MARGIN = 0.35, 5e-3
+
+
+class Valued(NamedTuple):
+    value: Real  # in units of the put's strike, and 0 if it is exercised now
+    change: Real  # of its boundary in the last sweep
+
+
+def value_of(rules: Rules, tiers: Real, put: Put) -> Valued:
+    nothing = Valued(filled(put.deviation, 0.0), filled(put.log_spot, 0.0))
+    return by_group(tiers, partial(_value, rules), put, nothing)
+
+
+def price_from(contract: Contract, value: Real) -> Real:
+    spot, strike, _, _ = as_puts(contract)
+    return larger(larger(strike - spot, 0.0), value * strike)
+
+
+def _value(rules: Rules, tier: Index, put: Put) -> Valued:
+    rule, space = rules.at(tier), Space.of(rules.most_nodes, rules.most_points, put.deviation)
+    boundary = solve(rule, put, space)
+    held = integrate(rule, rule.for_price, put, put.log_spot, space)
+    # Without a sweep the boundary is a mere guess.
+    return Valued(where((put.log_spot <= boundary.log_today) & (rule.sweeps > 0), 0.0, held.value), boundary.change)
+
+
+class _Sensitive(NamedTuple):
+    value: Real  # with its slopes in the contract's volatility and rate
+    slope: Real
+    curvature: Real
+    distance: Real  # from the boundary, in deviations
+
+
+def greeks_of(rules: Rules, tiers: Real, contract: Contract) -> tuple[Answer, Real]:
+    """With the spot's distance from the boundary, in deviations. The price in it is only good enough for theta."""
+    put = Put.of(with_slopes(contract))
+    zero = filled(put.deviation, 0.0)
+    found = by_group(tiers, partial(_sensitivities, rules), put, _Sensitive(zero, *[plain(zero)] * 3))
+    _, strike, _, _ = as_puts(contract)
+    price = price_from(contract, where(found.distance > 0.0, plain(found.value), 0.0))
+    # A call is homogeneous in its spot and its strike, and its strike is the put's spot.
+    delta = where(contract.kind == Kind.PUT, strike * found.slope, price - strike * found.slope) / contract.spot
+    vega, rho = (strike * slope for slope in found.value.slopes)
+    gamma = strike * found.curvature / contract.spot / contract.spot
+    return completed(
+        contract, price, delta, gamma, larger(0.0, vega), rho, is_held=found.distance > 0.0
+    ), found.distance
+
+
+@traced
+def _sensitivities(rules: Rules, tier: Index, put: Put) -> _Sensitive:
+    rule, space = rules.at(tier), Space.of(rules.most_nodes, rules.most_points, put.deviation)
+    boundary = solve(rule, put, space)
+    log_edge, deviation = plain(boundary.log_today), plain(put.deviation)
+    distance = put.log_spot - log_edge
+    moved = larger(distance, _MARGIN * deviation)
+    is_near, is_held = distance <= _NEAR * deviation, distance > 0.0
+    zero = filled(put.deviation, 0.0)
+    value, slope, curvature = zero, plain(zero), plain(zero)
+    integral, is_due, turns = rule.for_greeks, ~is_near, 0
+    while any_lane(is_held) & (turns < 2):
+        if any_lane(is_due):
+            found = integrate(rule, integral, put, log_edge + moved, space)
+            value, slope, curvature = where(is_due, found, (value, slope, curvature))
+        integral, is_due, turns = rule.near_boundary, is_near & is_held, turns + 1
+    # On the boundary the value is the payoff, delta is -1 and theta is 0, so the equation gives gamma.
+    share, edge = larger(distance, 0.0) / moved, exp(log_edge)
+    on_edge = 2.0 * plain(put.rate - put.dividend_yield * edge) / (deviation * deviation)
+    return _Sensitive(
+        share * value + (1.0 - share) * (1.0 - edge),
+        share * slope - (1.0 - share) * edge,
+        share * curvature + (1.0 - share) * on_edge,
+        distance / deviation,
+    )

@@ -1,0 +1,114 @@
+"""From the expiry back to today, a stage at a time."""
+
+import math
+from typing import NamedTuple
+
+from gpupricer.kernels.lattice.diffusion import diffuse
+from gpupricer.kernels.lattice.events import find_kink, resample
+from gpupricer.kernels.lattice.mesh import LEAST_NODES, MOST_NODES, ROWS, Curve, Mesh
+from gpupricer.kernels.lattice.stages import Accuracy, Plan, is_late, next_stage, planned
+from gpupricer.kernels.lattice.window import all_payments, is_in_reach, window
+from gpupricer.kernels.sheet import Contract, event_at, neighbouring_time
+from gpupricer.lanes import (
+    Dual,
+    Flags,
+    Real,
+    any_lane,
+    exp,
+    filled,
+    floor,
+    larger,
+    log,
+    plain,
+    scratch,
+    smaller,
+    traced,
+    variables,
+    where,
+)
+
+# In updates of a node. A contract that needs more is left to the refined grid.
+MOST_WORK = 4e6
+STEPS_PER_EVENT = 20.0  # a move to new nodes costs about this many
+_NEAR = 3.0  # cells beyond the spot's own, on either side
+
+
+class Excess(NamedTuple):
+    """The price less ω(S - K), and its first two derivatives in the spot."""
+
+    value: Real
+    slope: Real
+    curvature: Real
+
+
+@traced
+def march(contract: Contract, accuracy: Accuracy, is_open: Flags) -> tuple[Excess, Flags]:
+    """Today's excess, and whether the lattice had room for the contract."""
+    plan = planned(contract._replace(volatility=plain(contract.volatility), rate=plain(contract.rate)), accuracy)
+    payments, zero = all_payments(plan), filled(contract.volatility, 0.0)
+    # Each has two halves, of which `front` and `side` say where the current one starts.
+    values, growths = scratch(2 * ROWS, zero), scratch(2 * ROWS, zero)
+    front = side = 0
+
+    # After the expiry the option is worth nothing.
+    mesh = Mesh(zero + 1.0, zero + 1.0, filled(plan.spot, LEAST_NODES - 1.0), zero + 1.0)
+    for node in range(LEAST_NODES):
+        growths[node], values[node] = math.exp(node), -contract.sign * math.expm1(node)
+
+    found, work = Excess(zero, plain(zero), plain(zero)), plain(zero)
+    time, age = where(is_open, contract.expiry, 0.0), contract.expiry
+    anchor, finest = filled(plan.spot, 1.0), plan.pitch  # a node of every mesh, and the pitch that zooming has reached
+    while any_lane(time > 0.0):
+        event, is_expiry = event_at(contract, time), time == contract.expiry
+        event = event._replace(dividend=event.dividend / contract.strike)
+        later, is_due = Curve(mesh, values.after(front), growths.after(side)), is_late(plan, time, finest)
+        if any_lane(plan.is_free & is_due):
+            is_near = _is_near_boundary(plan, time, (plan.spot - payments.before) * exp(plan.drift * time), later)
+            finest = where(is_due & is_near & (finest > accuracy.finest_zoom * plan.pitch), 0.5 * finest, finest)
+        payments, kink = payments.passing(plan, event), find_kink(contract, event, later)
+        kink = kink._replace(exists=is_expiry | (kink.exists & is_in_reach(plan, time, payments, kink.spot)))
+
+        squeeze = larger(anchor / (anchor + event.dividend), 0.3)  # of the bends that lie beyond a dividend
+        age = age * squeeze * squeeze
+        age_at_event = where(((event.dividend > 0.0) | event.is_exercise_date) & ~is_expiry, age, math.inf)
+        age, anchor = where(kink.exists, (0.0, kink.spot), (age, anchor + event.dividend))
+        stage = next_stage(plan, time, neighbouring_time(contract, time, -1.0), age, age_at_event, finest)
+        start = _mesh_over(window(plan, time, stage, payments), anchor, contract.volatility * stage.pitch)
+
+        work = work + start.last * (stage.steps + STEPS_PER_EVENT)
+        is_going = (time > 0.0) & (start.last < MOST_NODES) & (work <= MOST_WORK)
+        is_open = is_open & (is_going | (time <= 0.0))
+        start = start._replace(last=where(is_going, start.last, LEAST_NODES - 1.0))
+        front, side = ROWS - front, ROWS - side
+        resample(contract, event, kink, later, start, values.after(front), growths.after(side))
+        steps = where(is_going, stage.steps, 0.0)
+        mesh, front = diffuse(
+            contract, plan.is_free, start, time - stage.end, steps, values, growths.after(side), front
+        )
+
+        anchor, age = anchor * plain(mesh.lowest) / plain(start.lowest), age + time - stage.end
+        time = where(is_going, stage.end, 0.0)
+        if any_lane(is_going & (time <= 0.0)):
+            today = _read(plan, Curve(mesh, values.after(front), growths.after(side)))
+            found = where(is_going & (time <= 0.0), today, found)
+    return Excess(found.value * contract.strike, found.slope, found.curvature / contract.strike), is_open
+
+
+def _mesh_over(ends: tuple[Real, Real], anchor: Real, spacing: Real) -> Mesh:
+    bottom, top = (floor(log(end / anchor, rough=True) / plain(spacing) + 1e-7) for end in ends)
+    return Mesh(anchor * exp(bottom * spacing), spacing, larger(top + 1.0 - bottom, LEAST_NODES - 1.0), 1.0)
+
+
+def _is_near_boundary(plan: Plan, time: Real, spot: Real, curve: Curve) -> Flags:
+    """Now, or before the time is up."""
+    contract, (below, above) = plan.contract, curve.around(spot, _NEAR)
+    loss = 1.2 * time * contract.sign * (contract.dividend_yield * spot - contract.rate)
+    return plan.is_free & (smaller(below, above) <= larger(loss, 0.0)) & (larger(below, above) > 0.0)
+
+
+def _read(plan: Plan, curve: Curve) -> Excess:
+    position = curve.mesh.position(plan.spot)
+    twice = curve.without_slopes().piece(position)(Dual(variables(plan.spot)[0], (1.0,))).slopes[0]
+    held = Excess(curve.piece(position)(plan.spot), twice.value, twice.slopes[0])
+    is_exercised = plan.is_free & (larger(*curve.around(plan.spot, 0.0)) <= 0.0)
+    return where(is_exercised, Excess(0.0, 0.0, 0.0), held)

@@ -1,0 +1,38 @@
+"""Prices, Greeks and a search's trials by the lattice. Each says whether it had room for the contract."""
+
+import math
+
+from gpupricer.kernels.answers import Answer, completed, with_slopes
+from gpupricer.kernels.lattice import sizing
+from gpupricer.kernels.lattice.march import march
+from gpupricer.kernels.lattice.stages import Accuracy
+from gpupricer.kernels.search import ROUGH_ERROR, Estimate, Quote, Trial, needed_error
+from gpupricer.kernels.sheet import Contract
+from gpupricer.lanes import Flags, Real, larger, plain, smaller, variables, where
+
+
+def price_of(contract: Contract, accuracy: Accuracy, is_open: Flags) -> tuple[Real, Flags]:
+    excess, fits = march(contract, accuracy, is_open)
+    return _price_from(contract, excess.value), fits
+
+
+def greeks_of(contract: Contract, is_open: Flags) -> tuple[Answer, Flags]:
+    (excess, slope, gamma), fits = march(with_slopes(contract), sizing.for_greeks(contract), is_open)
+    price = _price_from(contract, plain(excess))
+    vega, rho = excess.slopes
+    return completed(contract, price, slope + contract.sign, gamma, vega, rho, is_held=excess > 0.0), fits
+
+
+def trial(contract: Contract, quote: Quote, is_rough: Flags, estimate: Estimate, is_open: Flags) -> Trial:
+    contract = contract._replace(volatility=estimate.volatility)
+    accuracy = sizing.for_volatility(contract, quote, estimate.vega, is_rough)
+    sloped = contract._replace(volatility=variables(estimate.volatility)[0])
+    price, fits = price_of(sloped, accuracy, is_open & sizing.is_served(contract))
+    by_vega = needed_error(contract, larger(price.slopes[0], 0.0) / contract.unit) + accuracy.negligible
+    error = larger(smaller(accuracy.allowed, by_vega), sizing.finest_error(contract, quote))
+    return Trial(price, where(fits, where(is_rough, ROUGH_ERROR * quote.wanted, error), math.inf))
+
+
+def _price_from(contract: Contract, excess: Real) -> Real:
+    line = contract.sign * (contract.spot - contract.strike)
+    return larger(where(contract.is_exercisable_now, larger(line, 0.0), 0.0), excess + line)

@@ -1,0 +1,38 @@
+"""The kernels of the rarer closed forms, which are only compiled if a contract needs them."""
+
+import math
+
+from gpupricer.kernels import closed_forms, outcomes
+from gpupricer.kernels.answers import Answer, differentiated
+from gpupricer.kernels.bounds import best_along_forward
+from gpupricer.kernels.checks import Verdict
+from gpupricer.kernels.exercise import is_exercised_at_touch, is_perpetual
+from gpupricer.kernels.programs.common import Arguments, answered, kernel, send
+from gpupricer.kernels.sheet import Contract
+from gpupricer.lanes import Rows, any_lane, filled, traced, where
+
+
+@kernel(registers=1)
+@traced
+def deterministic(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
+    answer = Answer(best_along_forward(contract))
+    if arguments.wants_greeks:
+        answer = closed_forms.deterministic(contract, answer.price)
+    send(sheet, answered(sheet, answer, contract.expiry >= 0.0, arguments))
+
+
+@kernel(registers=1)
+@traced
+def closed_form(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
+    is_endless, is_touched = is_perpetual(contract), is_exercised_at_touch(contract)
+    answer = Answer(filled(contract.expiry, math.nan))
+    if any_lane(is_endless):
+        answer = closed_forms.endless(contract)
+    if any_lane(is_touched):
+        answer = where(is_touched, differentiated(closed_forms.at_first_touch, contract), answer)
+    if any_lane(~is_endless & ~is_touched):
+        answer = where(is_endless | is_touched, answer, differentiated(closed_forms.at_expiry, contract))
+    verdict = Verdict(filled(contract.expiry, outcomes.DONE))
+    verdict = verdict.unless(is_endless & contract.has_dividends, outcomes.PERPETUAL_WITH_DIVIDENDS)
+    verdict = verdict.unless(is_endless & ~(answer.price < math.inf), outcomes.UNLIMITED_PERPETUAL)
+    send(sheet, answered(sheet, answer, verdict.is_open, arguments), verdict)

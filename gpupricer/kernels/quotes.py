@@ -1,0 +1,44 @@
+"""Which quotes have a volatility at all, and the exact one where the price has a closed form."""
+
+from gpupricer.kernels import outcomes
+from gpupricer.kernels.black import Black, implied_deviation
+from gpupricer.kernels.bounds import best_along_forward, upper_bound
+from gpupricer.kernels.checks import Verdict
+from gpupricer.kernels.exercise import is_perpetual
+from gpupricer.kernels.outcomes import HIGHEST_VOLATILITY
+from gpupricer.kernels.search import FROM_PRICING
+from gpupricer.kernels.sheet import Contract
+from gpupricer.lanes import Flags, Real, any_lane, is_nan, smaller, sqrt, traced, where
+
+_ROUNDING = 1e-15
+
+
+@traced
+def screened(contract: Contract, black: Black, quote: Real, is_exact: Flags, verdict: Verdict) -> tuple[Verdict, Real]:
+    """Adds the verdicts on quotes outside their bounds. Also gives the lower one, the value without volatility."""
+    floor, ceiling = black.floor, where(contract.sign > 0.0, black.stock, black.cash)
+    if any_lane(~is_exact & verdict.is_open):
+        bounds = best_along_forward(contract, is_vanilla=True), upper_bound(contract)
+        floor, ceiling = where(is_exact, (floor, ceiling), bounds)
+    # A quote this near to a positive floor cannot be told from it.
+    blur = where(floor > 0.0, where(is_exact, 4 * _ROUNDING, contract.tolerance / 20) * contract.unit, 0.0)
+    is_fixed = (contract.expiry == 0.0) | (contract.spot == 0.0) | (ceiling <= floor)
+    verdict = verdict.unless(is_nan(quote), outcomes.NO_QUOTE)
+    verdict = verdict.unless(~contract.is_vanilla | is_perpetual(contract), outcomes.NOT_INVERTIBLE)
+    verdict = verdict.unless(quote < floor - blur, outcomes.BELOW_FLOOR, quote, floor)
+    verdict = verdict.unless(quote <= floor + blur, outcomes.FLAT, quote, floor)
+    is_above = is_fixed | (quote >= ceiling)
+    return verdict.unless(is_above, outcomes.ABOVE_CEILING, quote, where(is_fixed, floor, ceiling)), floor
+
+
+def exact_volatility(
+    contract: Contract, black: Black, quote: Real, is_due: Flags, verdict: Verdict
+) -> tuple[Verdict, Real]:
+    root_time = sqrt(contract.expiry)
+    deviation = implied_deviation(black, quote - black.floor, is_due, 1e-6)
+    is_too_high = ~(deviation <= HIGHEST_VOLATILITY * (1 + 1e-9) * root_time)
+    rounding = _ROUNDING * where(black.floor > 0.0, contract.unit, quote)
+    is_flat = ~(rounding <= FROM_PRICING * black.flux(deviation) * root_time)
+    verdict = verdict.unless(is_due & is_too_high, outcomes.TOO_VOLATILE, quote)
+    verdict = verdict.unless(is_due & is_flat, outcomes.FLAT, quote, black.floor)
+    return verdict, smaller(deviation / root_time, HIGHEST_VOLATILITY)

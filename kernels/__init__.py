@@ -1,1 +1,0 @@
-"""CUDA C, a file for each march. NVRTC compiles it at first use."""
