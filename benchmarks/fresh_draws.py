@@ -71,7 +71,11 @@ def families(random, scale):
     yield "usual, against a grid", draw(random, few), by_grid
     styles = {"exercise": random.choice(["american"] * 4 + ["european"], 4 * few)}
     yield "quarterly dividends", with_dividends(random, stock(4 * few) | styles), by_grid
-    yield "the same, beside the boundary", beside_boundary(random, with_dividends(random, stock(2 * few), 0.4)), by_grid
+    yield (
+        "the same, beside the boundary",
+        beside_boundary(random, with_dividends(random, stock(2 * few), 0.4)),
+        by_closer_grid,
+    )
     soon = DAY * 0.02 ** random.random((2 * few, 1)) + 0.25 * np.arange(10)
     yield "a dividend within a day of today", with_dividends(random, stock(2 * few), times=soon), by_grid
     late = stock(2 * few) | {"exercise": styles["exercise"][: 2 * few]}
@@ -101,16 +105,28 @@ def by_boundary(terms, greeks=False):
     return {name: getattr(found, name) for name in scale_free(terms)} if greeks else found.price
 
 
-def by_grid(terms, greeks=False):
+def by_grid(terms, greeks=False, cells=2500, bump=2e-3):
     if not greeks:
-        coarse, fine = (gp.price(**terms, method=gp.CrankNicolson(n, n // 4)).price for n in (2500, 5000))
+        coarse, fine = (gp.price(**terms, method=gp.CrankNicolson(n, n // 4)).price for n in (cells, 2 * cells))
         return fine + (fine - coarse) / 3
-    method = gp.CrankNicolson(12_000, 1500, smoothing_steps=4)
+    method = gp.CrankNicolson(5 * cells, 3 * cells // 5, smoothing_steps=4)
     found = gp.price(**terms, method=method, greeks=True)
-    # The method's own bump in the rate is long enough to change when a contract deep in the money is exercised.
-    step = np.maximum(2e-3 * np.abs(terms["rate"]), 2e-5)
-    lower, higher = (gp.price(**terms | {"rate": terms["rate"] + move}, method=method).price for move in (-step, step))
-    return {name: getattr(found, name) for name in scale_free(terms)} | {"rho": (higher - lower) / (2 * step)}
+
+    def slope(name):
+        """The method's own bumps are long enough to change when a contract deep in the money is exercised."""
+        step = bump * np.maximum(np.abs(terms[name]), 0.01)
+        lower, higher = (gp.price(**terms | {name: terms[name] + move}, method=method).price for move in (-step, step))
+        return (higher - lower) / (2 * step)
+
+    slopes = {"rho": slope("rate")} | ({"vega": slope("volatility")} if bump < 1e-3 else {})
+    return {name: getattr(found, name) for name in scale_free(terms)} | slopes
+
+
+def by_closer_grid(terms, greeks=False):
+    """A boundary that passes the spot about today needs short steps there. Dividends of next to nothing force them."""
+    times = terms["expiry"][:, None] * [1e-4, 1e-3, 1e-2, 1e-1]
+    stops = np.stack([times, np.full_like(times, 1e-12)], axis=-1)
+    return by_grid(terms | {"dividends": np.hstack([terms["dividends"], stops])}, greeks, cells=6000, bump=1e-4)
 
 
 def price_errors(terms, truth):
@@ -125,7 +141,7 @@ def price_errors(terms, truth):
 
 def greek_errors(terms, reference):
     """At the 99th percentile and at worst, each for the Greek that fares worst."""
-    terms = part_of(terms, slice(MOST_FOR_GREEKS[reference is by_grid]))
+    terms = part_of(terms, slice(MOST_FOR_GREEKS[reference is not by_boundary]))
     found, truth = gp.price(**terms, greeks=True, errors="coerce"), reference(terms, greeks=True)
     errors = [abs(getattr(found, name) - truth[name]) * factor for name, factor in scale_free(terms).items()]
     return (f"{error:.1e}" for error in np.nanquantile(errors, [0.99, 1], axis=1).max(axis=1))

@@ -89,12 +89,13 @@ class Terms:
         """On the host or the device that `xp` stands for."""
         dividends, dates = self._dividends.shape[-2], self._exercise_times
         sheet = Sheet.blank(stop - start, dividends, -1 if dates is None else dates.shape[-1], xp)
-        rows, unreadable = sheet.rows, {}
+        rows, unreadable, is_local = sheet.rows, {}, xp is np and not self.on_device
         for name, values in self._arrays.items():
             if type(values) is float:
                 rows[_ROWS[name]] = values
             elif values.dtype.kind in "fiu":
-                rows[_ROWS[name]] = self._cut(values, start, stop, xp)
+                is_column = is_local and values.shape == (self.size,) == self.shape
+                rows[_ROWS[name]] = values[start:stop] if is_column else self._cut(values, start, stop, xp)
             else:
                 numbers, unreadable[name] = _parse_numbers(
                     np.broadcast_to(self._cut(values, start, stop, np), sheet.size)
@@ -110,8 +111,6 @@ class Terms:
 
     def _cut(self, values: Array, start: int, stop: int, xp: ArrayModule, own_axes: int = 0) -> Array:
         """The values of consecutive contracts, or the one value that they share, as an array of `xp`."""
-        if xp is np and type(values) is np.ndarray and values.shape == self.shape == (self.size,) and not own_axes:
-            return values[start:stop]
         own_shape, move = values.shape[values.ndim - own_axes :], on_host if xp is np else xp.asarray
         if values.shape == self.shape + own_shape and (len(self.shape) == 1 or values.flags.c_contiguous):
             return move(values.reshape(self.size, *own_shape)[start:stop])
@@ -129,6 +128,8 @@ def _as_codes(labels: Labels, given: Any) -> Array | float:
 
 
 def _as_numbers(name: str, given: Any) -> Array | float:
+    if type(given) is np.ndarray and given.dtype.kind == "f":
+        return given
     if given is None or type(given) is float or (type(given) is int and abs(given) < 1e300):
         return np.nan if given is None else float(given)
     if isinstance(given, np.ma.MaskedArray):

@@ -1,6 +1,7 @@
 """How to compute a plan: the backends, and the choice among them."""
 
 import os
+from collections.abc import Callable
 from functools import cache
 
 from gpupricer.backends.arrays import ArrayBackend
@@ -27,12 +28,18 @@ def _cpu_backend(name: str, threads: int) -> Backend:
     if name == "numpy":
         return ArrayBackend()
     if (problem := numba_problem()) is None:
-        from gpupricer.backends.simd import SimdBackend
-
-        return SimdBackend(int(threads))
+        return _simd_backend()(int(threads))
     if name == "auto":
         return ArrayBackend()
     raise RuntimeError(f"backend 'numba' cannot run: {problem}; run `pip install numba`, or use backend='numpy'")
+
+
+@cache
+def _simd_backend() -> Callable[[int], Backend]:
+    """Loaded at first use, since numba is slow to import; and remembered, since even asking again is not free."""
+    from gpupricer.backends.simd import SimdBackend
+
+    return SimdBackend
 
 
 @cache

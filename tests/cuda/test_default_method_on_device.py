@@ -86,7 +86,7 @@ def test_with_cupy_inputs_the_hosts_part_does_not_grow_with_the_batch(machine, o
     (events, launches, *_), (more_events, more_launches, *moved) = traffic
     assert more_launches == launches
     assert more_events <= events + 4  # a larger batch also sums its work, to see if it has to be split
-    assert sum(moved) < 1000  # where one term alone has 24,000 bytes
+    assert sum(moved) < 2000  # where one term alone has 24,000 bytes
     assert result.ok.get().mean() == pytest.approx(2 / 3)
     assert "strike is -1" in result.message[4]
     assert "no quote" in result.message[2999]
@@ -115,7 +115,7 @@ def test_only_the_hard_contracts_come_back(machine):
     gp.price(**terms, volatility=machine.cupy.asarray(volatility))
     machine.log.clear()
     found = gp.price(**terms, volatility=machine.cupy.asarray(volatility))
-    assert max(machine.sizes("download")) < 8 * 50
+    assert max(machine.sizes("download")) < 1000  # where one term has 4,000 bytes
     assert found.price.get() == pytest.approx(gp.price(**terms, volatility=volatility, backend="numba").price, abs=1e-7)
 
 

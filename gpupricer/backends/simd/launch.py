@@ -22,31 +22,30 @@ from gpupricer.lanes.kernel import Argument, Kernel
 from gpupricer.lanes.symbols import SCRATCH, SHEET, Handle, Memory
 
 _IN_ORDER = np.empty(0, dtype=np.intp)
+_SMALL = 512
 _NO_SCRATCH = np.empty((0, 0))
 _written_out: Callable[..., int]  # each kernel's copy of `_entry` has its own
 
 
 class _Scratches(threading.local):
     def __init__(self) -> None:
-        self.by_kernel: dict[Kernel, Floats] = {}
+        self.by_kernel: dict[Callable[..., int], Floats] = {}
 
 
 _scratches = _Scratches()
 
 
 def launch(kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> None:
-    run = _compiled(kernel, isinstance(columns, range))
+    # In a small batch, most packs of sorted contracts would be partly of one size and partly of the next.
+    is_in_order = isinstance(columns, range)
+    run, width = _compiled(kernel, is_in_order, kernel.registers if is_in_order or sheet.shape[1] > _SMALL else 1)
     order, start, stop = (
         (_IN_ORDER, columns.start, columns.stop) if isinstance(columns, range) else (columns, 0, len(columns))
     )
-    if (room := _scratches.by_kernel.get(kernel)) is None:
+    if (room := _scratches.by_kernel.get(run)) is None:
         rows = run(sheet, _NO_SCRATCH, order, 0, 0, *arguments)
-        room = _scratches.by_kernel[kernel] = scratch((rows + 1,), (0,) * _width(kernel))
+        room = _scratches.by_kernel[run] = scratch((rows + 1,), (0,) * width)
     run(sheet, room, order, start, stop, *arguments)
-
-
-def _width(kernel: Kernel) -> int:
-    return kernel.registers * vector_width()
 
 
 def _entry(*arguments: Any) -> int:
@@ -54,8 +53,12 @@ def _entry(*arguments: Any) -> int:
 
 
 @cache
-def _compiled(kernel: Kernel, is_in_order: bool) -> Callable[..., int]:
-    """It takes (sheet, scratch, order, start, stop, *arguments), and returns the rows of scratch that it needs."""
+def _compiled(kernel: Kernel, is_in_order: bool, registers: int) -> tuple[Callable[..., int], int]:
+    """A function and the width of its packs.
+
+    It takes (sheet, scratch, order, start, stop, *arguments), and returns the rows of scratch that it needs.
+    """
+    width = registers * vector_width()
 
     def emit(context: Any, builder: Any, signature: Any, packed: Any) -> Handle:
         given = zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True)
@@ -68,17 +71,17 @@ def _compiled(kernel: Kernel, is_in_order: bool) -> Callable[..., int]:
         function = ir.Function(builder.module, ir.FunctionType(WORD, [value.type for value in values]), kernel.name)
         function.linkage = "internal"
         function.attributes.add("noinline")
-        _write_out(kernel, is_in_order, function)
+        _write_out(kernel, is_in_order, width, function)
         return builder.call(function, values)
 
     written_out = compiler.intrinsic(lambda _, arguments: (types.intp(arguments), emit))
     entry = FunctionType(_entry.__code__, {"__name__": __name__, "_written_out": written_out}, kernel.name)
-    return compiler.kernel(entry, "in_order" if is_in_order else "sorted")
+    return compiler.kernel(entry, f"{'in_order' if is_in_order else 'sorted'}_{width}"), width
 
 
-def _write_out(kernel: Kernel, is_in_order: bool, function: Any) -> None:
+def _write_out(kernel: Kernel, is_in_order: bool, width: int, function: Any) -> None:
     stride, sheet, room, order, start, stop, *arguments = function.args
-    builder, width = ir.IRBuilder(function.append_basic_block()), _width(kernel)
+    builder = ir.IRBuilder(function.append_basic_block())
     tables: dict[Memory, Handle] = {place: each for place, each in enumerate(arguments) if each.type != WORD}
     memories: dict[Memory, Handle] = {SHEET: sheet, SCRATCH: room, **tables}
     for pointer in memories.values():

@@ -25,7 +25,7 @@ def boundary_price(sheet: Rows, contract: Contract, arguments: Arguments) -> Non
     send(sheet, where(price < math.inf, routed, Routed(OVERFLOW)))
 
 
-@kernel(registers=1)
+@kernel()
 def boundary_greeks(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     tier = Route.BOUNDARY_GREEKS.class_of(sheet[OUTCOME])
     answer, distance = pricing.greeks_of(arguments.tables.rules, tier, contract)
