@@ -16,7 +16,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "cuda"))
 from standin import Machine
 
 machine = Machine()
-machine.free_bytes = 8 << 30
+machine.free_bytes = 1 << 28
 sys.modules |= {"cupy": machine.cupy, "cupy.cuda": machine.cupy.cuda}
 
 
@@ -39,7 +39,7 @@ def traffic(name, count, place):
 def report():
     for inputs, place in (("CuPy", machine.cupy.asarray), ("numpy", np.asarray)):
         for name in ("vanilla", "dividends"):
-            for count in (10_000, 100_000) if inputs == "CuPy" else (10_000,):
+            for count in (4_000, 40_000) if inputs == "CuPy" else (4_000,):
                 yield inputs, f"{name}.csv", f"{count:,}", *traffic(name, count, place)
 
 

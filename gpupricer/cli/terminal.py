@@ -23,7 +23,7 @@ def say(text: str) -> None:
 def say_compiling() -> None:
     """Once, and only to a person."""
     if sys.stderr.isatty():
-        say("compiling kernels for this processor, which takes some seconds; later runs will reuse them")
+        say("compiling kernels for this processor; later runs will reuse them")
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], title: str = "") -> None:

@@ -35,6 +35,11 @@ class ndarray:
         machine.allocate(host)
         self._host, self._machine, self._device = host, machine, machine.current.device
 
+    def __del__(self):
+        if hasattr(self, "_host"):
+            with self._machine.busy():  # freeing is the device's work
+                del self._host
+
     shape = property(lambda self: self._host.shape)
     size = property(lambda self: self._host.size)
     dtype = property(lambda self: self._host.dtype)
@@ -110,9 +115,9 @@ class Machine:
 
     @contextmanager
     def busy(self):
-        start = time.process_time()
+        start, before = time.process_time(), self.seconds
         yield
-        self.seconds += time.process_time() - start
+        self.seconds = before + time.process_time() - start
 
     def allocate(self, host):
         if host.base is None and host.nbytes > self.largest_array:

@@ -49,7 +49,7 @@ def boundary_search(sheet: Rows, contract: Contract, arguments: Arguments) -> No
 
 @cache
 def boundary_at_size(most_nodes: int, most_points: int) -> Kernel:
-    made = kernel(f"boundary_of_{most_points}_points", most_lanes=(1 << 18) // most_points)
+    made = kernel(f"boundary_of_{most_points}_points", registers=4, most_lanes=(1 << 18) // most_points)
     return made(partial(_at_size, most_nodes, most_points))
 
 
