@@ -17,6 +17,8 @@ ChunkTask: TypeAlias = Callable[[Contracts, "Backend"], Floats]
 Report = TypeVar("Report")
 # Each is called whenever a kernel is about to be compiled for the CPU.
 on_compiling: list[Callable[[], None]] = []
+# The shares by which a device's first answers may differ from the CPU's.
+AGREEMENT_OF_PRICES, AGREEMENT_OF_OTHERS = 1e-8, 1e-5
 
 
 class Backend(ABC):

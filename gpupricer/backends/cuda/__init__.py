@@ -9,7 +9,7 @@ import numpy as np
 
 from gpupricer.backends.arrays import grid as array_grid
 from gpupricer.backends.arrays import tree as array_tree
-from gpupricer.backends.base import Backend, ChunkTask, Report
+from gpupricer.backends.base import AGREEMENT_OF_OTHERS, AGREEMENT_OF_PRICES, Backend, ChunkTask, Report
 from gpupricer.backends.cuda import fused
 from gpupricer.backends.cuda.device import INSTALL, NoDevice, find_device, first_line
 from gpupricer.backends.cuda.gtsv import LEAST_INTERLEAVED, cusparse_solve
@@ -24,7 +24,7 @@ _BYTES_PER_NODE = 8 * 32
 _SHARE_OF_FREE_MEMORY = 0.5
 _MOST_NODES = 1 << 26  # far more than fills any device, and within cuSPARSE's 32-bit sizes
 _MOST_COLUMNS, _MOST_SCRATCH = 1 << 21, 1 << 31
-_SAMPLE, _AGREEMENT, _AGREEMENT_OF_GREEKS = 8, 1e-8, 1e-5
+_SAMPLE = 8
 
 
 class _FasterOnCpu(Exception):
@@ -166,7 +166,7 @@ class CudaBackend(Backend):
         # A march that has blown up is refused later, wherever it ran.
         is_comparable = np.abs(expected[0]) < 1e3 * np.maximum(np.maximum(chunk.spot, chunk.strike)[sample], 1)
         gaps = (np.abs(found - expected) / (1 + np.abs(expected) + np.abs(expected[0])))[:, is_comparable]
-        if not ((gaps[0] <= _AGREEMENT).all() and (gaps <= _AGREEMENT_OF_GREEKS).all()):
+        if not ((gaps[0] <= AGREEMENT_OF_PRICES).all() and (gaps <= AGREEMENT_OF_OTHERS).all()):
             raise ArithmeticError(f"its first answers differ from the CPU's by {gaps.max():.1e}")
         if is_comparable.any():
             self.compared.update(self._paths)

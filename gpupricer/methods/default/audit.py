@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpupricer.backends.arrays import ArrayBackend
-from gpupricer.backends.base import Backend
+from gpupricer.backends.base import AGREEMENT_OF_OTHERS, AGREEMENT_OF_PRICES, Backend
 from gpupricer.contracts import Array, on_host
 from gpupricer.kernels.outcomes import CLASSES, DONE, FAULTS, Route
 from gpupricer.kernels.sheet import EXPIRY, OUTCOME, PRICE, SCHEDULE, SPOT, STRIKE, VOLATILITY
@@ -15,7 +15,6 @@ from gpupricer.methods.default.sheet import Sheet
 _CLASSES = [DONE, *FAULTS, *(route.outcome(group) for route in Route if route for group in range(CLASSES))]
 _EDGES = np.array([*_CLASSES, np.iinfo(np.uint16).max], dtype=np.uint16)
 _ENOUGH = 8  # contracts of a class, over all calls
-_AGREEMENT_OF_PRICES, _AGREEMENT_OF_OTHERS = 1e-8, 1e-5
 
 
 class Audit:
@@ -50,11 +49,11 @@ class Audit:
         spot, unit = expected[SPOT], np.fmax(np.fmax(expected[SPOT], expected[STRIKE]), 1e-300)
         life = np.clip(expected[EXPIRY], 1e-3, 1)
         # Each output's row, the size that it usually has, and the share of that by which it may differ.
-        outputs = [(VOLATILITY, 1, _AGREEMENT_OF_OTHERS) if is_search else (PRICE, unit, _AGREEMENT_OF_PRICES)]
+        outputs = [(VOLATILITY, 1, AGREEMENT_OF_OTHERS) if is_search else (PRICE, unit, AGREEMENT_OF_PRICES)]
         if self._request.greeks:
             sizes = unit / spot, unit / spot**2, unit * life, unit, unit * life
             outputs += [
-                (row, size, _AGREEMENT_OF_OTHERS) for row, size in zip(range(PRICE + 1, SCHEDULE), sizes, strict=True)
+                (row, size, AGREEMENT_OF_OTHERS) for row, size in zip(range(PRICE + 1, SCHEDULE), sizes, strict=True)
             ]
         for row, size, agreement in outputs:
             gap = (np.abs(found[row] - expected[row]) / (size + np.abs(expected[row])))[expected[OUTCOME] == DONE]
