@@ -51,6 +51,40 @@ def test_the_edges_on_the_refined_grid(case, on_refined_grid):
     assert_meets(table("edges").query("case == @case"), **on_refined_grid)
 
 
+def quarterly_put(spot, strike, expiry, rate, dividend_yield, first, amount):
+    terms = {"kind": "put", "spot": spot, "strike": strike, "expiry": expiry, "rate": rate}
+    return terms | {"dividend_yield": dividend_yield, "dividends": [(first + k / 4, amount) for k in range(10)]}
+
+
+# Puts whose next dividend is worth a little less than the interest until then, so that a boundary sweeps by the spot
+# about today. Each has its volatility, price, theta and rho from Crank–Nicolson on 30,000 cells.
+SWEPT = [
+    ((121.634482, 196.560399, 2.327665, 0.077992, 0.038573, 0.012337, 0.131136), 0.255971, (74.925917, 0, 0)),
+    ((18.242441, 52.503356, 1.202957, 0.046191, 0.053622, 0.075153, 0.108982), 0.367693, (34.261032, 0.9826, -2.6833)),
+    ((49.125237, 243.16304, 1.543768, 0.049042, 0.058062, 0.020645, 0.187793), 0.333674, (194.03819, 9.0733, -5.0185)),
+]
+
+
+@pytest.mark.parametrize(("put", "volatility", "expected"), SWEPT)
+def test_a_boundary_that_sweeps_by_the_spot_before_a_dividend(put, volatility, expected):
+    terms = quarterly_put(*put) | {"volatility": volatility}
+    found, factors, (price, theta, rho) = gp.price(**terms, greeks=True), scale_free(terms), expected
+    assert error(found.price, price, terms) < 2e-6
+    assert abs(found.theta - theta) * factors["theta"] < 2e-3
+    assert abs(found.rho - rho) * factors["rho"] < 2e-3
+
+
+@pytest.mark.parametrize(("put", "volatility", "expected"), SWEPT)
+def test_a_quote_there_is_too_flat_for_a_volatility(put, volatility, expected):
+    assert gp.implied_volatility(price=expected[0], **quarterly_put(*put)).status == gp.Status.INDETERMINATE
+
+
+def test_a_volatility_beside_the_boundary_four_days_before_a_dividend():
+    """The quote is from Crank–Nicolson on 12,000 cells."""
+    put = quarterly_put(225.6478666, 579.12921756, 2.21591536, 0.05332389, 0, 0.01114313, 0.33443362)
+    assert gp.implied_volatility(price=353.48300546, **put).volatility == pytest.approx(0.50365402, abs=2e-4)
+
+
 def test_a_dividend_at_expiry_moves_the_strikes_of_other_payoffs():
     terms = {"kind": ["cash_call", "cash_put", "call_spread", "put_spread", "supershare"], "exercise": "european"}
     terms |= {"spot": 100, "expiry": 1, "volatility": 0.4, "rate": 0.03}

@@ -63,7 +63,7 @@ def march(contract: Contract, accuracy: Accuracy, is_open: Flags) -> tuple[Exces
         event = event._replace(dividend=event.dividend / contract.strike)
         later, is_due = Curve(mesh, values.after(front), growths.after(side)), is_late(plan, time, finest)
         if any_lane(plan.is_free & is_due):
-            is_near = _is_near_boundary(plan, time, (plan.spot - payments.before) * exp(plan.drift * time), later)
+            is_near = _is_near_boundary(plan, time, payments.before, later)
             finest = where(is_due & is_near & (finest > accuracy.finest_zoom * plan.pitch), 0.5 * finest, finest)
         payments, kink = payments.passing(plan, event), find_kink(contract, event, later)
         kink = kink._replace(exists=is_expiry | (kink.exists & is_in_reach(plan, time, payments, kink.spot)))
@@ -99,11 +99,15 @@ def _mesh_over(ends: tuple[Real, Real], anchor: Real, spacing: Real) -> Mesh:
     return Mesh(anchor * exp(bottom * spacing), spacing, larger(top + 1.0 - bottom, LEAST_NODES - 1.0), 1.0)
 
 
-def _is_near_boundary(plan: Plan, time: Real, spot: Real, curve: Curve) -> Flags:
-    """Now, or before the time is up."""
-    contract, (below, above) = plan.contract, curve.around(spot, _NEAR)
+def _is_near_boundary(plan: Plan, time: Real, unpaid: Real, curve: Curve) -> Flags:
+    """Now, or before the time is up. `unpaid` is what the march has yet to meet of the dividends."""
+    contract, spot = plan.contract, (plan.spot - unpaid) * exp(plan.drift * time)
+    below, above = curve.around(spot, _NEAR)
     loss = 1.2 * time * contract.sign * (contract.dividend_yield * spot - contract.rate)
-    return plan.is_free & (smaller(below, above) <= larger(loss, 0.0)) & (larger(below, above) > 0.0)
+    # A dividend takes its amount off a call's excess. It adds that to a put's, until waiting has used it up.
+    is_low = smaller(below, above) <= larger(loss, 0.0) + where(contract.sign > 0.0, unpaid, 0.0)
+    is_lifted = (contract.sign < 0.0) & (unpaid > 0.0) & (unpaid < 1.2 * loss)
+    return plan.is_free & is_low & ((larger(below, above) > 0.0) | is_lifted)
 
 
 def _read(plan: Plan, curve: Curve) -> Excess:

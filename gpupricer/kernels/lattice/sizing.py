@@ -3,7 +3,7 @@
 from gpupricer.kernels.exercise import gains_by_waiting
 from gpupricer.kernels.lattice.march import MOST_WORK, STEPS_PER_EVENT
 from gpupricer.kernels.lattice.mesh import LEAST_NODES
-from gpupricer.kernels.lattice.stages import Accuracy, planned
+from gpupricer.kernels.lattice.stages import Accuracy, edge_error, planned
 from gpupricer.kernels.outcomes import CLASSES, RANKS, TO_HOST, Route, Routed
 from gpupricer.kernels.search import FINEST_OUT_OF_THE_MONEY, FROM_PRICING, SHARE_OF_TOLERANCE, Quote
 from gpupricer.kernels.sheet import Contract, neighbouring_time
@@ -43,16 +43,20 @@ def for_greeks(contract: Contract) -> Accuracy:
     # In the money, rho turns on just when exercise starts; and a put's is large beside a spot far below the strike.
     spot = contract.spot - where(contract.sign < 0.0, contract.dividend_total, 0.0)
     log_ratio = log(spot / contract.strike, rough=True)
-    depth = clamped(0.4 + 0.4 * contract.sign * log_ratio / contract.deviation, 0.0, 1.0)
-    for_rho = 8.0 * depth * exp(0.4 * larger(-log_ratio, 0.0), rough=True)
-    cells = 3.5 + where(contract.is_american & ~gains_by_waiting(contract), for_rho, 0.0)
-    return Accuracy(allowed, _FROM_EDGES * allowed, least_cells=cells, zoom_time=5.0, finest_zoom=1e-3)
+    depth = contract.sign * log_ratio / contract.deviation
+    is_free = contract.is_american & ~gains_by_waiting(contract)
+    for_rho = 8.0 * clamped(0.4 + 0.4 * depth, 0.0, 1.0) * exp(0.4 * clamped(-log_ratio, 0.0, 2.5), rough=True)
+    # Deep in the money that start turns on a time value far below the allowed error, so the edges must be beyond it.
+    beyond = edge_error(contract, where(is_free, clamped(depth, 0.0, 4.0) + 2.2, 0.0))
+    cells = 3.5 + where(is_free, for_rho, 0.0)
+    return Accuracy(allowed, smaller(_FROM_EDGES * allowed, beyond), cells, zoom_time=10.0, finest_zoom=1e-3)
 
 
 def for_volatility(contract: Contract, quote: Quote, vega: Real, is_rough: Flags) -> Accuracy:
     """The error comes from where the value bends, as vega does, so the two shrink together away from the money.
 
     But their ratio grows with the fourth power of the distance, which is taken as that of a European with this vega.
+    Beside an exercise boundary vega vanishes, and only zooming in makes the error follow it.
     """
     root_time, usual = sqrt(contract.expiry), for_price(contract)
     distance = sqrt(larger(-2.0 * log(2.5 * vega / root_time), 0.0))
@@ -61,6 +65,8 @@ def for_volatility(contract: Contract, quote: Quote, vega: Real, is_rough: Flags
         allowed=smaller(SHARE_OF_TOLERANCE * usual.allowed, 0.3 * FROM_PRICING * root_time / (tail * tail)),
         negligible=clamped(0.1 * FROM_PRICING * vega, 0.1 * FINEST_OUT_OF_THE_MONEY, usual.negligible),
         least_cells=clamped(2.0 * distance, 3.0, 16.0),
+        zoom_time=5.0,
+        finest_zoom=1e-2,
     )
     rough = Accuracy(1e-3 * contract.deviation, 3e-3 * smaller(quote.wanted, 0.01), 2.0, zoom_time=0.0, finest_zoom=1.0)
     return where(is_rough, rough, fine)

@@ -59,15 +59,18 @@ class Stage(NamedTuple):
     pitch: Real
 
 
+def edge_error(contract: Contract, reach: Real) -> Real:
+    return _EDGE_ERROR * contract.deviation * exp(-0.5 * reach * reach, rough=True)
+
+
 def planned(contract: Contract, accuracy: Accuracy) -> Plan:
     volatility, expiry, allowed = contract.volatility, contract.expiry, accuracy.allowed
     drift = contract.carry - 0.5 * volatility * volatility
     reach = sqrt(larger(2.0 * log(_EDGE_ERROR * contract.deviation / accuracy.negligible, rough=True), 6.0))
     is_free = contract.is_american & ~gains_by_waiting(contract) & ~_is_beyond_reach(contract, reach)
     earning = where(is_free, _earning(contract), 0.0)
-    speed = (
-        sqrt((1.0 + contract.events) / expiry) + abs(drift) / volatility
-    )  # a boundary starts afresh at each dividend
+    # A boundary starts afresh at each dividend.
+    speed = sqrt((1.0 + contract.events) / expiry) + abs(drift) / volatility
     pitches = (
         _pitch_for_kink(contract, allowed, expiry, expiry),
         _root(allowed / (_BOUNDARY_ERROR * earning * speed), 3),
