@@ -10,15 +10,16 @@ demo: .venv/.has-plot
 		--units desk --plot smile.png
 
 test: .venv/.has-dev
-	$(BIN)/pytest -n 2 --ignore tests/cuda
+	$(BIN)/pytest -n 2 --ignore tests/backends/cuda
 
 test-cuda: .venv/.has-dev .venv/.has-dev-cuda
-	$(BIN)/pytest -n 2 tests/cuda
+	$(BIN)/pytest -n 2 tests/backends/cuda
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
 
 bench: .venv/.has-dev .venv/.has-bench
 	for name in default_method europeans lattices schemes scale; do $(BIN)/python benchmarks/$$name.py || exit; done

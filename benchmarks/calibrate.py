@@ -11,13 +11,14 @@ from scipy.ndimage import maximum_filter1d
 
 from gpupricer.backends import usable_cores
 from gpupricer.backends.simd import SimdBackend
-from gpupricer.contracts import Contracts, Kind
+from gpupricer.engine import sized_boundary
 from gpupricer.kernels.boundary import calibration
 from gpupricer.kernels.boundary.calibration import BALANCES, DEVIATION_OCTAVES, DISTANCES, FLOW_OCTAVES, TIERS
 from gpupricer.kernels.boundary.equation import FURTHEST_LOG_SPOT, Put
 from gpupricer.kernels.boundary.rules import Sizes
 from gpupricer.kernels.boundary.sizing import BESIDE
-from gpupricer.methods.default import sized
+from gpupricer.model.contracts import Contracts
+from gpupricer.model.payoffs import Kind
 
 DRAWS_FOR_PRICES, DRAWS_FOR_GREEKS = 200, 40  # in each cell
 # A fresh contract may be this much worse than any drawn in its cell.
@@ -67,7 +68,7 @@ def contracts_of(put, is_call):
 
 
 def solve(contracts, sizes, greeks):
-    return sized.solve(contracts, np.zeros(contracts.size, dtype=int), (sizes,), greeks, BACKEND)
+    return sized_boundary.solve(contracts, np.zeros(contracts.size, dtype=int), (sizes,), greeks, BACKEND)
 
 
 def price_errors(octaves, random):

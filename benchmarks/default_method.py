@@ -12,7 +12,7 @@ from timing import error, print_table, table, terms_of, time_ratio, timed
 from workloads import chain_job, chain_rows, repeated
 
 import gpupricer as gp
-from gpupricer.plots import new_figure
+from gpupricer.plots.figure import new_figure
 
 COPIES, PEER_ROWS = {"vanilla": 32, "dividends": 4}, {"vanilla": 2048, "dividends": 128}
 CHAIN_SAMPLE = 128

@@ -12,7 +12,7 @@ from timing import print_table, table, terms_of
 
 import gpupricer as gp
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "cuda"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "backends" / "cuda"))
 from standin import Machine
 
 machine = Machine()

@@ -4,7 +4,7 @@ import sys
 import time
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 from tables import error, scale_free, table, terms_of, unit_of
 
 __all__ = ["error", "print_table", "scale_free", "table", "terms_of", "time_ratio", "timed", "unit_of"]

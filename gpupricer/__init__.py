@@ -4,7 +4,7 @@ The names in `__all__` are the public interface. Everything in the submodules is
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gpupricer.chains import ChainError
 from gpupricer.implied import implied_volatility
@@ -61,10 +61,12 @@ __all__ = [
 _LAZY = {"implied_chain": "chains.frames", "price_chain": "chains.frames", "read_chain": "chains.reading"}
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+if not TYPE_CHECKING:  # or a checker would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
 
 
 def __dir__() -> list[str]:

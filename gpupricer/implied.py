@@ -1,21 +1,18 @@
 """The entry point for implied volatilities."""
 
 from functools import partial
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from gpupricer.contracts import Contracts, Floats
+from gpupricer.batch.arguments import Batch
+from gpupricer.batch.blocks import run_batch
+from gpupricer.batch.options import Options
 from gpupricer.lazy import is_lazy, lazily
-from gpupricer.methods.base import Job, Method
-from gpupricer.methods.default.inversion import implied
-from gpupricer.methods.routing import route
-from gpupricer.methods.valuation import value_by
-from gpupricer.options import Options
+from gpupricer.methods.base import Method
+from gpupricer.methods.fallbacks import volatilities
+from gpupricer.model.terms import TERMS, ScheduleLike
 from gpupricer.result import ImpliedResult
 from gpupricer.status import Status
-from gpupricer.terms import Terms
 
 # The other statuses describe the quote, and a quote that no volatility explains is normal market data.
 _WRONG_TERMS = (Status.MISSING_INPUT, Status.INVALID_INPUT, Status.EXPIRED)
@@ -30,9 +27,9 @@ def implied_volatility(
     expiry: ArrayLike,
     rate: ArrayLike,
     dividend_yield: ArrayLike = 0.0,
-    dividends: Any = None,
+    dividends: ScheduleLike | None = None,
     exercise: ArrayLike = "american",
-    exercise_times: Any = None,
+    exercise_times: ScheduleLike | None = None,
     upper_strike: ArrayLike | None = None,
     payout: ArrayLike = 1.0,
     method: Method | str = "auto",
@@ -53,25 +50,9 @@ def implied_volatility(
         >>> result.volatility.round(3), gp.Status(result.status[1]).name
         (array([0.4, nan]), 'ABOVE_BOUND')
     """
+    terms = {name: given for name, given in locals().items() if name in TERMS} | {"price": price}
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
-    given = {
-        "price": price, "kind": kind, "spot": spot, "strike": strike, "expiry": expiry,
-        "rate": rate, "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
-        "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
-    }  # fmt: skip
-    if any(map(is_lazy, given.values())):
-        return ImpliedResult(**lazily(implied_volatility, given, options, "volatility"))
-    terms = Terms(given | {"volatility": 0.0}, is_quoted=True)
-
-    def invert(contracts: Contracts, quotes: Floats, job: Job) -> Floats:
-        contracts = contracts._replace(volatility=np.zeros(contracts.size))  # in the place of any last trial
-        volatility = implied(options.method, contracts, quotes, job)
-        if not job.greeks:
-            return volatility[None]
-        solved = contracts._replace(volatility=volatility)
-        values = route(solved, job, (np.isfinite(volatility), partial(value_by, options.method)))
-        values[0] = volatility
-        return values
-
-    volatilities, rest = options.run(terms, invert, raising=_WRONG_TERMS)
-    return ImpliedResult(volatility=volatilities, **rest)
+    if any(map(is_lazy, terms.values())):
+        return ImpliedResult(**lazily(implied_volatility, terms, options, "volatility"))
+    batch, finish = Batch(terms | {"volatility": 0.0}, is_quoted=True), partial(volatilities.find, options.method)
+    return ImpliedResult(**run_batch(batch, options, ("volatility",), finish, raising=_WRONG_TERMS))

@@ -1,21 +1,17 @@
 """The entry point for prices."""
 
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from gpupricer.contracts import Contracts, Floats
+from gpupricer.arrays import Floats
+from gpupricer.batch.arguments import Batch
+from gpupricer.batch.blocks import run_batch
+from gpupricer.batch.options import Options
+from gpupricer.engine.job import Job
 from gpupricer.lazy import is_lazy, lazily
-from gpupricer.methods.auto import Auto
-from gpupricer.methods.base import Job, Method
-from gpupricer.methods.default import leftovers
-from gpupricer.methods.valuation import value_by
-from gpupricer.options import Options
+from gpupricer.methods.base import Method
+from gpupricer.model.contracts import Contracts
+from gpupricer.model.terms import TERMS, ScheduleLike
 from gpupricer.result import Result
-from gpupricer.status import Status
-from gpupricer.terms import Terms
-
-_ANY_STATUS = tuple(Status)
 
 
 def price(
@@ -27,9 +23,9 @@ def price(
     volatility: ArrayLike,
     rate: ArrayLike,
     dividend_yield: ArrayLike = 0.0,
-    dividends: Any = None,
+    dividends: ScheduleLike | None = None,
     exercise: ArrayLike = "american",
-    exercise_times: Any = None,
+    exercise_times: ScheduleLike | None = None,
     upper_strike: ArrayLike | None = None,
     payout: ArrayLike = 1.0,
     method: Method | str = "auto",
@@ -68,18 +64,12 @@ def price(
         >>> result.price.round(3)
         array([0.692, 5.   ])
     """
+    terms = {name: given for name, given in locals().items() if name in TERMS}
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
-    given = {
-        "kind": kind, "spot": spot, "strike": strike, "expiry": expiry, "volatility": volatility, "rate": rate,
-        "dividend_yield": dividend_yield, "dividends": dividends, "exercise": exercise,
-        "exercise_times": exercise_times, "upper_strike": upper_strike, "payout": payout,
-    }  # fmt: skip
-    if any(map(is_lazy, given.values())):
-        return Result(**lazily(price, given, options, "price"))
+    if any(map(is_lazy, terms.values())):
+        return Result(**lazily(price, terms, options, "price"))
 
-    def on_host(contracts: Contracts, _quotes: Floats, job: Job) -> Floats:
-        is_default = isinstance(options.method, Auto)
-        return leftovers.value(contracts, job) if is_default else value_by(options.method, contracts, job)
+    def finish(contracts: Contracts, _quotes: Floats, job: Job) -> Floats:
+        return options.method._finish(contracts, job)
 
-    prices, rest = options.run(Terms(given), on_host, raising=_ANY_STATUS)
-    return Result(price=prices, **rest)
+    return Result(**run_batch(Batch(terms), options, ("price",), finish))

@@ -1,18 +1,21 @@
-"""What a call returns."""
+"""What a call returns. The arrays are typed as numpy's, but are CuPy's or Dask's if the terms were."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpupricer.contracts import Array, on_host
+from gpupricer.arrays import Mask, Objects, on_host
 from gpupricer.status import Failure, Status
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# As with typeshed's MaybeNone, a checker sees the array and does not ask for a test that the Greeks were requested.
+_Greek: TypeAlias = NDArray[np.float64] | Any
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 
 
@@ -20,22 +23,22 @@ GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 class _Outcome:
     _answer: ClassVar[str]
 
-    delta: Array = None
-    gamma: Array = None
-    vega: Array = None
-    theta: Array = None
-    rho: Array = None
-    status: Array
+    delta: _Greek = None
+    gamma: _Greek = None
+    vega: _Greek = None
+    theta: _Greek = None
+    rho: _Greek = None
+    status: NDArray[np.int8]
     backend: str
     _failures: Sequence[Failure] = field(default=(), repr=False)
-    _lazy_message: Array = field(default=None, repr=False)
+    _lazy_message: Objects | None = field(default=None, repr=False)
 
     @property
-    def ok(self) -> Array:
-        return self.status == Status.OK.value
+    def ok(self) -> Mask:
+        return cast(Mask, self.status == Status.OK.value)
 
     @cached_property
-    def message(self) -> Array:
+    def message(self) -> Objects:
         """The cause and the remedy for each contract that is not OK, and "" for the others."""
         if self._lazy_message is not None:
             return self._lazy_message
@@ -79,7 +82,7 @@ class Result(_Outcome):
         backend: the name of the backend that ran.
     """
 
-    price: Array
+    price: NDArray[np.float64]
 
     _answer = "price"
 
@@ -88,7 +91,7 @@ class Result(_Outcome):
 class ImpliedResult(_Outcome):
     """Like `Result`, with `volatility` in the place of `price`. The Greeks are those at that volatility."""
 
-    volatility: Array
+    volatility: NDArray[np.float64]
 
     _answer = "volatility"
 

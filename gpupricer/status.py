@@ -4,12 +4,11 @@ from collections.abc import Collection, Mapping
 from enum import IntEnum
 from functools import partial
 from string import Formatter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gpupricer.contracts import Ints, Mask, on_host
+from gpupricer.arrays import Array, Ints, Mask, on_host
 
 
 class Status(IntEnum):
@@ -29,10 +28,10 @@ class Status(IntEnum):
 
 
 class _Formatter(Formatter):
-    def format_field(self, value: Any, format_spec: str) -> Any:
+    def format_field(self, value: float, format_spec: str) -> str:
         if format_spec == "fraction":  # as one would type it: 0.20, 0.045
             return np.format_float_positional(value, 8, min_digits=2)
-        return super().format_field(value, format_spec)
+        return format(value, format_spec)
 
 
 class Failure(NamedTuple):
@@ -41,7 +40,7 @@ class Failure(NamedTuple):
     rows: Ints
     status: Status
     template: str
-    details: Mapping[str, NDArray[Any]]
+    details: Mapping[str, Array]
 
     def message(self, index: int) -> str:
         details = {name: values[index : index + 1] for name, values in self.details.items()}
@@ -60,7 +59,7 @@ class Failure(NamedTuple):
 
 
 class Failures(list[Failure]):
-    def add(self, rows: Ints, failed: Mask, status: Status, template: str, **details: Any) -> None:
+    def add(self, rows: Ints, failed: Mask, status: Status, template: str, **details: Array) -> None:
         """Records the `rows` that `failed`. Each detail is a field of `template`, with a value for every row."""
         if failed.any():
             kept = {name: np.broadcast_to(values, failed.shape)[failed] for name, values in details.items()}

@@ -1,4 +1,4 @@
-"""The README's examples, and the scripts in examples/, run as they stand."""
+"""The examples in the README and in docs/chains.md, and the scripts in examples/, run as they stand."""
 
 import os
 import re
@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
+CHAINS = (ROOT / "docs" / "chains.md").read_text(encoding="utf-8")
 SCRIPTS = sorted(path for path in (ROOT / "examples").glob("*.py") if path.name != "make_chain.py")
 
 
@@ -33,6 +34,11 @@ def test_the_readmes_python_prints_what_it_says(tmp_path):
     assert run([sys.executable, "-c", program], tmp_path).splitlines() == re.findall(r"print\(.*# (.*)", program)
 
 
-@pytest.mark.parametrize("line", re.findall(r"(?m)^gpupricer (?:price|implied) .*", README))
-def test_the_readmes_commands(line, tmp_path):
+def test_the_python_on_chains_prints_what_it_shows(tmp_path):
+    program, shown = re.findall(r"```(?:python|text)\n(.*?)```", CHAINS, re.DOTALL)
+    assert run([sys.executable, "-c", program], tmp_path) == shown
+
+
+@pytest.mark.parametrize("line", re.findall(r"(?m)^gpupricer (?:price|implied) .*", README + CHAINS))
+def test_the_commands(line, tmp_path):
     assert run(line, tmp_path, shell=True) or len(list(tmp_path.iterdir())) > 1

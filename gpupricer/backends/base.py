@@ -9,9 +9,10 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from gpupricer.contracts import Array, ArrayModule, Contracts, Floats, Ints
+from gpupricer.arrays import Array, ArrayModule, Floats, Ints
+from gpupricer.backends.plans import GridPlan, Marched, TreePlan
 from gpupricer.lanes.kernel import Argument, Kernel
-from gpupricer.plans import GridPlan, Marched, TreePlan
+from gpupricer.model.contracts import Contracts
 
 ChunkTask: TypeAlias = Callable[[Contracts, "Backend"], Floats]
 Report = TypeVar("Report")

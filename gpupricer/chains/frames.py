@@ -1,18 +1,44 @@
 """The chain functions: a frame goes in, and the same type of frame comes out with more columns."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar, cast
+from typing import TypeVar, Unpack, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from gpupricer.batch.options import OptionKeywords
+from gpupricer.chains.inputs.curves import CurveLike
+from gpupricer.chains.inputs.dividends import DividendsLike
 from gpupricer.chains.jobs import ChainJob, Implying, Pricing, displaced
+from gpupricer.chains.reading.cells.dates import DateLike
 from gpupricer.lazy import is_lazy
+from gpupricer.model.terms import ScheduleLike
 
 Frame = TypeVar("Frame")
 
 
-def price_chain(chain: Frame, **options: Any) -> Frame:
+class ChainKeywords(OptionKeywords, total=False):
+    """The terms of `price` in the forms that a chain allows. Text for a number is the name of a column."""
+
+    kind: ArrayLike
+    spot: ArrayLike | None
+    strike: ArrayLike | None
+    expiry: ArrayLike | None
+    volatility: ArrayLike | None
+    rate: ArrayLike | CurveLike | None
+    dividend_yield: ArrayLike | None
+    dividends: DividendsLike | None
+    exercise: ArrayLike | None
+    exercise_times: ScheduleLike | None
+    upper_strike: ArrayLike | None
+    payout: ArrayLike | None
+    as_of: DateLike | ArrayLike | None
+    expiration: DateLike | ArrayLike | None
+    units: str
+
+
+def price_chain(chain: Frame, **options: Unpack[ChainKeywords]) -> Frame:
     """Prices each row of a pandas, Polars, Arrow or Dask frame, and adds `price`, `status` and `message`.
 
     A term comes from its keyword, or else from its column. A row that cannot be priced keeps its place, with NaN and
@@ -34,7 +60,7 @@ def price_chain(chain: Frame, **options: Any) -> Frame:
     return _apply(Pricing, chain, options)
 
 
-def implied_chain(chain: Frame, quote: str = "mid", **options: Any) -> Frame:
+def implied_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywords]) -> Frame:
     """Adds each row's `implied_volatility`, the Greeks at it, `status` and `message`. A Dask frame stays lazy.
 
     Args:
@@ -51,10 +77,10 @@ def implied_chain(chain: Frame, quote: str = "mid", **options: Any) -> Frame:
         >>> found.implied_volatility.round(2).tolist(), found.status.tolist()
         ([0.4, nan], ['ok', 'no_quote'])
     """
-    return _apply(Implying, chain, options | {"quote": quote})
+    return _apply(Implying, chain, {**options, "quote": quote})
 
 
-def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, Any]) -> Frame:
+def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> Frame:
     if isinstance(chain, pd.DataFrame):
         result = job(chain, options).run(chain)
         result.attrs = chain.attrs

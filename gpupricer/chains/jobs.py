@@ -2,23 +2,30 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from gpupricer.arrays import Floats, Ints
+from gpupricer.batch.arguments import Computed
+from gpupricer.batch.options import Options
 from gpupricer.chains import ChainError
-from gpupricer.chains.inputs import TERMS, Inputs
-from gpupricer.chains.quotes import quote_columns, quotes_in
-from gpupricer.chains.yields import GROUP_COLUMNS, LEAST_PAIRS, group_keys, implied_yields, near_the_money
-from gpupricer.contracts import Floats
+from gpupricer.chains.inputs.implied_yields import (
+    GROUP_COLUMNS,
+    LEAST_PAIRS,
+    group_keys,
+    implied_yields,
+    near_the_money,
+)
+from gpupricer.chains.inputs.quotes import quote_columns, quotes_in
+from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, TermSources
 from gpupricer.implied import implied_volatility
-from gpupricer.options import Options
+from gpupricer.model.terms import REQUIRED_TERMS
 from gpupricer.pricing import price
 from gpupricer.result import ImpliedResult, Result, greek_divisors
 from gpupricer.status import Status
-from gpupricer.terms import Computed
 
 _NO_DIVIDENDS = "no dividends or yield, assumed (--dividend, --dividend-yield or --dividend-yield implied)"
 _NO_YIELD = (
@@ -29,8 +36,8 @@ _NO_YIELD = (
 
 class ChainJob(ABC):
     command: ClassVar[str]
-    needed: ClassVar[tuple[str, ...]] = ("kind", "spot", "strike", "expiry", "rate")
-    defaults: ClassVar[Mapping[str, Any]] = {"errors": "coerce"}
+    needed: ClassVar[tuple[str, ...]] = tuple(name for name in REQUIRED_TERMS if name != "volatility")
+    defaults: ClassVar[Mapping[str, object]] = {"errors": "coerce"}
 
     def __init__(self, sample: pd.DataFrame, options: Mapping[str, Any]) -> None:
         """`sample` needs only the chain's columns."""
@@ -38,9 +45,11 @@ class ChainJob(ABC):
         columns = list(sample.columns)
         # A keyword may use the file's own name for a column that the reader has renamed.
         for old, new in sample.attrs.get("columns", {}).items():
-            named = [name for name in (*TERMS, "quote") if isinstance(options.get(name), str) and options[name] == old]
+            named = [
+                name for name in (*CHAIN_TERMS, "quote") if isinstance(options.get(name), str) and options[name] == old
+            ]
             options |= dict.fromkeys(named if old not in columns else [], new)
-        terms = {name: options.pop(name) for name in TERMS if name in options}
+        terms = {name: options.pop(name) for name in CHAIN_TERMS if name in options}
         self.divisors = greek_divisors(options.pop("units", "model"))
         quote = options.pop("quote", None)
         self.implies_yield = isinstance(terms.get("dividend_yield"), str) and terms["dividend_yield"] == "implied"
@@ -49,7 +58,7 @@ class ChainJob(ABC):
         if unknown := options.keys() - inspect.signature(Options.checked).parameters.keys():
             raise TypeError(f"{min(unknown)!r} is not a term or an option of a chain; see help(gpupricer.price_chain)")
         Options.checked(**options)
-        self.options, self.inputs = options, Inputs(columns, terms, self.needed)
+        self.options, self.sources = options, TermSources(columns, terms, self.needed)
         self.quote = quote_columns(quote or "mid", columns) if quote or self.implies_yield else ()
         self.backends: set[str] = set()
         self.assumptions = []
@@ -61,15 +70,15 @@ class ChainJob(ABC):
     @abstractmethod
     def _compute(self, chain: pd.DataFrame, terms: dict[str, Any]) -> Result | ImpliedResult: ...
 
-    def _market(self, chain: pd.DataFrame) -> tuple[Any, dict[str, Any], Floats]:
-        terms = self.inputs.terms(chain)
+    def _market(self, chain: pd.DataFrame) -> tuple[Ints, dict[str, Any], Floats]:
+        terms = self.sources.terms(chain)
         terms.pop("volatility", None)
         return group_keys(chain, terms), terms, quotes_in(chain, self.quote)
 
     def candidates(self, chain: pd.DataFrame) -> pd.DataFrame:
         """The few rows and columns that `yields` might need of this part of a chain, with their groups in `key`."""
         rows = near_the_money(*self._market(chain))
-        used = {*self.inputs.columns.values(), *self.quote, *GROUP_COLUMNS, "bid", "ask"}
+        used = {*self.sources.columns.values(), *self.quote, *GROUP_COLUMNS, "bid", "ask"}
         return chain.iloc[rows.index][[name for name in chain if name in used]].assign(key=rows.key.to_numpy())
 
     def yields(self, chain: pd.DataFrame) -> pd.Series:
@@ -78,7 +87,7 @@ class ChainJob(ABC):
 
     def added(self, chain: pd.DataFrame, yields: pd.Series | None = None) -> pd.DataFrame:
         """The new columns for these rows. `yields` must be given if the rows are only a part of their groups."""
-        terms = self.inputs.terms(chain)
+        terms = self.sources.terms(chain)
         if self.implies_yield:
             yields = self.yields(chain) if yields is None else yields
             terms["dividend_yield"] = yields.reindex(group_keys(chain, terms)).to_numpy().view(Computed)
@@ -113,7 +122,7 @@ class Pricing(ChainJob):
 
 class Implying(ChainJob):
     command = "implied"
-    defaults: ClassVar[Mapping[str, Any]] = {"errors": "coerce", "greeks": True, "quote": "mid"}
+    defaults: ClassVar[Mapping[str, object]] = {"errors": "coerce", "greeks": True, "quote": "mid"}
 
     def __init__(self, sample: pd.DataFrame, options: Mapping[str, Any]) -> None:
         if "volatility" in options:
@@ -125,7 +134,7 @@ class Implying(ChainJob):
         return implied_volatility(price=quotes_in(chain, self.quote), **terms, **self.options)
 
 
-def displaced(names: Any, added: Any) -> dict[str, str]:
+def displaced(names: Collection[str], added: Iterable[str]) -> dict[str, str]:
     """New names for the input columns that have the names of added ones."""
     renamed = {}
     for name in (name for name in added if name in names):

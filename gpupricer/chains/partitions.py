@@ -2,19 +2,22 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpupricer.chains import ChainError
 from gpupricer.chains.jobs import ChainJob
-from gpupricer.terms import NUMBERS
+from gpupricer.model.terms import LABELS, NUMBERS
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
 
 
-def on_partitions(job_type: type[ChainJob], chain: Any, options: Mapping[str, Any]) -> Any:
+def on_partitions(job_type: type[ChainJob], chain: "dd.DataFrame", options: Mapping[str, object]) -> "dd.DataFrame":
     job = job_type(chain._meta, {**options, "threads": options.get("threads") or 1})  # Dask owns the cores
-    for name, value in job.inputs.values.items():
-        if np.ndim(value) > (0 if name in (*NUMBERS, "kind", "exercise") else 1):
+    for name, value in job.sources.values.items():
+        if np.ndim(value) > (0 if name in (*NUMBERS, *LABELS) else 1):
             raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
     # The client needs the output's columns, but need not have the workers' backend.
     local = copy.copy(job)

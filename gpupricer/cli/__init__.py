@@ -12,7 +12,7 @@ import typer
 
 import gpupricer
 from gpupricer.backends.base import on_compiling
-from gpupricer.cli import bench, commands, doctor, plot, study
+from gpupricer.cli.commands import bench, doctor, plot, price_and_implied, study
 from gpupricer.cli.terminal import say, say_compiling
 
 app = typer.Typer(
@@ -23,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (commands.price, commands.implied, plot.plot, study.study, doctor.doctor, bench.bench):
+for command in (price_and_implied.price, price_and_implied.implied, plot.plot, study.study, doctor.doctor, bench.bench):
     app.command()(command)
 
 

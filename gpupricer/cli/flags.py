@@ -1,14 +1,18 @@
-"""The flags that several commands share."""
+"""The flags that several commands share. Those of the terms are made from the table of terms."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeAlias
 
 from typer import Argument, Option
 
-from gpupricer.contracts import Kind as Kinds
 from gpupricer.methods import METHODS
+from gpupricer.model.terms import TERMS
 
-Text = str | None
+Flags: TypeAlias = Mapping[str, Any]  # as they were given, each with the type that its line below declares
+Command: TypeAlias = Callable[..., None]
+
 Files = Annotated[
     list[str] | None,
     Argument(
@@ -16,57 +20,85 @@ Files = Annotated[
         metavar="FILE...",
     ),
 ]
-Kind = Annotated[Text, Option(help=f"{', '.join(Kinds.NAMES)}.", metavar="NAME")]
-Spot = Annotated[Text, Option(help="The underlying's price, or the column that has it.", metavar="PRICE")]
-Strike = Annotated[Text, Option(help="The strike.", metavar="PRICE")]
-Expiry = Annotated[Text, Option(help="Years to expiry.", metavar="YEARS")]
-Volatility = Annotated[Text, Option(help="As 0.2 or 20%, or the column that has it.", metavar="FRACTION")]
-Rate = Annotated[Text, Option(help="As 0.045 or 4.5%; a column; or a curve, as 3m:4.5%,2y:4%.", metavar="FRACTION")]
-DividendYield = Annotated[Text, Option(help="With the cost of borrowing; or implied, to find it.", metavar="FRACTION")]
-Dividend = Annotated[
-    list[str] | None,
-    Option(help="A cash dividend at an ex-date or a time in years. Repeat for more.", metavar="[SYMBOL:]WHEN:AMOUNT"),
-]
-Dividends = Annotated[Path | None, Option(help="A file with ex_date, amount and perhaps symbol.", metavar="FILE")]
-Exercise = Annotated[Text, Option(help="american, european or bermudan.", metavar="STYLE")]
-ExerciseTimes = Annotated[Text, Option(help="A Bermudan's dates in years, as 0.25,0.5.", metavar="YEARS")]
-UpperStrike = Annotated[Text, Option(help="For spreads and supershares.", metavar="PRICE")]
-Payout = Annotated[Text, Option(help="For cash digitals and supershares.", metavar="AMOUNT")]
-AsOf = Annotated[Text, Option(help="The date of the quotes, perhaps with a time.", metavar="DATE")]
-Expiration = Annotated[Text, Option(help="The date of expiry.", metavar="DATE")]
 
-Quote = Annotated[str, Option(help="mid, bid, ask, last or another column.", metavar="NAME")]
-Price = Annotated[Text, Option(help="The quote of one contract.", metavar="AMOUNT")]
 
-Greeks = Annotated[bool, Option(help="Add delta, gamma, vega, theta and rho.")]
-Units = Annotated[str, Option(help="model, or desk for theta per day and vega and rho per point.", metavar="NAME")]
-Tolerance = Annotated[
-    float | None, Option(help="Largest error over max(spot, strike); by default 1e-5.", metavar="ERROR")
-]
-Method = Annotated[str, Option(help=f"{', '.join(METHODS)}.", metavar="NAME")]
-Steps = Annotated[int | None, Option(help="Levels of a tree.", metavar="N")]
-Lattice = Annotated[Text, Option(help="A tree's moves: crr or forward.", metavar="NAME")]
-SpaceSteps = Annotated[int | None, Option(help="Cells of a grid.", metavar="N")]
-TimeSteps = Annotated[int | None, Option(help="Time steps of a grid.", metavar="N")]
-Solver = Annotated[Text, Option(help="A grid's early-exercise solver.", metavar="NAME")]
-Backend = Annotated[str, Option(help="auto, cupy, numba or numpy.", metavar="NAME")]
-Threads = Annotated[int | None, Option(help="CPU threads; by default, all cores.", metavar="N")]
+def flag(
+    name: str,
+    help: str,
+    metavar: str | None = None,
+    type: object = str,
+    default: object = None,
+    *spellings: str,
+    lowest: int | None = None,
+) -> inspect.Parameter:
+    annotation = Annotated[type, Option(*spellings, help=help, metavar=metavar, min=lowest)]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
-Column = Annotated[list[str] | None, Option(help="Says what a column means, as strike=K.", metavar="TERM=NAME")]
-DayFirst = Annotated[bool | None, Option("--day-first/--month-first", help="How to read a date like 01/02/2025.")]
-Decimal = Annotated[Text, Option(help="The decimal mark: a point or a comma.", metavar="MARK")]
-Percent = Annotated[list[str] | None, Option(help="This term's column is in percent.", metavar="TERM")]
-Fraction = Annotated[list[str] | None, Option(help="This term's column is in fractions.", metavar="TERM")]
-Encoding = Annotated[Text, Option(help="A text file's code page, if not Unicode or cp1252.", metavar="NAME")]
-Output = Annotated[
-    Text,
-    Option(
-        "--output", "-o", help="A .csv, .tsv, .parquet, .xlsx or .json file, or a folder/ of parts.", metavar="PATH"
+
+def taking(*flags: inspect.Parameter, without: str = "") -> Callable[[Command], Command]:
+    """Spells out a command's `**flags` in its signature, which is where Typer looks for them."""
+
+    def spelt_out(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        shared = [each for each in flags if each.name != without]
+        command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+        command.__annotations__ |= {each.name: each.annotation for each in shared}
+        return command
+
+    return spelt_out
+
+
+def greeks(default: bool) -> inspect.Parameter:
+    return flag("greeks", "Add delta, gamma, vega, theta and rho.", None, bool, default)
+
+
+def output(help: str, type: object) -> inspect.Parameter:
+    return flag("output", help, "PATH", type, None, "--output", "-o")
+
+
+CONTRACT = (
+    *(flag(name, term.help, term.metavar, Path if name == "dividends" else str) for name, term in TERMS.items()),
+    flag(
+        "dividend",
+        "A cash dividend at an ex-date or a time in years. Repeat for more.",
+        "[SYMBOL:]WHEN:AMOUNT",
+        list[str],
     ),
-]
-Smiles = Annotated[Path | None, Option(help="Draw the smiles to a .png, .svg or .pdf file.", metavar="PATH")]
-Workers = Annotated[int | None, Option(help="Start a local Dask cluster of this many workers.", metavar="N", min=1)]
-MemoryLimit = Annotated[Text, Option(help="For each of those workers, as 2GB.", metavar="SIZE")]
-Scheduler = Annotated[Text, Option(help="Use the Dask cluster at this address.", metavar="ADDRESS")]
-Picture = Annotated[Path | None, Option("--output", "-o", help="A .png, .svg or .pdf file.", metavar="PATH")]
-Strict = Annotated[bool, Option("--strict", help="Exit with 1 if any row is not ok.")]
+)
+DATES = (
+    flag("as_of", "The date of the quotes, perhaps with a time.", "DATE"),
+    flag("expiration", "The date of expiry.", "DATE"),
+)
+STEPS = flag("steps", "Levels of a tree.", "N", int)
+METHOD_SETTINGS = (
+    STEPS,
+    flag("lattice", "A tree's moves: crr or forward.", "NAME"),
+    flag("space_steps", "Cells of a grid.", "N", int),
+    flag("time_steps", "Time steps of a grid.", "N", int),
+    flag("solver", "A grid's early-exercise solver.", "NAME"),
+)
+THREADS = flag("threads", "CPU threads; by default, all cores.", "N", int)
+OPTIONS = (
+    flag("units", "model, or desk for theta per day and vega and rho per point.", "NAME", str, "model"),
+    flag("tolerance", "Largest error over max(spot, strike); by default 1e-5.", "ERROR", float),
+    flag("method", f"{', '.join(METHODS)}.", "NAME", str, "auto"),
+    flag("backend", "auto, cupy, numba or numpy.", "NAME", str, "auto"),
+    THREADS,
+)
+READING = (
+    flag("column", "Says what a column means, as strike=K.", "TERM=NAME", list[str]),
+    flag("day_first", "How to read a date like 01/02/2025.", None, bool, None, "--day-first/--month-first"),
+    flag("decimal", "The decimal mark: a point or a comma.", "MARK"),
+    flag("percent", "This term's column is in percent.", "TERM", list[str]),
+    flag("fraction", "This term's column is in fractions.", "TERM", list[str]),
+    flag("encoding", "A text file's code page, if not Unicode or cp1252.", "NAME"),
+)
+RUNNING = (
+    output("A .csv, .tsv, .parquet, .xlsx or .json file, or a folder/ of parts.", str),
+    flag("strict", "Exit with 1 if any row is not ok.", None, bool, False, "--strict"),
+    flag("workers", "Start a local Dask cluster of this many workers.", "N", int, lowest=1),
+    flag("memory_limit", "For each of those workers, as 2GB.", "SIZE"),
+    flag("scheduler", "Use the Dask cluster at this address.", "ADDRESS"),
+)
+CHAIN = (*CONTRACT, *DATES, *OPTIONS, *METHOD_SETTINGS, *READING, *RUNNING)
+PICTURE = output("A .png, .svg or .pdf file.", Path)

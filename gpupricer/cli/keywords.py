@@ -1,22 +1,22 @@
 """How the flags' text becomes the Python arguments of the same names."""
 
 import dataclasses
-from collections.abc import Mapping
 from typing import Any, cast
 
+from gpupricer.cli.flags import DATES, METHOD_SETTINGS, OPTIONS, Flags
 from gpupricer.methods import choose_method
 from gpupricer.methods.base import Method
+from gpupricer.model.terms import LABELS, NUMBERS
 
-_NUMBERS = ("price", "spot", "strike", "expiry", "volatility", "rate", "dividend_yield", "upper_strike", "payout")
-_PASSED_ON = ("kind", "exercise", "as_of", "expiration", "backend", "threads", "tolerance", "greeks", "units", "quote")
-METHOD_FIELDS = ("steps", "lattice", "space_steps", "time_steps", "solver")
+_PASSED_ON = (*LABELS, *(each.name for each in (*DATES, *OPTIONS)), "greeks", "quote")
+METHOD_FIELDS = tuple(each.name for each in METHOD_SETTINGS)
 
 
-def keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
+def keywords(flags: Flags) -> dict[str, Any]:
     """The terms and options among the flags that were given. A number's text that is no number names a column."""
     given = {name: value for name, value in flags.items() if value is not None}
     found = {name: given[name] for name in _PASSED_ON if name in given}
-    found |= {name: _number(given[name]) for name in _NUMBERS if name in given}
+    found |= {name: _number(given[name]) for name in ("price", *NUMBERS) if name in given}
     if ":" in given.get("rate", ""):
         found["rate"] = dict(_split("--rate", point, ":", "3m:4.5%,2y:4%") for point in given["rate"].split(","))
     if "exercise_times" in given:
@@ -30,12 +30,12 @@ def keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def chain_keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
+def chain_keywords(flags: Flags) -> dict[str, Any]:
     """`keywords`, less those that the reader works into the chain's columns."""
     return {name: value for name, value in keywords(flags).items() if name not in ("as_of", "expiration", "exercise")}
 
 
-def reading_keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
+def reading_keywords(flags: Flags) -> dict[str, Any]:
     """The arguments of `read_chain`."""
     spot = None if flags["spot"] is None else _number(flags["spot"])
     return {name: flags[name] for name in ("as_of", "expiration", "exercise", "day_first", "decimal", "encoding")} | {
@@ -59,7 +59,7 @@ def _split(flag: str, text: str, separator: str, example: str) -> tuple[str, str
     return left.strip(), right.strip()
 
 
-def _dividends(entries: list[str]) -> Any:
+def _dividends(entries: list[str]) -> object:
     by_symbol: dict[str, list[tuple[float | str, float | str]]] = {}
     for entry in entries:
         *symbol, when, amount = entry.split(":") if ":" in entry else ("", "")
@@ -73,7 +73,7 @@ def _dividends(entries: list[str]) -> Any:
     return by_symbol.get("", by_symbol)
 
 
-def _method(given: Mapping[str, Any]) -> Method | str:
+def _method(given: Flags) -> Method | str:
     settings = {name: given[name] for name in METHOD_FIELDS if name in given}
     method: Any = choose_method(given["method"])
     if unknown := settings.keys() - {field.name for field in dataclasses.fields(method)}:

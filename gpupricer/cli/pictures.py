@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpupricer import plots
-from gpupricer.chains.writing import atomically, check_destination
+from gpupricer.chains.writing.files import atomically, check_destination
 from gpupricer.cli.terminal import say
+from gpupricer.plots.figure import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 def check_picture(path: Path) -> None:
     check_destination(path, (".png", ".svg", ".pdf"), [])
-    plots.new_figure()
+    new_figure()
 
 
 def save_picture(figure: "Figure", path: Path) -> None:

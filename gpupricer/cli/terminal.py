@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
+from gpupricer.cli.flags import Flags
 from gpupricer.result import GREEKS
 
 
@@ -26,7 +26,7 @@ def say_compiling() -> None:
         say("compiling kernels for this processor; later runs will reuse them")
 
 
-def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], title: str = "") -> None:
+def show_table(header: Sequence[str], rows: Sequence[Sequence[object]], title: str = "") -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -44,7 +44,7 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[Any]], title: str 
     console.print(table)
 
 
-def _formatted(column: str, value: Any) -> str:
+def _formatted(column: str, value: object) -> str:
     if value is None or value != value:
         return ""
     if hasattr(value, "strftime"):
@@ -66,7 +66,7 @@ def summarise(counts: Counter[str], seconds: float, backends: set[str], examples
         say(f"  first {status}: {message}")
 
 
-def exit_if_strict(flags: Mapping[str, Any], is_all_ok: bool) -> None:
+def exit_if_strict(flags: Flags, is_all_ok: bool) -> None:
     if flags["strict"] and not is_all_ok:
         sys.exit(1)
 

@@ -1,26 +1,28 @@
 """The entry point for no-arbitrage bounds."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpupricer.arguments import require_choice
-from gpupricer.backends.arrays import ArrayBackend
-from gpupricer.batch import Task, run_batch
-from gpupricer.contracts import Array, Contracts, Floats
-from gpupricer.kernels.bounds import upper_bound
-from gpupricer.methods.base import Job
-from gpupricer.methods.bounds import lower_bound
-from gpupricer.status import Status
-from gpupricer.terms import Terms
+from gpupricer.arrays import Floats
+from gpupricer.batch.arguments import Batch
+from gpupricer.batch.blocks import run_batch
+from gpupricer.batch.options import Options
+from gpupricer.engine.job import Job
+from gpupricer.kernels.contract import as_lanes
+from gpupricer.kernels.formulas.bounds import best_along_forward, upper_bound
+from gpupricer.model.contracts import Contracts
+from gpupricer.model.payoffs import Kind, payoff_of
+from gpupricer.model.terms import TermKeywords
 
 
 class Bounds(NamedTuple):
-    lower: Array
-    upper: Array
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
 
 
-def bounds(*, errors: str = "raise", **terms: Any) -> Bounds:
+def bounds(*, errors: str = "raise", **terms: Unpack[TermKeywords]) -> Bounds:
     """The no-arbitrage bounds of each contract's price. It takes the terms of `price`, and needs no volatility.
 
     Example:
@@ -29,11 +31,31 @@ def bounds(*, errors: str = "raise", **terms: Any) -> Bounds:
         >>> float(lower), float(upper)
         (10.0, 100.0)
     """
-    require_choice("errors", errors, ("raise", "coerce"))
+    options = Options.checked(backend="numpy", errors=errors)._replace(routes=())
+    found = run_batch(Batch({**terms, "volatility": 0.0}), options, Bounds._fields, _both)
+    return Bounds(found["lower"], found["upper"])
 
-    def both(contracts: Contracts, _quotes: Floats, job: Job) -> Floats:
-        return np.minimum([lower_bound(contracts), upper_bound(contracts)], np.finfo(np.float64).max)
 
-    task = Task(both, outputs=2, raises=tuple(Status) if errors == "raise" else ())
-    values, _, _ = run_batch(Terms(terms | {"volatility": 0.0}), task, ArrayBackend())
-    return Bounds(values[0, ...], values[1, ...])
+def _both(contracts: Contracts, _quotes: Floats, _job: Job) -> Floats:
+    return np.minimum([_lower_bound(contracts), upper_bound(contracts)], np.finfo(np.float64).max)
+
+
+def _lower_bound(contracts: Contracts) -> Floats:
+    """The value along the forward for a convex payoff, by Jensen's inequality; otherwise, what exercise pays now."""
+    kind = contracts.kind
+    now = payoff_of(contracts).at(contracts.spot)
+    bound = np.where(contracts.is_exercisable_now | (contracts.expiry == 0), now, 0.0)
+    # A perpetual is worth at least as much as any of its finite versions.
+    contracts = contracts._replace(expiry=np.minimum(contracts.expiry, 100))
+    call = best_along_forward(as_lanes(contracts._replace(kind=np.full_like(kind, Kind.CALL))))
+    # A dividend that the spot cannot pay is not paid, so a put gains less than its amount. Chord of that payoff:
+    put = contracts._replace(kind=np.full_like(kind, Kind.PUT))
+    times, expiry = contracts.dividend_times.T, contracts.expiry
+    at_expiry = (contracts.dividend_amounts.T * np.exp(contracts.carry * (expiry - times))).sum(axis=0)
+    forward = contracts.spot * np.exp(contracts.carry * expiry)
+    chord = contracts.strike * np.exp(-contracts.rate * expiry) * (1 - forward / (contracts.strike + at_expiry))
+    put_value = np.fmax(
+        best_along_forward(as_lanes(put._replace(dividend_amounts=0 * contracts.dividend_amounts))), chord
+    )
+    bound = np.where(np.isin(kind, (Kind.CALL, Kind.STRADDLE, Kind.ASSET_CALL)), np.fmax(bound, call), bound)
+    return np.where(np.isin(kind, (Kind.PUT, Kind.STRADDLE)), np.fmax(bound, put_value), bound)

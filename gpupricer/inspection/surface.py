@@ -2,21 +2,24 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
+from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.backends import choose_backend
 from gpupricer.backends.base import Backend
-from gpupricer.contracts import Floats, Ints, Mask
-from gpupricer.inspection.contract import ROUNDING, is_exercised, one_contract
+from gpupricer.backends.plans import GridPlan, legs_between
+from gpupricer.engine.job import Job
+from gpupricer.inspection.one_contract import ROUNDING, is_exercised, one_contract
 from gpupricer.methods import choose_method
-from gpupricer.methods.base import Job, Method
-from gpupricer.methods.finite_difference import GridMethod
-from gpupricer.methods.grid import grid_plan
-from gpupricer.methods.schedule import duration
-from gpupricer.payoffs import PAYS_MOST_BELOW, error_unit, in_error_units, payoff_of
-from gpupricer.plans import GridPlan, legs_between
+from gpupricer.methods.base import Method
+from gpupricer.methods.grids.grid_method import GridMethod
+from gpupricer.methods.grids.planning import grid_plan
+from gpupricer.methods.grids.time_steps import duration
+from gpupricer.model.contracts import error_unit, in_error_units
+from gpupricer.model.payoffs import PAYS_MOST_BELOW, payoff_of
+from gpupricer.model.terms import TermKeywords
 from gpupricer.status import Failures
 
 _MOST_SLICES = 200
@@ -43,7 +46,9 @@ class Surface:
     iterations: int
 
 
-def surface(*, method: Method | str = "crank-nicolson", backend: str = "auto", **terms: Any) -> Surface:
+def surface(
+    *, method: Method | str = "crank-nicolson", backend: str = "auto", **terms: Unpack[TermKeywords]
+) -> Surface:
     """Marches one contract on a grid and keeps what it passes. It takes the terms of `price`, and any grid method."""
     chosen = choose_method(method)
     if not isinstance(chosen, GridMethod):

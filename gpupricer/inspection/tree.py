@@ -1,18 +1,19 @@
 """The entry point for the nodes of a small tree."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from gpupricer.arguments import require_count
+from gpupricer.arrays import Floats
 from gpupricer.backends.arrays import ArrayBackend
 from gpupricer.backends.arrays.tree import levels
-from gpupricer.contracts import Floats
-from gpupricer.inspection.contract import is_exercised, one_contract
-from gpupricer.methods.base import Job
+from gpupricer.backends.plans import TreePlan
+from gpupricer.engine.job import Job
+from gpupricer.inspection.one_contract import is_exercised, one_contract
+from gpupricer.methods.base import require_count
 from gpupricer.methods.binomial import Binomial
-from gpupricer.payoffs import error_unit, in_error_units
-from gpupricer.plans import TreePlan
+from gpupricer.model.contracts import error_unit, in_error_units
+from gpupricer.model.terms import TermKeywords
 from gpupricer.status import Failures
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _MOST_STEPS = 1000
 
 
-def tree(*, steps: int = 4, lattice: str = "crr", **terms: Any) -> "pd.DataFrame":
+def tree(*, steps: int = 4, lattice: str = "crr", **terms: Unpack[TermKeywords]) -> "pd.DataFrame":
     """Every node of a small binomial tree for one contract. It takes the terms of `price`.
 
     Returns:

@@ -5,13 +5,13 @@ from functools import reduce
 from operator import and_
 from typing import NamedTuple
 
-from gpupricer.contracts import Exercise
 from gpupricer.kernels import outcomes
-from gpupricer.kernels.outcomes import DONE, LABELS, RANGES
-from gpupricer.kernels.sheet import DETAIL, OTHER_DETAIL, OUTCOME, Contract
-from gpupricer.labels import MISSING_LABEL
+from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.outcomes import DONE, MISSING_LABEL
+from gpupricer.kernels.rows import DETAIL, OTHER_DETAIL, OUTCOME
 from gpupricer.lanes import Flags, Index, Real, Rows, any_lane, filled, greatest, is_nan, lookup, span, traced, where
-from gpupricer.payoffs import HAS_UPPER_STRIKE
+from gpupricer.model.payoffs import HAS_UPPER_STRIKE
+from gpupricer.model.terms import LABELS, NUMBERS, Exercise
 
 
 class Verdict(NamedTuple):
@@ -40,8 +40,7 @@ def record(sheet: Rows, verdict: Verdict) -> None:
 @traced
 def checked(contract: Contract) -> Verdict:
     verdict = Verdict(filled(contract.expiry, DONE))
-    is_inside = reduce(and_, (_is_inside(contract, name) for name in RANGES))
-    if any_lane(~is_inside | (contract.kind < 0.0) | (contract.exercise < 0.0)):
+    if any_lane(~_has_valid_terms(contract)):
         verdict = _term_at_fault(contract, verdict)
     is_suspect = filled(contract.expiry, 0.0)
     for index in span(0, contract.schedule.dividends):
@@ -57,9 +56,14 @@ def checked(contract: Contract) -> Verdict:
     return verdict.unless(is_reversed, outcomes.REVERSED_STRIKES, contract.upper_strike, contract.strike)
 
 
+def _has_valid_terms(contract: Contract) -> Flags:
+    is_known = (getattr(contract, name) >= 0.0 for name in LABELS)
+    return reduce(and_, (*is_known, *(_is_inside(contract, name) for name in NUMBERS)))
+
+
 def _is_inside(contract: Contract, name: str, scale: float = 1.0) -> Flags:
-    value, (lowest, highest, *_) = getattr(contract, name), RANGES[name]
-    is_inside = (value >= lowest * scale) & (value <= highest * scale)
+    value, term = getattr(contract, name), NUMBERS[name]
+    is_inside = (value >= term.lowest * scale) & (value <= term.highest * scale)
     if name == "expiry":
         return is_inside | (contract.is_vanilla & contract.is_american & (value == math.inf))
     return is_inside
@@ -70,7 +74,7 @@ def _term_at_fault(contract: Contract, verdict: Verdict) -> Verdict:
         code = getattr(contract, name)
         verdict = verdict.unless(code == MISSING_LABEL, outcomes.MISSING[name])
         verdict = verdict.unless(code < 0.0, outcomes.UNKNOWN[name], code)
-    for name in RANGES:
+    for name in NUMBERS:
         value, is_outside = getattr(contract, name), ~_is_inside(contract, name)
         verdict = verdict.unless(is_nan(value), outcomes.MISSING[name])
         if name in outcomes.IN_PERCENT:

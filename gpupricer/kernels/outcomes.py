@@ -3,18 +3,18 @@
 An outcome is a 16-bit whole number. Sorting by it gathers each route's contracts, and within a route like with like.
 """
 
-import sys
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
-from gpupricer.contracts import Exercise, Kind
 from gpupricer.lanes import Flags, Real, floor
+from gpupricer.model.terms import FRACTIONS, HIGHEST_VOLATILITY, LABELS, NUMBERS, Term
 from gpupricer.status import Status
 
 DONE = 0.0
+MISSING_LABEL = -1  # the code of a label that is absent. Unknown ones lie below it.
 # A route's outcomes fall into classes, whose contracts take the same paths through its kernel, and those into ranks.
 CLASSES, RANKS = 32, 128
-HIGHEST_VOLATILITY = 10.0
 
 
 class Route(IntEnum):
@@ -52,7 +52,7 @@ class Routed(NamedTuple):
 class Fault(NamedTuple):
     status: Status
     template: str  # may name `value` and `other`, which are the sheet's two details
-    term: str = ""  # if the host knows more of what was given for it
+    term: str = ""  # the one at fault, of which the host may know more
 
 
 FAULTS: dict[float, Fault] = {}
@@ -63,32 +63,15 @@ def _fault(status: Status, template: str, term: str = "") -> float:
     return code
 
 
-class Range(NamedTuple):
-    lowest: float
-    highest: float
-    wanted: str
-    is_fraction: bool = False
+def _faults(terms: Mapping[str, Term], status: Status, cause: str) -> dict[str, float]:
+    return {name: _fault(status, f"{name} is {cause}; give {term.wanted}", name) for name, term in terms.items()}
 
 
-_AMOUNT = Range(0.0, sys.float_info.max, "a finite amount of 0 or more")
-RANGES = {
-    "spot": _AMOUNT,
-    "strike": _AMOUNT,
-    "expiry": Range(0.0, 100.0, "years from 0 to 100, such as days / 365, or inf for a perpetual American call or put"),
-    "volatility": Range(0.0, HIGHEST_VOLATILITY, "a fraction from 0 to 10, such as 0.2 for 20%", is_fraction=True),
-    "rate": Range(-1.0, 1.0, "a fraction from -1 to 1, such as 0.05 for 5%", is_fraction=True),
-    "dividend_yield": Range(-1.0, 5.0, "a fraction from -1 to 5, such as 0.02 for 2%", is_fraction=True),
-    "upper_strike": _AMOUNT._replace(wanted="a finite amount above the strike, as a spread or a supershare needs"),
-    "payout": _AMOUNT,
-}
-LABELS = {"kind": f"one of {', '.join(Kind.NAMES)}", "exercise": f"one of {', '.join(Exercise.NAMES)}"}
-WANTED = LABELS | {name: each.wanted for name, each in RANGES.items()}
-
-MISSING = {name: _fault(Status.MISSING_INPUT, f"{name} is missing; give {WANTED[name]}", name) for name in WANTED}
-UNKNOWN = {name: _fault(Status.INVALID_INPUT, f"{name} is {{label!r}}; give {WANTED[name]}", name) for name in LABELS}
-OUTSIDE = {name: _fault(Status.INVALID_INPUT, f"{name} is {{value:g}}; give {WANTED[name]}") for name in RANGES}
+MISSING = _faults({**LABELS, **NUMBERS}, Status.MISSING_INPUT, "missing")
+UNKNOWN = _faults(LABELS, Status.INVALID_INPUT, "{label!r}")
+OUTSIDE = _faults(NUMBERS, Status.INVALID_INPUT, "{value:g}")
 _PERCENT = "is {value:g}, which looks like a percentage; give {other:fraction} for {value:g}%"
-IN_PERCENT = {name: _fault(Status.INVALID_INPUT, f"{name} {_PERCENT}") for name in RANGES if RANGES[name].is_fraction}
+IN_PERCENT = {name: _fault(Status.INVALID_INPUT, f"{name} {_PERCENT}") for name in FRACTIONS}
 EXPIRED = _fault(Status.EXPIRED, "expiry is {value:g}, so the contract has expired; check its dates, or leave it out")
 _PAIR = "dividends has the pair ({value:g}, {other:g}); give a time in years and an amount of 0 or more"
 MISSING_DIVIDEND, INVALID_DIVIDEND = _fault(Status.MISSING_INPUT, _PAIR), _fault(Status.INVALID_INPUT, _PAIR)

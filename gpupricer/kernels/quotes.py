@@ -1,14 +1,14 @@
 """Which quotes have a volatility at all, and the exact one where the price has a closed form."""
 
 from gpupricer.kernels import outcomes
-from gpupricer.kernels.black import Black, implied_deviation
-from gpupricer.kernels.bounds import best_along_forward, upper_bound
 from gpupricer.kernels.checks import Verdict
-from gpupricer.kernels.exercise import is_perpetual
-from gpupricer.kernels.outcomes import HIGHEST_VOLATILITY
+from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.formulas.black import Black, implied_deviation
+from gpupricer.kernels.formulas.bounds import best_along_forward, upper_bound
+from gpupricer.kernels.formulas.exercise import is_perpetual
 from gpupricer.kernels.search import FROM_PRICING
-from gpupricer.kernels.sheet import Contract
 from gpupricer.lanes import Flags, Real, any_lane, is_nan, smaller, sqrt, traced, where
+from gpupricer.model.terms import HIGHEST_VOLATILITY
 
 _ROUNDING = 1e-15
 

@@ -8,9 +8,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpupricer.kernels.black import Black, implied_deviation
-from gpupricer.kernels.outcomes import HIGHEST_VOLATILITY
-from gpupricer.kernels.sheet import Contract
+from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.formulas.black import Black, implied_deviation
 from gpupricer.lanes import (
     Flags,
     Real,
@@ -26,6 +25,7 @@ from gpupricer.lanes import (
     traced,
     where,
 )
+from gpupricer.model.terms import HIGHEST_VOLATILITY
 
 # A volatility is within 0.0005 of the exact one. So much of that may come from a price's error, and from the last step.
 FROM_PRICING, FROM_LAST_STEP = 3e-4, 1e-4

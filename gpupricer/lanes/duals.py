@@ -4,7 +4,6 @@ A choice is made on the value alone. So a derivative never straddles a change of
 """
 
 from collections.abc import Callable
-from typing import Any
 
 from gpupricer.lanes.symbols import Flags, Real, select
 
@@ -96,7 +95,7 @@ def like(model: Real, number: Real) -> Real:
     return as_dual(number, len(model.slopes)) if isinstance(model, Dual) else number
 
 
-def partwise(function: Callable[..., Any], *numbers: Real) -> Dual:
+def partwise(function: Callable[..., Real], *numbers: Real) -> Dual:
     """Applies a linear `function` to the values, and to each slope. At least one of the numbers is a dual."""
     count = next(len(number.slopes) for number in numbers if isinstance(number, Dual))
     duals = [as_dual(number, count) for number in numbers]

@@ -1,13 +1,14 @@
 """Work whose sizes all lanes have to share, on lanes that want different ones."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpupricer.lanes.duals import Dual, partwise
 from gpupricer.lanes.primitives import any_lane, highest, rebuilt, where
-from gpupricer.lanes.symbols import Index, Real, current_emitter
+from gpupricer.lanes.symbols import Bundle, Index, Real, current_emitter
 from gpupricer.lanes.tracing import traced
 
 Inputs = TypeVar("Inputs")
@@ -35,7 +36,7 @@ def _in_turns(keys: Real, function: Callable[[Index, Inputs], Outputs], inputs: 
     return found
 
 
-def _taken(values: Any, lanes: Any) -> Any:
+def _taken(values: Bundle, lanes: NDArray[np.intp]) -> Bundle:
     if isinstance(values, tuple):
         return rebuilt(values, [_taken(part, lanes) for part in values])
     if isinstance(values, Dual):
@@ -43,7 +44,7 @@ def _taken(values: Any, lanes: Any) -> Any:
     return values[lanes] if np.ndim(values) else values
 
 
-def _merged(whole: Any, lanes: Any, part: Any, count: int) -> Any:
+def _merged(whole: Bundle, lanes: NDArray[np.intp], part: Bundle, count: int) -> Bundle:
     if isinstance(whole, tuple):
         return rebuilt(whole, [_merged(old, lanes, new, count) for old, new in zip(whole, part, strict=True)])
     if isinstance(whole, Dual) or isinstance(part, Dual):

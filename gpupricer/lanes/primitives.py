@@ -2,21 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar, overload
+from typing import TypeVar, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpupricer.lanes.duals import Dual, like, partwise, plain
-from gpupricer.lanes.symbols import Flags, Form, Index, Real, Symbol, as_symbol, emit, form_of, operate, select
+from gpupricer.lanes.symbols import Bundle, Flags, Form, Index, Real, Symbol, as_symbol, emit, form_of, operate, select
 
-Record = TypeVar("Record", bound=tuple[Any, ...])
+Record = TypeVar("Record", bound=tuple[Bundle, ...])
 
 
 @overload
-def where(flags: Flags, chosen: Any, otherwise: Record) -> Record: ...
+def where(flags: Flags, chosen: Bundle, otherwise: Record) -> Record: ...
 @overload
-def where(flags: Flags, chosen: Any, otherwise: Any) -> Any: ...
-def where(flags: Flags, chosen: Any, otherwise: Any) -> Any:
+def where(flags: Flags, chosen: Bundle, otherwise: Bundle) -> Bundle: ...
+def where(flags: Flags, chosen: Bundle, otherwise: Bundle) -> Bundle:
     """Of reals, of flags, or of like tuples of them."""
     if isinstance(otherwise, tuple):
         return rebuilt(otherwise, [where(flags, *pair) for pair in zip(chosen, otherwise, strict=True)])
@@ -25,7 +26,7 @@ def where(flags: Flags, chosen: Any, otherwise: Any) -> Any:
     return select(flags, chosen, otherwise)
 
 
-def rebuilt(model: tuple[Any, ...], parts: Sequence[Any]) -> Any:
+def rebuilt(model: tuple[Bundle, ...], parts: Sequence[Bundle]) -> Bundle:
     """A tuple of the same type as `model`, named or not."""
     return type(model)(*parts) if hasattr(model, "_fields") else tuple(parts)
 
@@ -85,11 +86,11 @@ def floor(number: Real) -> Real:
     return _apply("floor", np.floor, plain(number))
 
 
-def any_lane(flags: Flags) -> Any:
+def any_lane(flags: Flags) -> Flags:
     return operate("any", Form.TRUTH, flags) if isinstance(flags, Symbol) else bool(flags.any())
 
 
-def seldom(flags: Flags) -> Any:
+def seldom(flags: Flags) -> Flags:
     """Like `any_lane`, for a branch that is so rare that it should not take registers from the loop around it."""
     return operate("seldom", Form.TRUTH, any_lane(flags)) if isinstance(flags, Symbol) else any_lane(flags)
 
@@ -104,7 +105,7 @@ def real(index: Index) -> Real:
     return as_symbol(index, Form.REAL) if isinstance(index, Symbol) else np.asarray(index, dtype=np.float64)[()]
 
 
-def lookup(constants: Any, position: Real) -> Any:
+def lookup(constants: NDArray[np.generic], position: Real) -> Real:
     """From a short array. A position outside it gives one of its entries."""
     if not isinstance(position, Symbol):
         return constants.take(np.asarray(position).astype(np.intp, copy=False), mode="clip")

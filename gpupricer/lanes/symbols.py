@@ -13,6 +13,7 @@ import numpy as np
 Real: TypeAlias = Any  # a float64 in each lane
 Flags: TypeAlias = Any  # a boolean in each lane
 Index: TypeAlias = Any  # a whole number that all lanes share
+Bundle: TypeAlias = Any  # any of those, a dual number, or a tuple of them to any depth
 Handle: TypeAlias = Any  # an emitter's own name for a value
 
 
@@ -75,8 +76,8 @@ def emitter() -> Emitter:
     return found
 
 
-def _operator(name: str, *, reflected: bool = False) -> Callable[["Symbol", Any], Any]:
-    def method(self: "Symbol", other: Any) -> Any:
+def _operator(name: str, *, reflected: bool = False) -> Callable[["Symbol", Real], Real]:
+    def method(self: "Symbol", other: Real) -> Real:
         if not isinstance(other, Symbol | float | int | np.generic):
             return NotImplemented
         return emit(name, other, self) if reflected else emit(name, self, other)
@@ -112,7 +113,7 @@ class Symbol:
         raise TypeError("a symbol has no value yet; use `where`, or mark the function @traced")
 
 
-def form_of(value: Any) -> Form:
+def form_of(value: Bundle) -> Form:
     if isinstance(value, Symbol):
         return value.form
     if isinstance(value, bool | np.bool_):
@@ -120,7 +121,7 @@ def form_of(value: Any) -> Form:
     return Form.INDEX if isinstance(value, int | np.integer) else Form.REAL
 
 
-def as_symbol(value: Any, form: Form) -> Symbol:
+def as_symbol(value: Bundle, form: Form) -> Symbol:
     if not isinstance(value, Symbol):
         return Symbol(emitter().constant(value, form), form)
     if value.form == form:
@@ -134,7 +135,7 @@ def operate(operation: str, form: Form, *operands: Symbol) -> Symbol:
     return Symbol(emitter().operate(operation, form, *operands), form)
 
 
-def emit(operation: str, *operands: Any) -> Symbol:
+def emit(operation: str, *operands: Real) -> Symbol:
     """An operation whose operands are brought to one form."""
     forms = set(map(form_of, operands))
     form = next(each for each in (Form.REAL, Form.FLAGS, Form.INDEX, Form.TRUTH) if each in forms)
@@ -142,9 +143,9 @@ def emit(operation: str, *operands: Any) -> Symbol:
     return operate(operation, result, *(as_symbol(operand, form) for operand in operands))
 
 
-def select(flags: Flags, chosen: Any, otherwise: Any) -> Any:
+def select(flags: Flags, chosen: Real, otherwise: Real) -> Real:
     """Between two reals without derivatives, or two flags."""
     if not any(isinstance(each, Symbol) for each in (flags, chosen, otherwise)):
-        return np.where(flags, chosen, otherwise)[()]
+        return np.asarray(np.where(flags, chosen, otherwise))[()]
     form = Form.FLAGS if form_of(chosen) == Form.FLAGS else Form.REAL
     return operate("where", form, as_symbol(flags, Form.FLAGS), as_symbol(chosen, form), as_symbol(otherwise, form))

@@ -7,21 +7,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
 from types import CodeType
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from gpupricer.lanes.duals import Dual, as_dual
 from gpupricer.lanes.memory import Span
 from gpupricer.lanes.primitives import rebuilt
-from gpupricer.lanes.symbols import Form, Symbol, as_symbol, current_emitter, emitter, form_of
+from gpupricer.lanes.symbols import Bundle, Form, Index, Symbol, as_symbol, current_emitter, emitter, form_of
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., Bundle])
 
 
 def traced(function: Function) -> Function:
     """Lets a module's function loop and branch on symbols. On arrays it runs as it stands."""
 
     @wraps(function)
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: Bundle, **keywords: Bundle) -> Bundle:
         if current_emitter.get() is None:
             return function(*arguments, **keywords)
         given = inspect.signature(function).bind(*arguments, **keywords)
@@ -32,7 +32,7 @@ def traced(function: Function) -> Function:
 
 
 @cache
-def _body_of(function: Callable[..., Any]) -> list[ast.stmt]:
+def _body_of(function: Callable[..., Bundle]) -> list[ast.stmt]:
     lines, first = inspect.getsourcelines(function)
     module = ast.increment_lineno(ast.parse(textwrap.dedent("".join(lines))), first - 1)
     return cast(ast.FunctionDef, module.body[0]).body
@@ -45,7 +45,7 @@ def _compiled(node: ast.stmt | ast.expr, file: str) -> CodeType:
     return compile(ast.Module([node], []), file, "exec")
 
 
-def _range(*ends: Any) -> range | Span:
+def _range(*ends: Index) -> range | Span:
     if not any(isinstance(end, Symbol) for end in ends):
         return range(*ends)
     return Span(*ends) if len(ends) > 1 else Span(0, *ends)
@@ -54,7 +54,7 @@ def _range(*ends: Any) -> range | Span:
 class _Variable:
     """A place in the target's code for a number, a dual or a tuple of them, whose first value fixes its form."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: Bundle) -> None:
         self._model = value
         if isinstance(value, tuple | Dual):
             self._parts = list(map(_Variable, self._split(value)))
@@ -63,13 +63,13 @@ class _Variable:
             self._handle = emitter().variable(self._form)
             self.store(value)
 
-    def _split(self, value: Any) -> tuple[Any, ...]:
+    def _split(self, value: Bundle) -> tuple[Bundle, ...]:
         if isinstance(self._model, tuple):
             return tuple(value)
         dual = as_dual(value, len(self._model.slopes))
         return dual.value, *dual.slopes
 
-    def store(self, value: Any) -> None:
+    def store(self, value: Bundle) -> None:
         if isinstance(self._model, tuple | Dual):
             for part, each in zip(self._parts, self._split(value), strict=True):
                 part.store(each)
@@ -78,7 +78,7 @@ class _Variable:
         else:
             emitter().store(self._handle, as_symbol(value, self._form))
 
-    def load(self) -> Any:
+    def load(self) -> Bundle:
         if not isinstance(self._model, tuple | Dual):
             return Symbol(emitter().load(self._handle, self._form), self._form)
         parts = [part.load() for part in self._parts]
@@ -88,18 +88,18 @@ class _Variable:
 class _Frame:
     """One call of a traced function."""
 
-    def __init__(self, function: Callable[..., Any], arguments: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., Bundle], arguments: dict[str, Bundle]) -> None:
         self._function = function
         self._locals = {*function.__code__.co_varnames, *function.__code__.co_cellvars}
         outer = {name: value for name, value in function.__globals__.items() if name not in self._locals}
         self._names = outer | {"range": _range} | arguments
 
-    def run(self) -> Any:
+    def run(self) -> Bundle:
         *body, last = _body_of(self._function)
         self._block(body)
         return self._evaluate(last.value) if isinstance(last, ast.Return) and last.value else self._block([last])
 
-    def _evaluate(self, node: ast.stmt | ast.expr) -> Any:
+    def _evaluate(self, node: ast.stmt | ast.expr) -> Bundle:
         return eval(_compiled(node, self._function.__code__.co_filename), self._names)
 
     def _block(self, statements: list[ast.stmt]) -> None:

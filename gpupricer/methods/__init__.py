@@ -1,10 +1,9 @@
-"""What to compute: a file for each method, beside the pieces that they plan with."""
+"""The methods that a caller can name, each in its own file."""
 
-from gpupricer.arguments import require_choice
 from gpupricer.methods.analytic import Analytic
 from gpupricer.methods.andersen_lake import AndersenLake
 from gpupricer.methods.auto import Auto
-from gpupricer.methods.base import Method
+from gpupricer.methods.base import Method, require_choice
 from gpupricer.methods.binomial import Binomial
 from gpupricer.methods.crank_nicolson import CrankNicolson
 from gpupricer.methods.explicit import Explicit

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpupricer.contracts import Contracts, Floats
+from gpupricer.arrays import Floats
+from gpupricer.engine.job import Job
 from gpupricer.kernels.outcomes import Route
-from gpupricer.methods.base import Job, Method
+from gpupricer.methods.base import Method
+from gpupricer.model.contracts import Contracts
 from gpupricer.status import Status
 
 

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from gpupricer.arguments import require_count
+from gpupricer.arrays import Floats
 from gpupricer.backends.base import Backend
-from gpupricer.contracts import Contracts, Floats
+from gpupricer.engine import dispatch, sized_boundary
+from gpupricer.engine.job import Job, route
+from gpupricer.engine.sheet import FOOTPRINT
 from gpupricer.kernels.boundary.equation import LEAST_YIELD
 from gpupricer.kernels.boundary.rules import Sizes
 from gpupricer.kernels.boundary.sizing import work_of
-from gpupricer.kernels.exercise import as_puts, has_one_boundary, is_held_to_expiry
-from gpupricer.methods.base import Job, Method
-from gpupricer.methods.default import engine, sized
-from gpupricer.methods.default.sheet import FOOTPRINT
-from gpupricer.methods.routing import route
+from gpupricer.kernels.formulas.exercise import as_puts, has_one_boundary, is_held_to_expiry
+from gpupricer.methods.base import Method, require_count
+from gpupricer.model.contracts import Contracts
 from gpupricer.status import Status
 
 # In deviations, over the square of the sweeps: a last sweep that moves the boundary by more is not settling.
@@ -60,7 +60,7 @@ class AndersenLake(Method):
         cancels = fits & ~is_european & (as_puts(contracts)[-1] * contracts.expiry < LEAST_YIELD)
         template = "method 'andersen-lake' loses its digits to so negative a rate or yield; use 'auto'"
         job.refuse(contracts, cancels, Status.UNSUPPORTED, template)
-        return route(contracts, job, (is_european, engine.evaluate), (fits & ~cancels, self._value_american))
+        return route(contracts, job, (is_european, dispatch.evaluate), (fits & ~cancels, self._value_american))
 
     def _value_american(self, contracts: Contracts, job: Job) -> Floats:
         work = work_of(self._sizes[0]) * job.marches
@@ -79,9 +79,9 @@ class AndersenLake(Method):
         allowed = _SETTLED * contracts.deviation / self.sweeps**2
         # Smooth pasting converges faster, but it can diverge where the drift outweighs the variance.
         pastes = np.abs(contracts.carry) * contracts.expiry < contracts.deviation / 2
-        solved = sized.solve(contracts, pastes.astype(np.intp), self._sizes, greeks, backend)
+        solved = sized_boundary.solve(contracts, pastes.astype(np.intp), self._sizes, greeks, backend)
         if len(retried := np.flatnonzero(pastes & ~(solved.change <= allowed))):
-            again = sized.solve(contracts.take(retried), np.zeros_like(retried), self._sizes, greeks, backend)
+            again = sized_boundary.solve(contracts.take(retried), np.zeros_like(retried), self._sizes, greeks, backend)
             for whole, part in zip(solved, again, strict=True):
                 whole[..., retried] = part
         is_sound = (solved.change <= allowed) & (solved.put_value > -1e-3) & (solved.put_value < 1.001)

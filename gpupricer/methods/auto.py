@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
-from gpupricer.contracts import Contracts, Floats
+from gpupricer.arrays import Floats
+from gpupricer.engine import dispatch
+from gpupricer.engine.job import Job, or_else
 from gpupricer.kernels.outcomes import Route
-from gpupricer.methods.base import Job, Method
-from gpupricer.methods.default import engine, leftovers
-from gpupricer.methods.routing import or_else
+from gpupricer.methods.base import Method
+from gpupricer.methods.fallbacks import prices
+from gpupricer.model.contracts import Contracts
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,10 @@ class Auto(Method):
 
     _name = "auto"
     _routes = tuple(Route)
+    _has_tolerance = True
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
-        return or_else(engine.evaluate(contracts, job), contracts, job, leftovers.value)
+        return or_else(dispatch.evaluate(contracts, job), contracts, job, prices.value)
+
+    def _finish(self, contracts: Contracts, job: Job) -> Floats:
+        return prices.value(contracts, job)

@@ -1,40 +1,18 @@
-"""The interface of a method."""
+"""The interface of a method, and the checks of its settings."""
 
+import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple, TypeAlias
+from collections.abc import Collection
+from typing import ClassVar
 
-import numpy as np
-
-from gpupricer.backends.base import Backend
-from gpupricer.contracts import Contracts, Floats, Mask
+from gpupricer.arrays import Floats
+from gpupricer.backends.arrays import ArrayBackend
+from gpupricer.engine import dispatch
+from gpupricer.engine.job import Job, route
+from gpupricer.kernels.formulas.exercise import is_deterministic, is_perpetual
 from gpupricer.kernels.outcomes import Route
-from gpupricer.result import GREEKS
-from gpupricer.status import Failures, Status
-
-
-class Job(NamedTuple):
-    """The surroundings in which one block of contracts is valued."""
-
-    backend: Backend
-    failures: Failures
-    greeks: bool = False
-
-    @property
-    def marches(self) -> int:
-        """How many a lattice needs for each contract."""
-        return 5 if self.greeks else 1
-
-    def blank(self, contracts: Contracts) -> Floats:
-        """Room for what a method returns: a row of prices and, if they are wanted, a row for each of GREEKS."""
-        return np.full((1 + len(GREEKS) * self.greeks, contracts.size), np.nan)
-
-    def refuse(self, contracts: Contracts, failed: Mask, status: Status, template: str, **details: object) -> Mask:
-        self.failures.add(contracts.row, failed, status, template, **details)
-        return failed
-
-
-Valuer: TypeAlias = Callable[[Contracts, Job], Floats]
+from gpupricer.model.contracts import Contracts
+from gpupricer.status import Status
 
 
 class Method(ABC):
@@ -46,7 +24,29 @@ class Method(ABC):
 
     # The kernels that may answer for it, after the survey. With none, `_value` gets every contract.
     _routes: ClassVar[tuple[Route, ...]] = ()
+    _has_tolerance: ClassVar[bool] = False  # or else its result is whatever its sizes give
 
     @abstractmethod
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         """Values in the layout of `job.blank`. A contract that stays NaN must have been refused through `job`."""
+
+    def _finish(self, contracts: Contracts, job: Job) -> Floats:
+        """The same for those that no kernel has answered, among which some need no method or have none."""
+        template = f"method {self._name!r} needs a finite expiry; use 'auto' or 'analytic' for a perpetual"
+        is_endless = job.refuse(contracts, is_perpetual(contracts), Status.UNSUPPORTED, template)
+        return route(contracts, job, (is_endless, None), (is_deterministic(contracts), _exactly), (True, self._value))
+
+
+def _exactly(contracts: Contracts, job: Job) -> Floats:
+    """These are too few and too cheap to be worth compiling for."""
+    return dispatch.evaluate(contracts, job._replace(backend=ArrayBackend()))
+
+
+def require_count(name: str, value: object, lowest: int, highest: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
+        raise ValueError(f"{name} is {value!r}; give a whole number from {lowest} to {highest:,}")
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} is {value!r}; give one of {', '.join(map(repr, choices))}")

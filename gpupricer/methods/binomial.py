@@ -6,18 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpupricer.arguments import require_choice, require_count
+from gpupricer.arrays import ArrayModule, Floats, Ints, Mask
 from gpupricer.backends.base import Backend
-from gpupricer.contracts import ArrayModule, Contracts, Floats, Ints, Mask
-from gpupricer.kernels.exercise import is_held_to_expiry
-from gpupricer.methods.base import Job, Method
-from gpupricer.methods.greeks import by_bumping, european_vega_rho
-from gpupricer.methods.reach import dividend_depth
-from gpupricer.methods.readout import Reading, finish, read_window
-from gpupricer.methods.routing import in_groups, route
-from gpupricer.methods.schedule import tree_legs
-from gpupricer.payoffs import in_error_units, payoff_of
-from gpupricer.plans import TreePlan
+from gpupricer.backends.plans import TreePlan
+from gpupricer.engine.job import Job, in_groups, route
+from gpupricer.kernels.formulas.exercise import is_held_to_expiry
+from gpupricer.methods.base import Method, require_choice, require_count
+from gpupricer.methods.grids.reach import dividend_depth
+from gpupricer.methods.grids.readout import Reading, by_bumping, european_vega_rho, finish, read_window
+from gpupricer.methods.grids.time_steps import tree_legs
+from gpupricer.model.contracts import Contracts, in_error_units
+from gpupricer.model.payoffs import payoff_of
 from gpupricer.status import Status
 
 MOST_STEPS = 1_000_000
@@ -125,9 +124,18 @@ class Binomial(Method):
         spot, log_down, log_spacing, down_weight, up_weight = xp.asarray(terms)
         payoff = payoff_of(contracts).widened(0 if is_vanilla else _ON_STRIKE).moved_to(xp)
         return TreePlan(
-            first, last, spot, log_down, log_spacing, down_weight, up_weight, payoff, is_vanilla,
-            xp.asarray(contracts.is_american), tree_legs(contracts, self.steps),
-        )  # fmt: skip
+            first,
+            last,
+            spot,
+            log_down,
+            log_spacing,
+            down_weight,
+            up_weight,
+            payoff,
+            is_vanilla,
+            xp.asarray(contracts.is_american),
+            tree_legs(contracts, self.steps),
+        )
 
     def _whole_tree(self, contract: Contracts) -> TreePlan:
         """The plan for one contract in error units, with no node left out."""

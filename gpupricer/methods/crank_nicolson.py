@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from gpupricer.arguments import require_count
-from gpupricer.methods.finite_difference import MOST_TIME_STEPS
-from gpupricer.methods.theta import ThetaMethod
+from gpupricer.methods.base import require_count
+from gpupricer.methods.grids.grid_method import MOST_TIME_STEPS
+from gpupricer.methods.grids.theta_method import ThetaMethod
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,15 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from gpupricer.arguments import require_count
-from gpupricer.contracts import Contracts, Floats, Ints, Mask
-from gpupricer.methods.axis import Axis
-from gpupricer.methods.base import Job
-from gpupricer.methods.finite_difference import MOST_TIME_STEPS, GridMethod
-from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed
-from gpupricer.methods.stability import Stiffness, stiffness_of, stiffness_on
-from gpupricer.plans import Legs, StageScheme
+from gpupricer.arrays import Floats, Ints, Mask
+from gpupricer.backends.plans import Legs, StageScheme
+from gpupricer.engine.job import Job
+from gpupricer.methods.base import require_count
+from gpupricer.methods.grids.axis import Axis
+from gpupricer.methods.grids.grid_method import MOST_TIME_STEPS, GridMethod
+from gpupricer.methods.grids.stiffness import Stiffness, stiffness_of, stiffness_on
+from gpupricer.methods.grids.time_steps import grid_legs, longest_step, steps_needed
+from gpupricer.model.contracts import Contracts
 from gpupricer.status import Status
 
 _EULER = StageScheme(np.array([[0.0, 1.0], [0.0, 1.0]]), block=1, alpha=1.0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gpupricer.methods.theta import ThetaMethod
+from gpupricer.methods.grids.theta_method import ThetaMethod
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from gpupricer.arguments import require_count
-from gpupricer.contracts import Contracts, Ints, Mask
-from gpupricer.methods.axis import Axis
-from gpupricer.methods.base import Job
-from gpupricer.methods.finite_difference import MOST_TIME_STEPS, GridMethod
-from gpupricer.methods.schedule import grid_legs, longest_step, steps_needed, with_damped_finish
-from gpupricer.methods.serk_weights import BLOCKS, INTERVAL, serk_scheme
-from gpupricer.methods.stability import stiffness_of
-from gpupricer.plans import Legs, StageScheme
+from gpupricer.arrays import Ints, Mask
+from gpupricer.backends.plans import Legs, StageScheme
+from gpupricer.engine.job import Job
+from gpupricer.methods.base import require_count
+from gpupricer.methods.grids.axis import Axis
+from gpupricer.methods.grids.grid_method import MOST_TIME_STEPS, GridMethod
+from gpupricer.methods.grids.serk_weights import BLOCKS, INTERVAL, serk_scheme
+from gpupricer.methods.grids.stiffness import stiffness_of
+from gpupricer.methods.grids.time_steps import grid_legs, longest_step, steps_needed, with_damped_finish
+from gpupricer.model.contracts import Contracts
 from gpupricer.status import Status
 
 MOST_STAGES = 200

@@ -1,6 +1,6 @@
 """Two formulas that get used for the American put, and are not its value."""
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -15,11 +15,9 @@ def approximations() -> list[Findings]:
     from scipy.special import ndtr
 
     spots = np.arange(70.0, 131)
-    put: dict[str, Any] = {"kind": "put", "spot": spots, "expiry": _EXPIRY, "volatility": _VOLATILITY, "rate": _RATE}
-    american = gp.price(**put, strike=_STRIKE).price
-    european, grown = gp.price(
-        **put, strike=_STRIKE * np.exp(np.array([[0], [_RATE * _EXPIRY]])), exercise="european"
-    ).price
+    put = partial(gp.price, kind="put", spot=spots, expiry=_EXPIRY, volatility=_VOLATILITY, rate=_RATE)
+    american, european = put(strike=_STRIKE).price, put(strike=_STRIKE, exercise="european").price
+    grown = put(strike=_STRIKE * np.exp(_RATE * _EXPIRY), exercise="european").price
     d = (np.log(spots / _STRIKE) - _VOLATILITY**2 * _EXPIRY / 2) / (_VOLATILITY * np.sqrt(_EXPIRY))
     wang = grown * ndtr(-d) + np.maximum(_STRIKE - spots, european) * ndtr(d)
     rows = [

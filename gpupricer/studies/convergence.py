@@ -1,18 +1,26 @@
 """How the error falls with the size of the grid, and with the stencil."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import gpupricer as gp
+from gpupricer.methods.base import Method
+from gpupricer.model.terms import TermKeywords
 from gpupricer.studies.findings import ERROR, Findings, curves_of
 
-_PUTS: dict[str, Any] = {
-    "kind": "put", "exercise": "european", "spot": np.arange(8, 13), "strike": 10, "expiry": 0.5,
-    "volatility": 0.2, "rate": 0.05,
-}  # fmt: skip
+_PUTS: TermKeywords = {
+    "kind": "put",
+    "exercise": "european",
+    "spot": np.arange(8, 13),
+    "strike": 10,
+    "expiry": 0.5,
+    "volatility": 0.2,
+    "rate": 0.05,
+}
 _GRID: dict[str, Any] = {"grid": "spot", "spot_range": (0, 20), "time_grid": "uniform"}
-_SCHEMES: dict[str, Any] = {
+_SCHEMES: dict[str, Callable[[int], Method]] = {
     "Crank–Nicolson": lambda size: gp.CrankNicolson(size, size, **_GRID),
     "Implicit": lambda size: gp.Implicit(size, size, **_GRID),
     "Explicit": lambda size: gp.Explicit(size, **_GRID),
@@ -37,14 +45,21 @@ def convergence() -> list[Findings]:
 
 def stencils() -> list[Findings]:
     """Central against forward and backward differences."""
-    call: dict[str, Any] = {
-        "kind": "call", "exercise": "european", "strike": 100, "expiry": 1, "volatility": 0.2, "rate": 0.1,
-    }  # fmt: skip
+    call: TermKeywords = {
+        "spot": 100,
+        "kind": "call",
+        "exercise": "european",
+        "strike": 100,
+        "expiry": 1,
+        "volatility": 0.2,
+        "rate": 0.1,
+    }
     rows, curves = [], {}
     for stencil in ("central", "forward", "backward"):
         method = gp.Implicit(3000, 2000, stencil=stencil, spot_range=(100 / 3, 300), time_grid="uniform")
-        found = gp.surface(**call, spot=100, method=method)
-        errors = found.values[0] - gp.price(**call, spot=found.spots, method="analytic").price
+        found = gp.surface(**call, method=method)
+        along: TermKeywords = {**call, "spot": found.spots}
+        errors = found.values[0] - gp.price(**along, method="analytic").price
         rows.append({"stencil": stencil, "mean squared error": np.mean(errors**2), "largest": np.abs(errors).max()})
         curves[stencil] = (found.spots, errors)
     title = "European call, K 100, implicit 3,000 × 2,000 on ln S from K/3 to 3K"

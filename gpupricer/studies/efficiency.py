@@ -1,23 +1,28 @@
 """What accuracy costs, by method and by solver."""
 
-from typing import Any
-
 import numpy as np
 
 import gpupricer as gp
+from gpupricer.batch.options import OptionKeywords
+from gpupricer.model.terms import TermKeywords
 from gpupricer.studies.findings import ERROR, Findings, curves_of, timed
 
-_PAIR: dict[str, Any] = {
-    "kind": ["call", "put"], "spot": [40, 35], "strike": [35, 40], "expiry": 3, "volatility": 0.3, "rate": 0.05,
-}  # fmt: skip
+_PAIR: TermKeywords = {
+    "kind": ["call", "put"],
+    "spot": [40, 35],
+    "strike": [35, 40],
+    "expiry": 3,
+    "volatility": 0.3,
+    "rate": 0.05,
+}
 _SIZES = (50, 100, 200, 400)
-_PUT: dict[str, Any] = {"kind": "put", "spot": 10, "strike": 10, "expiry": 0.5, "volatility": 0.4, "rate": 0.1}
+_PUT: TermKeywords = {"kind": "put", "spot": 10, "strike": 10, "expiry": 0.5, "volatility": 0.4, "rate": 0.1}
 _PUT_VALUE = 0.921888
 
 
 def efficiency() -> list[Findings]:
     """Error against time, for every method."""
-    runs: dict[str, dict[Any, dict[str, Any]]] = {
+    runs: dict[str, dict[float, OptionKeywords]] = {
         "Binomial, forward": {5 * n: {"method": gp.Binomial(5 * n, "forward")} for n in _SIZES},
         "Crank–Nicolson, heat": {n: {"method": gp.CrankNicolson(n, n, grid="heat")} for n in _SIZES},
         "Implicit, heat": {n: {"method": gp.Implicit(n, n, grid="heat")} for n in _SIZES},

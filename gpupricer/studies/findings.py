@@ -3,12 +3,16 @@
 import time
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import gpupricer as gp
-from gpupricer.plots import new_figure
+from gpupricer.arrays import Floats
+from gpupricer.batch.options import OptionKeywords
+from gpupricer.model.terms import TermKeywords
+from gpupricer.plots.figure import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,20 +25,20 @@ class Findings(NamedTuple):
 
     title: str
     rows: Sequence[Mapping[str, Any]]
-    curves: Mapping[str, tuple[Any, Any]]
+    curves: Mapping[str, tuple[ArrayLike, ArrayLike]]
     x_label: str
     y_label: str
     scales: tuple[str, str] = ("log", "log")
 
 
-def curves_of(rows: Sequence[Mapping[str, Any]], by: str, x: str, y: str) -> dict[str, tuple[Any, Any]]:
+def curves_of(rows: Sequence[Mapping[str, Any]], by: str, x: str, y: str) -> dict[str, tuple[ArrayLike, ArrayLike]]:
     groups = {name: [row for row in rows if row[by] == name] for name in dict.fromkeys(row[by] for row in rows)}
     return {name: ([row[x] for row in group], [row[y] for row in group]) for name, group in groups.items()}
 
 
-def timed(terms: Mapping[str, Any], copies: int, **options: Any) -> tuple[Any, float]:
+def timed(terms: TermKeywords, copies: int, **options: Unpack[OptionKeywords]) -> tuple[Floats, float]:
     """The prices, and microseconds for each contract on one thread, with the terms repeated to fill the lanes."""
-    batch = {**terms, "rate": np.full((copies, 1), terms["rate"]), **options, "threads": 1}
+    batch: dict[str, Any] = {**terms, "rate": np.full((copies, 1), terms["rate"]), **options, "threads": 1}
     seconds = []
     for _ in range(3):  # the first may compile
         start = time.perf_counter()
@@ -47,7 +51,7 @@ def draw(parts: Sequence[Findings]) -> "Figure":
     figure = new_figure(6.5 * len(parts), 4.8)
     for axes, part in zip(figure.subplots(1, len(parts), squeeze=False)[0], parts, strict=True):
         for marker, (name, (x, y)) in zip(cycle("os^xd+v"), part.curves.items()):
-            axes.plot(x, y, marker=marker if len(x) < 20 else None, markersize=5, label=name)
+            axes.plot(x, y, marker=marker if np.size(x) < 20 else None, markersize=5, label=name)
         axes.set(xlabel=part.x_label, ylabel=part.y_label, xscale=part.scales[0], yscale=part.scales[1])
         axes.set_title(part.title, fontsize=10, wrap=True)
         axes.grid(alpha=0.3)

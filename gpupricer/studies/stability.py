@@ -1,16 +1,22 @@
 """Where the explicit schemes stop being stable, and how Crank–Nicolson rings."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 import gpupricer as gp
+from gpupricer.model.terms import TermKeywords
 from gpupricer.studies.findings import Findings, curves_of
 
-_PUT: dict[str, Any] = {
-    "kind": "put", "exercise": "european", "spot": 10, "strike": 10, "expiry": 0.5, "volatility": 0.2, "rate": 0.05,
-}  # fmt: skip
+_PUT: TermKeywords = {
+    "kind": "put",
+    "exercise": "european",
+    "spot": 10,
+    "strike": 10,
+    "expiry": 0.5,
+    "volatility": 0.2,
+    "rate": 0.05,
+}
 
 
 def stability() -> list[Findings]:
@@ -25,13 +31,13 @@ def _fewest_steps() -> Findings:
     for cells in (400, 800, 1600, 3200):
         refusal = gp.price(**_PUT, method=gp.Explicit(cells, 1), errors="coerce").message.item()
         limit = int(re.findall(r"at least (\d+)", refusal)[0])
-        methods: dict[str, Any] = {"Explicit": gp.Explicit(cells, limit)}
+        methods: dict[str, gp.Explicit | gp.Serk] = {"Explicit": gp.Explicit(cells, limit)}
         for stages in (10, 20, 40):
             steps = int(np.ceil(2 * limit / (0.8 * stages**2)))
             methods[f"SERK, {stages} stages"] = gp.Serk(cells, steps, stages)
         for name, method in methods.items():
             error = abs(gp.price(**_PUT, method=method).price - exact) / 10
-            interval = 2 * limit / method.time_steps
+            interval = 2 * limit / (method.time_steps or limit)
             rows.append(
                 {"scheme": name, "cells": cells, "fewest steps": method.time_steps, "Δt·ρ": interval, "error": error}
             )
@@ -46,7 +52,7 @@ def _ringing() -> Findings:
         found = gp.surface(**_PUT, method=method)
         near = np.abs(found.spots - 10) < 0.6
         spots = found.spots[near]
-        along: dict[str, Any] = _PUT | {"spot": spots}
+        along: TermKeywords = {**_PUT, "spot": spots}
         gamma, exact = (
             2 * np.diff(np.diff(values) / np.diff(spots)) / (spots[2:] - spots[:-2])
             for values in (found.values[0, near], gp.price(**along, method="analytic").price)

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
+from gpupricer.arrays import Array
 from gpupricer.backends.arrays.grid import march_grid
 from gpupricer.backends.arrays.launch import launch
 from gpupricer.backends.arrays.solvers import FEW_CONTRACTS
 from gpupricer.backends.arrays.tree import march_tree
 from gpupricer.backends.arrays.tridiagonal import lapack_solve
 from gpupricer.backends.base import Backend
-from gpupricer.contracts import Array
+from gpupricer.backends.plans import GridPlan, Marched, TreePlan
 from gpupricer.lanes.kernel import Argument, Kernel
-from gpupricer.plans import GridPlan, Marched, TreePlan
 
 _NODES_PER_CHUNK = 1 << 19
 # A sweep calls numpy several times for each node, which only pays if each call covers this many contracts.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import NEVER, Legs
+from gpupricer.arrays import Array, ArrayModule
+from gpupricer.backends.plans import NEVER, Legs
 
 
 class Event(NamedTuple):

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpupricer.arrays import Array, ArrayModule
 from gpupricer.backends.arrays.events import Event, before_dividend, events_by_step, exercise_gain
 from gpupricer.backends.arrays.solvers import SOLVERS, Problem
 from gpupricer.backends.arrays.tridiagonal import Solve, Tridiagonal
-from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import NEVER, GridPlan, Legs, Marched, StageScheme, ThetaScheme
+from gpupricer.backends.plans import NEVER, GridPlan, Legs, Marched, StageScheme, ThetaScheme
 
 
 def march_grid(plan: GridPlan, xp: ArrayModule, solve: Solve, *, avoid_sweeps: bool) -> Marched:

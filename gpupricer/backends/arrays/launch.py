@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpupricer.contracts import Floats, Ints
+from gpupricer.arrays import Floats, Ints
 from gpupricer.lanes.kernel import Argument, Kernel
 from gpupricer.lanes.memory import ArrayRows
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpupricer.arrays import Array, ArrayModule
 from gpupricer.backends.arrays.tridiagonal import Solve, Tridiagonal
-from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import GUESSING_SWEEPS, SLACK, Relaxation, relaxation_factor
+from gpupricer.backends.plans import GUESSING_SWEEPS, SLACK, Relaxation, relaxation_factor
 
 # Up to this many contracts, a sweep over Python's floats for each is faster than one over short arrays.
 FEW_CONTRACTS = 8

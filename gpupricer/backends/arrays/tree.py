@@ -3,10 +3,10 @@
 from collections import deque
 from collections.abc import Iterator
 
+from gpupricer.arrays import Array, ArrayModule
 from gpupricer.backends.arrays.events import before_dividend, events_by_step
-from gpupricer.contracts import Array, ArrayModule
-from gpupricer.payoffs import BETWEEN
-from gpupricer.plans import NEVER, TINY, TreePlan
+from gpupricer.backends.plans import NEVER, TINY, TreePlan
+from gpupricer.model.payoffs import BETWEEN
 
 
 def march_tree(plan: TreePlan, xp: ArrayModule) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpupricer.contracts import Array, ArrayModule
+from gpupricer.arrays import Array, ArrayModule
 
 
 class Tridiagonal(NamedTuple):

@@ -7,6 +7,7 @@ from contextvars import copy_context
 
 import numpy as np
 
+from gpupricer.arrays import Array, Floats
 from gpupricer.backends.arrays import grid as array_grid
 from gpupricer.backends.arrays import tree as array_tree
 from gpupricer.backends.base import AGREEMENT_OF_OTHERS, AGREEMENT_OF_PRICES, Backend, ChunkTask, Report
@@ -15,9 +16,9 @@ from gpupricer.backends.cuda.device import INSTALL, NoDevice, find_device, first
 from gpupricer.backends.cuda.gtsv import LEAST_INTERLEAVED, cusparse_solve
 from gpupricer.backends.cuda.launch import launch
 from gpupricer.backends.cuda.source import Variant
-from gpupricer.contracts import Array, Contracts, Floats
+from gpupricer.backends.plans import GridPlan, Legs, Marched, ThetaScheme, TreePlan
 from gpupricer.lanes.kernel import Argument, Kernel
-from gpupricer.plans import GridPlan, Legs, Marched, ThetaScheme, TreePlan
+from gpupricer.model.contracts import Contracts
 
 # About the most arrays of nodes that are alive at once, in planning or on the array path.
 _BYTES_PER_NODE = 8 * 32

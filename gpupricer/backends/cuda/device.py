@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from gpupricer.contracts import Array, ArrayModule
+from gpupricer.arrays import Array, ArrayModule
 
 INSTALL = 'install CuPy for your driver with `pip install ".[cuda12]"` or `".[cuda13]"` in gpupricer\'s folder'
 

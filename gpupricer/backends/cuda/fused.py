@@ -2,13 +2,12 @@
 
 import numbers
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, Variant, variant
-from gpupricer.contracts import Array, ArrayModule
-from gpupricer.plans import GridPlan, Legs, Marched, StageScheme, TreePlan, legs_between
+from gpupricer.arrays import Array, ArrayModule
+from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, RawKernel, Variant, variant
+from gpupricer.backends.plans import GridPlan, Legs, Marched, StageScheme, TreePlan, legs_between
 
 # A lane's nodes are meant for registers, and the penalty iteration has one bit of a word for each.
 _MOST_PER_LANE = 32
@@ -54,7 +53,7 @@ def march_grid(kernel: Variant, plan: GridPlan, xp: ArrayModule) -> Marched:
 def _march(kernel: Variant, plan: GridPlan, xp: ArrayModule) -> Marched:
     today, iterations = xp.empty(plan.values.shape), xp.empty(len(plan.legs))
     scheme = plan.scheme
-    settings: tuple[Any, ...]
+    settings: tuple[Array, ...]
     if isinstance(scheme, StageScheme):
         settings = scheme.stages, scheme.block, scheme.alpha, xp.asarray(scheme.weights)
     else:
@@ -63,7 +62,7 @@ def _march(kernel: Variant, plan: GridPlan, xp: ArrayModule) -> Marched:
     return Marched(today, iterations)
 
 
-def grid_arguments(plan: GridPlan, xp: ArrayModule) -> tuple[Any, ...]:
+def grid_arguments(plan: GridPlan, xp: ArrayModule) -> tuple[Array, ...]:
     """GRID_PARAMETERS in grid.cuh, between the count of contracts and the output."""
     sizes = len(plan.values), plan.legs.shape[1], len(plan.coverage) > 0
     arrays = plan.spots, plan.values, plan.obstacle, plan.coverage, plan.operator, plan.is_american
@@ -89,18 +88,18 @@ def _uploaded(legs: Legs, xp: ArrayModule) -> Array:
     return xp.asarray(np.ascontiguousarray(legs).view(np.float64))
 
 
-def _launch(kernel: Variant, xp: ArrayModule, contracts: int, *arguments: Any) -> None:
+def _launch(kernel: Variant, xp: ArrayModule, contracts: int, *arguments: Array) -> None:
     """On the current stream. CuPy checks neither the width of an integer nor a layout."""
     exact = [_exactly(each, xp) for each in (contracts, *arguments)]
     _compiled(kernel, xp)((-(-contracts // WARPS),), (LANES * WARPS,), tuple(exact))
 
 
-def _exactly(argument: Any, xp: ArrayModule) -> Any:
+def _exactly(argument: Array, xp: ArrayModule) -> Array:
     if isinstance(argument, numbers.Real):  # numpy's scalars too, which a user may give as a method's sizes
         return np.int32(argument) if isinstance(argument, numbers.Integral) else np.float64(argument)
     return xp.ascontiguousarray(argument)
 
 
 @cache
-def _compiled(kernel: Variant, xp: ArrayModule) -> Any:
+def _compiled(kernel: Variant, xp: ArrayModule) -> RawKernel:
     return xp.RawKernel(kernel.source(), kernel.name, options=OPTIONS)  # it compiles itself for each device in turn

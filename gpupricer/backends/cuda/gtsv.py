@@ -1,7 +1,7 @@
 """The batched tridiagonal solve of the array path, by cuSPARSE. CuPy only offers it through raw pointers."""
 
+from gpupricer.arrays import Array
 from gpupricer.backends.arrays.tridiagonal import Tridiagonal
-from gpupricer.contracts import Array
 
 # The interleaved solver has one thread for each system, so it needs many. The strided one also works within a system.
 LEAST_INTERLEAVED = 256

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
+from gpupricer.arrays import Array, ArrayModule
 from gpupricer.backends.cuda.emitter import THREADS_PER_BLOCK, cuda_source
-from gpupricer.backends.cuda.source import OPTIONS
-from gpupricer.contracts import Array, ArrayModule
+from gpupricer.backends.cuda.source import OPTIONS, RawKernel
 from gpupricer.lanes.kernel import Argument, Kernel
 
 _MOST_THREADS = 1 << 17  # about as many as the largest devices keep resident
@@ -44,6 +43,6 @@ def c_types(arguments: Sequence[Argument]) -> tuple[str, ...]:
 
 
 @cache
-def _compiled(kernel: Kernel, is_in_order: bool, arguments: tuple[str, ...], xp: ArrayModule) -> tuple[Any, int]:
+def _compiled(kernel: Kernel, is_in_order: bool, arguments: tuple[str, ...], xp: ArrayModule) -> tuple[RawKernel, int]:
     text, rows = cuda_source(kernel, is_in_order, arguments)
     return xp.RawKernel(text, kernel.name, options=OPTIONS), rows

@@ -2,10 +2,11 @@
 
 import re
 from importlib import resources
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from gpupricer.plans import NEVER, SLACK, TINY
+from gpupricer.backends.plans import NEVER, SLACK, TINY
 
+RawKernel: TypeAlias = Any  # CuPy's, which has no types
 LANES, WARPS = 32, 2
 OPTIONS = ("--std=c++17",)
 

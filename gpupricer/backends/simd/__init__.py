@@ -9,14 +9,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from gpupricer.arrays import Floats, Ints
 from gpupricer.backends.base import Backend, ChunkTask
-from gpupricer.backends.simd.grid import march_grid
+from gpupricer.backends.plans import GridPlan, Marched, TreePlan
 from gpupricer.backends.simd.launch import launch
 from gpupricer.backends.simd.layout import WIDTH
-from gpupricer.backends.simd.tree import march_tree
-from gpupricer.contracts import Contracts, Floats, Ints
+from gpupricer.backends.simd.marches.grid import march_grid
+from gpupricer.backends.simd.marches.tree import march_tree
 from gpupricer.lanes.kernel import Argument, Kernel
-from gpupricer.plans import GridPlan, Marched, TreePlan
+from gpupricer.model.contracts import Contracts
 
 Outcome = TypeVar("Outcome")
 

@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 
 from gpupricer.backends.base import on_compiling
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # Kernels allocate nothing, so they can do without reference counts.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
@@ -29,7 +29,7 @@ def subroutine(function: Function) -> Function:
     return cast(Function, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
-def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
+def intrinsic(typer: Callable[..., object]) -> Callable[..., Any]:
     """A function that is written in LLVM: `typer` gives its signature and emits its instructions."""
     return cast(Callable[..., Any], numba.extending.intrinsic(prefer_literal=True)(typer))
 
@@ -47,12 +47,12 @@ def kernel(function: Function, variant: str = "") -> Function:
 class _Announcer(event.Listener):  # type: ignore[misc]
     """numba raises this event only when it does not find a function in its cache."""
 
-    def on_start(self, compilation: Any) -> None:
+    def on_start(self, compilation: event.Event) -> None:
         if compilation.data["dispatcher"].py_func.__qualname__.endswith(_source_digest()):
             for listener in on_compiling:
                 listener()
 
-    def on_end(self, compilation: Any) -> None:
+    def on_end(self, compilation: event.Event) -> None:
         pass
 
 
@@ -62,14 +62,6 @@ event.register("numba:compile", _Announcer())
 @cache
 def _source_digest() -> str:
     package = Path(__file__).parents[2]
-    folders = (
-        "backends/simd/*.py",
-        "lanes/*.py",
-        "kernels/**/*.py",
-        "contracts.py",
-        "labels.py",
-        "payoffs.py",
-        "plans.py",
-    )
+    folders = "backends/simd/**/*.py", "backends/plans.py", "kernels/**/*.py", "lanes/*.py", "model/*.py"
     sources = [source for pattern in folders for source in sorted(package.glob(pattern))]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -26,7 +25,12 @@ class PackEmitter(Emitter):
     """
 
     def __init__(
-        self, builder: Any, width: int, memories: Mapping[Memory, Handle], stride: Handle, columns: list[Handle]
+        self,
+        builder: ir.IRBuilder,
+        width: int,
+        memories: Mapping[Memory, Handle],
+        stride: Handle,
+        columns: list[Handle],
     ) -> None:
         self._builder, self._width = builder, width
         self._memories, self._stride, self._columns = memories, stride, columns
@@ -153,7 +157,7 @@ class PackEmitter(Emitter):
         shift = builder.shl if places.constant >= 0 else builder.lshr
         return builder.bitcast(shift(total, words([abs(places.constant)] * self._width)), self._pack)
 
-    def _call(self, name: str, returned: Any, *operands: Handle) -> Handle:
+    def _call(self, name: str, returned: ir.Type, *operands: Handle) -> Handle:
         signature = ir.FunctionType(returned, [operand.type for operand in operands])
         function = cgutils.get_or_insert_function(self._builder.module, signature, f"llvm.{name}")
         return self._builder.call(function, operands)

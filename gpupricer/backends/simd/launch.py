@@ -8,16 +8,17 @@ import threading
 from collections.abc import Callable, Sequence
 from functools import cache
 from types import FunctionType
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.typing.templates import Signature
 
+from gpupricer.arrays import Floats, Ints
 from gpupricer.backends.simd import compiler
 from gpupricer.backends.simd.emitter import WORD, PackEmitter
 from gpupricer.backends.simd.layout import scratch, vector_width
-from gpupricer.contracts import Floats, Ints
 from gpupricer.lanes.kernel import Argument, Kernel
 from gpupricer.lanes.symbols import SCRATCH, SHEET, Handle, Memory
 
@@ -48,7 +49,7 @@ def launch(kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequ
     run(sheet, room, order, start, stop, *arguments)
 
 
-def _entry(*arguments: Any) -> int:
+def _entry(*arguments: Argument) -> int:
     return _written_out(arguments)  # noqa: F821
 
 
@@ -60,7 +61,7 @@ def _compiled(kernel: Kernel, is_in_order: bool, registers: int) -> tuple[Callab
     """
     width = registers * vector_width()
 
-    def emit(context: Any, builder: Any, signature: Any, packed: Any) -> Handle:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, packed: Sequence[Handle]) -> Handle:
         given = zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True)
         parts = [
             context.make_array(kind)(context, builder, v) if isinstance(kind, types.Array) else v for kind, v in given
@@ -79,7 +80,7 @@ def _compiled(kernel: Kernel, is_in_order: bool, registers: int) -> tuple[Callab
     return compiler.kernel(entry, f"{'in_order' if is_in_order else 'sorted'}_{width}"), width
 
 
-def _write_out(kernel: Kernel, is_in_order: bool, width: int, function: Any) -> None:
+def _write_out(kernel: Kernel, is_in_order: bool, width: int, function: ir.Function) -> None:
     stride, sheet, room, order, start, stop, *arguments = function.args
     builder = ir.IRBuilder(function.append_basic_block())
     tables: dict[Memory, Handle] = {place: each for place, each in enumerate(arguments) if each.type != WORD}

@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import codegen, config
 from numpy.typing import NDArray
 
-from gpupricer.contracts import Floats
+from gpupricer.arrays import Floats
 
 # Two AVX-512 registers or four AVX2 ones: enough independent chains to hide the latency of a sweep.
 WIDTH = 16

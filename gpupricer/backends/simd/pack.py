@@ -6,12 +6,14 @@ AVX2 and NEON. Kernels take a tuple `lanes`, whose length is the width of their 
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.base import BaseContext
+from numba.core.datamodel.manager import DataModelManager
+from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from gpupricer.backends.simd.compiler import intrinsic
@@ -21,7 +23,8 @@ Pack: TypeAlias = Any  # a float64 in each lane
 Flags: TypeAlias = Any  # a boolean in each lane
 Rows: TypeAlias = Any  # a sequence of packs in memory
 Lanes: TypeAlias = tuple[int, ...]
-Typed: TypeAlias = tuple[Any, Callable[..., Any]] | None  # what an intrinsic returns: a signature and its emitter
+Emit: TypeAlias = Callable[..., ir.Value]
+Typed: TypeAlias = tuple[Signature, Emit] | None  # what an intrinsic returns: a signature and its emitter
 
 _DOUBLE = ir.DoubleType()
 _INDEX = ir.IntType(32)
@@ -47,12 +50,12 @@ class RowsType(_Wide):
 
 
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, wide: PackType | FlagsType) -> None:
+    def __init__(self, manager: DataModelManager, wide: PackType | FlagsType) -> None:
         super().__init__(manager, wide, ir.VectorType(wide.element, wide.width))
 
 
 class _RowsModel(models.StructModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, rows: RowsType) -> None:
+    def __init__(self, manager: DataModelManager, rows: RowsType) -> None:
         members = [("start", types.CPointer(types.float64)), ("stride", types.intp), ("count", types.intp)]
         super().__init__(manager, rows, members)
 
@@ -62,13 +65,13 @@ register_model(FlagsType)(_VectorModel)
 register_model(RowsType)(_RowsModel)
 
 
-def _common_pack(*operands: Any) -> PackType | None:
+def _common_pack(*operands: types.Type) -> PackType | None:
     """The pack among operands that are all packs or plain numbers."""
     packs = [operand for operand in operands if isinstance(operand, PackType)]
     return packs[0] if packs and all(isinstance(operand, PackType | types.Number) for operand in operands) else None
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, width: int) -> Any:
+def _spread(context: BaseContext, builder: ir.IRBuilder, value: ir.Value, given: types.Type, width: int) -> ir.Value:
     if isinstance(given, _Wide):
         return value
     scalar = context.cast(builder, value, given, types.float64)
@@ -76,10 +79,10 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, width: int) -> A
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, width)([0] * width))
 
 
-def _emitter(operation: Callable[..., Any]) -> Callable[..., Any]:
+def _emitter(operation: Emit) -> Emit:
     """Emits `operation(builder, *vectors)`, with plain numbers spread over the lanes."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         width = next(given.width for given in signature.args if isinstance(given, _Wide))
         operands = zip(values, signature.args, strict=True)
         return operation(builder, *(_spread(context, builder, value, given, width) for value, given in operands))
@@ -87,33 +90,33 @@ def _emitter(operation: Callable[..., Any]) -> Callable[..., Any]:
     return emit
 
 
-def _declare(function: Any, result: Callable[..., Any]) -> None:
+def _declare(function: Callable[..., object], result: Callable[..., types.Type | None]) -> None:
     """Tells numba the type that a builtin gives for our types. This compiles far faster than an overload."""
 
     class Template(AbstractTemplate):  # type: ignore[misc]
-        def generic(self, operands: Any, keywords: Any) -> Any:
+        def generic(self, operands: Sequence[types.Type], keywords: object) -> Signature | None:
             returned = result(*operands) if any(isinstance(operand, _Wide) for operand in operands) else None
             return None if returned is None else returned(*map(types.unliteral, operands))
 
     infer_global(function)(Template)
 
 
-def _define_binary(function: Any, operation: Callable[..., Any], result: type[_Wide] = PackType) -> None:
+def _define_binary(function: Callable[..., object], operation: Emit, result: type[_Wide] = PackType) -> None:
     _declare(function, lambda *operands: (pack := _common_pack(*operands)) and result(pack.width))
     for operands in ((PackType, PackType), (PackType, types.Number), (types.Number, PackType)):
         lower_builtin(function, *operands)(_emitter(operation))
 
 
-def _arithmetic(instruction: str) -> Callable[..., Any]:
+def _arithmetic(instruction: str) -> Emit:
     return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
 
 
-def _comparison(symbol: str) -> Callable[..., Any]:
+def _comparison(symbol: str) -> Emit:
     return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
 
 
-def call_llvm(name: str) -> Callable[..., Any]:
-    def operation(builder: Any, *vectors: Any) -> Any:
+def call_llvm(name: str) -> Emit:
+    def operation(builder: ir.IRBuilder, *vectors: ir.Value) -> ir.Value:
         kind = ir.FunctionType(vectors[0].type, [vector.type for vector in vectors])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{kind.return_type.count}f64")
         return builder.call(function, vectors)
@@ -138,22 +141,26 @@ def _define_operators() -> None:
     lower_builtin(operator.invert, FlagsType)(_emitter(ir.IRBuilder.not_))
 
 
-def _address(context: Any, builder: Any, rows_type: RowsType, rows: Any, index: Any) -> Any:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, rows_type: RowsType, rows: ir.Value, index: ir.Value
+) -> ir.Value:
     fields = cgutils.create_struct_proxy(rows_type)(context, builder, rows)
     address = builder.gep(fields.start, [builder.mul(index, fields.stride)])
     return builder.bitcast(address, ir.VectorType(_DOUBLE, rows_type.width).as_pointer())
 
 
 def _define_indexing() -> None:
-    def load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def load(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         return builder.load(_address(context, builder, signature.args[0], *values), align=8)
 
-    def store(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def store(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> None:
         rows = signature.args[0]
         pack = _spread(context, builder, values[2], signature.args[2], rows.width)
         builder.store(pack, _address(context, builder, rows, *values[:2]), align=8)
 
-    def count(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def count(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return cgutils.create_struct_proxy(signature.args[0])(context, builder, values[0]).count
 
     _declare(operator.getitem, lambda rows, index: PackType(rows.width))
@@ -169,12 +176,12 @@ _define_indexing()
 
 
 @intrinsic
-def columns(_: Any, array: Any, first: Any, lanes: Any) -> Typed:
+def columns(_: object, array: types.Type, first: types.Type, lanes: types.Type) -> Typed:
     """The columns from `first` on of a C-ordered float64 matrix, as rows of packs. Indices are not checked."""
     if (array.ndim, array.layout, array.dtype) != (2, "C", types.float64):
         return None
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         matrix = context.make_array(array)(context, builder, values[0])
         rows = cgutils.create_struct_proxy(signature.return_type)(context, builder)
         rows.start = builder.gep(matrix.data, [values[1]])
@@ -185,50 +192,50 @@ def columns(_: Any, array: Any, first: Any, lanes: Any) -> Typed:
 
 
 @intrinsic
-def filled(_: Any, like: Any, number: Any) -> Typed:
+def filled(_: object, like: types.Type, number: types.Type) -> Typed:
     """A pack as wide as `like`, with `number` in every lane."""
     return PackType(like.width)(like, number), _emitter(lambda builder, _, spread: spread)
 
 
 @intrinsic
-def where(_: Any, flags: Any, a: Any, b: Any) -> Typed:
+def where(_: object, flags: types.Type, a: types.Type, b: types.Type) -> Typed:
     return PackType(flags.width)(flags, a, b), _emitter(ir.IRBuilder.select)
 
 
-def _choice(symbol: str, a: Any, b: Any) -> Typed:
+def _choice(symbol: str, a: types.Type, b: types.Type) -> Typed:
     pack = _common_pack(a, b)
     emit = _emitter(lambda builder, a, b: builder.select(builder.fcmp_ordered(symbol, a, b), a, b))
     return None if pack is None else (pack(a, b), emit)
 
 
 @intrinsic
-def larger(_: Any, a: Any, b: Any) -> Typed:
+def larger(_: object, a: types.Type, b: types.Type) -> Typed:
     """One instruction, which gives `b` if either is NaN. So put second the operand whose NaN must not be lost."""
     return _choice(">", a, b)
 
 
 @intrinsic
-def smaller(_: Any, a: Any, b: Any) -> Typed:
+def smaller(_: object, a: types.Type, b: types.Type) -> Typed:
     return _choice("<", a, b)
 
 
 @intrinsic
-def any_lane(_: Any, flags: Any) -> Typed:
+def any_lane(_: object, flags: types.Type) -> Typed:
     bits = ir.IntType(flags.width)
     emit = _emitter(lambda builder, flags: builder.icmp_unsigned("!=", builder.bitcast(flags, bits), bits(0)))
     return types.boolean(flags), emit
 
 
 @intrinsic
-def to_bits(_: Any, flags: Any) -> Typed:
+def to_bits(_: object, flags: types.Type) -> Typed:
     """Flags as an integer, which is how to keep them in memory."""
     emit = _emitter(lambda builder, flags: builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _WORD))
     return types.int64(flags), emit
 
 
 @intrinsic
-def from_bits(_: Any, like: Any, bits: Any) -> Typed:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def from_bits(_: object, like: types.Type, bits: types.Type) -> Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         narrow = builder.trunc(values[1], ir.IntType(like.width))
         return builder.bitcast(narrow, context.get_value_type(signature.return_type))
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpupricer.contracts import Ints
+from gpupricer.arrays import Ints
 from gpupricer.kernels.boundary.equation import Put
 from gpupricer.kernels.boundary.rules import Sizes
 from gpupricer.lanes import Real, Rows, clamped, floor, larger, log, where

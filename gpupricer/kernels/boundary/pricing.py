@@ -3,13 +3,13 @@
 from functools import partial
 from typing import NamedTuple
 
-from gpupricer.contracts import Kind
-from gpupricer.kernels.answers import Answer, completed, with_slopes
 from gpupricer.kernels.boundary.equation import Put, Space, integrate, solve
 from gpupricer.kernels.boundary.rules import Rules
-from gpupricer.kernels.exercise import as_puts
-from gpupricer.kernels.sheet import Contract
+from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
+from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.lanes import Index, Real, any_lane, by_group, exp, filled, larger, plain, traced, where
+from gpupricer.model.payoffs import Kind
 
 # In deviations from the boundary: within the first a spot gets the finer quadrature, and within the second its Greeks
 # are interpolated to their known values on the boundary.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from gpupricer.contracts import Floats
+from gpupricer.arrays import Floats
 from gpupricer.lanes import Index, Real, Rows, highest
 
 # The integrands of the Greeks peak ever more sharply as the spot nears the boundary, so there they get more points.

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.lattice.mesh import ROWS, Mesh
-from gpupricer.kernels.sheet import Contract
 from gpupricer.lanes import (
     Flags,
     Index,

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from gpupricer.kernels.contract import Contract, Event
 from gpupricer.kernels.lattice.mesh import ROWS, Curve, Mesh
-from gpupricer.kernels.sheet import Contract, Event
 from gpupricer.lanes import (
     Flags,
     Real,

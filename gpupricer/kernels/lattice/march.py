@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
+from gpupricer.kernels.contract import Contract, event_at, neighbouring_time
 from gpupricer.kernels.lattice.diffusion import diffuse
 from gpupricer.kernels.lattice.events import find_kink, resample
 from gpupricer.kernels.lattice.mesh import LEAST_NODES, MOST_NODES, ROWS, Curve, Mesh
 from gpupricer.kernels.lattice.stages import Accuracy, Plan, is_late, next_stage, planned
 from gpupricer.kernels.lattice.window import all_payments, is_in_reach, window
-from gpupricer.kernels.sheet import Contract, event_at, neighbouring_time
 from gpupricer.lanes import (
     Dual,
     Flags,

@@ -2,12 +2,12 @@
 
 import math
 
-from gpupricer.kernels.answers import Answer, completed, with_slopes
+from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
 from gpupricer.kernels.lattice import sizing
 from gpupricer.kernels.lattice.march import march
 from gpupricer.kernels.lattice.stages import Accuracy
 from gpupricer.kernels.search import ROUGH_ERROR, Estimate, Quote, Trial, needed_error
-from gpupricer.kernels.sheet import Contract
 from gpupricer.lanes import Flags, Real, larger, plain, smaller, variables, where
 
 

@@ -1,12 +1,12 @@
 """Which contracts the lattice takes, and what each job of the default method asks of it."""
 
-from gpupricer.kernels.exercise import gains_by_waiting
+from gpupricer.kernels.contract import Contract, neighbouring_time
+from gpupricer.kernels.formulas.exercise import gains_by_waiting
 from gpupricer.kernels.lattice.march import MOST_WORK, STEPS_PER_EVENT
 from gpupricer.kernels.lattice.mesh import LEAST_NODES
 from gpupricer.kernels.lattice.stages import Accuracy, edge_error, planned
 from gpupricer.kernels.outcomes import CLASSES, RANKS, TO_HOST, Route, Routed
 from gpupricer.kernels.search import FINEST_OUT_OF_THE_MONEY, FROM_PRICING, SHARE_OF_TOLERANCE, Quote
-from gpupricer.kernels.sheet import Contract, neighbouring_time
 from gpupricer.lanes import Flags, Real, clamped, exp, filled, floor, larger, log, smaller, sqrt, where
 
 # The sizes were measured within these.

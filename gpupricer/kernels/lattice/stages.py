@@ -6,8 +6,8 @@ of the errors come from theory and their constants from measurement, and benchma
 
 from typing import NamedTuple
 
-from gpupricer.kernels.exercise import as_puts, gains_by_waiting
-from gpupricer.kernels.sheet import Contract
+from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.formulas.exercise import as_puts, gains_by_waiting
 from gpupricer.lanes import Flags, Real, density, exp, floor, larger, log, smaller, sqrt, where
 
 # A kink of age τ, left at the time t, makes an error of the first times σ·pitch⁴ / (τ√t); but never more than the

@@ -8,9 +8,9 @@ taken with the dividends so far added back, which can only shorten them.
 import math
 from typing import NamedTuple
 
-from gpupricer.kernels.exercise import as_puts
+from gpupricer.kernels.contract import Contract, Event
+from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.lattice.stages import Plan, Stage, is_late
-from gpupricer.kernels.sheet import Contract, Event
 from gpupricer.lanes import Flags, Real, clamped, exp, filled, larger, log, smaller, span, sqrt, summed, traced, where
 
 _SPREAD = 0.3  # of the bend at the strike by early exercise, in deviations

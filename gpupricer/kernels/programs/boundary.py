@@ -6,10 +6,11 @@ from functools import cache, partial
 from gpupricer.kernels.boundary import pricing, sizing
 from gpupricer.kernels.boundary.equation import Put
 from gpupricer.kernels.boundary.rules import Rules
+from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.outcomes import DONE, OVERFLOW, TO_HOST, Route, Routed
 from gpupricer.kernels.programs.common import Arguments, end_search, kernel, search_in, send
+from gpupricer.kernels.rows import DETAIL, DISTANCE, OTHER_DETAIL, OUTCOME, PRICE
 from gpupricer.kernels.search import search
-from gpupricer.kernels.sheet import DETAIL, DISTANCE, OTHER_DETAIL, OUTCOME, PRICE, Contract
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 from gpupricer.lanes.kernel import Kernel
 

@@ -2,13 +2,14 @@
 
 import math
 
-from gpupricer.kernels import closed_forms, outcomes
-from gpupricer.kernels.answers import Answer, differentiated
-from gpupricer.kernels.bounds import best_along_forward
+from gpupricer.kernels import outcomes
 from gpupricer.kernels.checks import Verdict
-from gpupricer.kernels.exercise import is_exercised_at_touch, is_perpetual
+from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.formulas import closed_forms
+from gpupricer.kernels.formulas.answers import Answer, differentiated
+from gpupricer.kernels.formulas.bounds import best_along_forward
+from gpupricer.kernels.formulas.exercise import is_exercised_at_touch, is_perpetual
 from gpupricer.kernels.programs.common import Arguments, answered, kernel, send
-from gpupricer.kernels.sheet import Contract
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 
 

@@ -5,25 +5,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gpupricer.kernels import outcomes
-from gpupricer.kernels.answers import Answer
 from gpupricer.kernels.boundary.calibration import TIERS
 from gpupricer.kernels.boundary.rules import Rules, room_for
 from gpupricer.kernels.boundary.sizing import Tables
 from gpupricer.kernels.checks import Verdict, record
+from gpupricer.kernels.contract import Contract, contract_in
+from gpupricer.kernels.formulas.answers import Answer
 from gpupricer.kernels.outcomes import DONE, TO_HOST, Routed
+from gpupricer.kernels.rows import DISTANCE, FLOOR, OUTCOME, PRICE, QUOTE, VEGA, VOLATILITY, WORK
 from gpupricer.kernels.search import FAILED, FLAT, Estimate, Quote
-from gpupricer.kernels.sheet import (
-    DISTANCE,
-    FLOOR,
-    OUTCOME,
-    PRICE,
-    QUOTE,
-    VEGA,
-    VOLATILITY,
-    WORK,
-    Contract,
-    contract_in,
-)
 from gpupricer.lanes import Flags, Index, Real, Rows, filled, traced, where
 from gpupricer.lanes.kernel import Kernel
 

@@ -3,11 +3,12 @@
 import math
 from functools import partial
 
+from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.lattice import pricing, sizing
 from gpupricer.kernels.outcomes import DONE, TO_HOST, Route, Routed
 from gpupricer.kernels.programs.common import Arguments, end_search, kernel, search_in, send
+from gpupricer.kernels.rows import OUTCOME, PRICE
 from gpupricer.kernels.search import search
-from gpupricer.kernels.sheet import OUTCOME, PRICE, Contract
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 
 # Nodes are independent, so one register hides enough latency, and a lane then waits for the fewest others.

@@ -2,16 +2,17 @@
 
 import math
 
-from gpupricer.kernels.black import Black, black_scholes, with_dividends
 from gpupricer.kernels.boundary import sizing as boundary
 from gpupricer.kernels.checks import checked
-from gpupricer.kernels.exercise import has_closed_form, has_one_boundary, is_deterministic, is_perpetual
+from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.formulas.black import Black, black_scholes, with_dividends
+from gpupricer.kernels.formulas.exercise import has_closed_form, has_one_boundary, is_deterministic, is_perpetual
 from gpupricer.kernels.lattice import sizing as lattice
 from gpupricer.kernels.outcomes import DONE, Route, Routed
 from gpupricer.kernels.programs.common import Arguments, answered, kernel, send
 from gpupricer.kernels.quotes import exact_volatility, screened
+from gpupricer.kernels.rows import DISTANCE, FLOOR, PRICE, QUOTE, VEGA, VOLATILITY
 from gpupricer.kernels.search import Quote, first_guess
-from gpupricer.kernels.sheet import DISTANCE, FLOOR, PRICE, QUOTE, VEGA, VOLATILITY, Contract
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 
 

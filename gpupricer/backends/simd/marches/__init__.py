@@ -1,0 +1,1 @@
+"""The named methods' inner loops on packs: a grid with its solvers, and a tree."""

@@ -1,0 +1,1 @@
+"""Where an option is listed, and what time it is there."""

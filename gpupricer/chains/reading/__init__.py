@@ -1,0 +1,79 @@
+"""Reads a chain file into a frame with our own column names."""
+
+import datetime as dt
+import os
+from collections.abc import Mapping
+
+import pandas as pd
+
+from gpupricer.chains import ChainError
+from gpupricer.chains.reading.column_meanings import places_of
+from gpupricer.chains.reading.column_names import normalised
+from gpupricer.chains.reading.conversion import Conversion
+from gpupricer.chains.reading.filler_rows import without_filler
+from gpupricer.chains.reading.formats import load_table
+from gpupricer.chains.reading.formats.sources import Source, name_of
+from gpupricer.chains.reading.overrides import Overrides
+from gpupricer.chains.reading.paired_rows import one_contract_per_row
+from gpupricer.chains.reading.table import Table
+from gpupricer.chains.reading.vendors import vendor_of
+
+
+def read_chain(
+    path: Source,
+    *,
+    spot: float | None = None,
+    as_of: str | dt.date | None = None,
+    expiration: str | dt.date | None = None,
+    exercise: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    percent: Mapping[str, bool] | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Reads a vendor's export or a spreadsheet into a frame with one row for each contract, in the file's order.
+
+    The frame has the terms of `price` where the file has them; `symbol`, `expiration`, `as_of`, `bid`, `ask` and
+    `last`; and then the file's other columns. A cell that cannot be read becomes NaN, and a column `read_error`
+    says why. `frame.attrs["assumptions"]` lists what was assumed.
+
+    Args:
+        path: CSV, TSV, gzipped text, Excel, Parquet or JSON records; "-" for standard input; or an open file.
+        spot, as_of, expiration, exercise: values for all contracts, which win over the file's.
+        columns: our names mapped to the file's, as in `{"strike": "K"}`, for names that are not recognised.
+        day_first: whether 01/02/2024 is in February, if the file does not show it.
+        decimal: "." or ",", if the file does not show it.
+        percent: whether a column without a sign is in percent, as in `{"volatility": True}`, if that is in doubt.
+        encoding: the code page of a text file that is neither Unicode nor Windows-1252.
+
+    Raises:
+        ChainError: if the file is unreadable, has no contracts, or is ambiguous.
+    """
+    arguments = {name: given for name, given in locals().items() if name != "path"}
+    return read(path, Overrides.of(**arguments))
+
+
+def read(source: Source, overrides: Overrides) -> pd.DataFrame:
+    name = name_of(source)
+    try:
+        table = load_table(source, set(map(normalised, overrides.columns.values())), overrides.encoding)
+        return interpret(table, name, overrides)
+    except ChainError as error:
+        raise ChainError(f"{name}: {error}") from None
+
+
+def interpret(table: Table, file_name: str, overrides: Overrides) -> pd.DataFrame:
+    vendor = vendor_of(table.names)
+    places = places_of(table, vendor, overrides.columns, is_final=False)
+    if "strike" not in places and "contract" not in places:
+        raise ChainError(
+            f"none of its columns ({', '.join(table.names)[:200]}) is known as the strike; "
+            "name it with columns={'strike': 'K'} (--column strike=K)"
+        )
+    if not table.is_typed:
+        table = without_filler(table, table.columns[places.get("strike", places.get("contract", 0))])
+    if not len(table.lines):
+        raise ChainError("it has a header but no contracts; add a row for each contract")
+    table = one_contract_per_row(table, places.get("strike"))
+    return Conversion(table, vendor, os.path.basename(file_name), overrides).frame()

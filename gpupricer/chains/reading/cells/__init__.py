@@ -1,0 +1,1 @@
+"""How people and programs spell a number, a date and a contract."""

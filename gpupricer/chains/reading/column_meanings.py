@@ -1,0 +1,58 @@
+"""Which column of a table has each meaning."""
+
+from collections.abc import Mapping
+
+from gpupricer.chains import ChainError
+from gpupricer.chains.reading.cells.dates import parse_moment
+from gpupricer.chains.reading.cells.numbers import parse_number
+from gpupricer.chains.reading.cells.symbols import terms_in_symbols
+from gpupricer.chains.reading.column_names import NAMES, normalised
+from gpupricer.chains.reading.table import Column, Table, distinct, is_blank, is_text
+from gpupricer.chains.reading.vendors import Vendor
+from gpupricer.model.payoffs import SHAPES
+from gpupricer.model.terms import Exercise
+
+SPELLINGS = {
+    "kind": {name: name for name in SHAPES}
+    | dict.fromkeys(("c", "ce", "calls"), "call")
+    | dict.fromkeys(("p", "pe", "puts"), "put"),
+    "exercise": {name[:length]: name for name in Exercise.NAMES for length in (1, 2, 3, 4, None)},
+}
+
+
+def places_of(table: Table, vendor: Vendor, mapped: Mapping[str, str], *, is_final: bool = True) -> dict[str, int]:
+    """The column that has each meaning."""
+    names, places = list(map(normalised, table.names)), {}
+    for meaning, name in mapped.items():
+        if name in table.names or normalised(name) in names:
+            places[meaning] = table.names.index(name) if name in table.names else names.index(normalised(name))
+        elif is_final:
+            raise ChainError(f"it has no column {name!r} to use as {meaning}; it has {', '.join(table.names)[:200]}")
+    free = [place for place, name in enumerate(names) if place not in places.values()]
+    free = [place for place in free if names[place] not in vendor.ignored.split()]
+    for meaning, known in NAMES.items():
+        for place in sorted((p for p in free if names[p] in known), key=lambda place: known.index(names[place])):
+            if actual := _meaning_by_content(meaning, names[place], table.columns[place]):
+                places.setdefault(actual, place)
+    for meaning in ("expiry", "expiration"):
+        if meaning in mapped and meaning in places:
+            place = places.pop(meaning)
+            places[_meaning_by_content(meaning, "maturity", table.columns[place]) or meaning] = place
+    return places
+
+
+def _meaning_by_content(meaning: str, name: str, column: Column) -> str | None:
+    """Some names have several meanings, and only the cells can tell which."""
+    if meaning not in ("expiry", "expiration", "symbol", "kind", "exercise"):
+        return meaning
+    sample = [text for text in distinct(column[:200])[1] if not is_blank(text)]
+    if meaning in SPELLINGS:
+        return meaning if name == meaning or any(text.lower() in SPELLINGS[meaning] for text in sample) else None
+    if meaning == "symbol":
+        if name == "underlying" and sample and all(parse_number(text) is not None for text in sample):
+            return "spot"
+        return "contract" if is_text(column) and terms_in_symbols(column[:200]) else meaning
+    if name not in ("expiry", "maturity", "exp") or not sample:
+        return meaning
+    dates = sum(bool(parse_moment(text) or parse_moment(text, day_first=True)) for text in sample)
+    return "expiration" if 2 * dates >= len(sample) else "expiry"

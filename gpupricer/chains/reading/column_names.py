@@ -1,0 +1,53 @@
+"""What columns are called."""
+
+import re
+from functools import lru_cache
+
+from gpupricer.model.terms import TERMS
+
+# For each meaning, its names in lower case without punctuation. Where a file has several, the earliest here wins.
+# A term's own name comes before them all.
+_NAMES = {
+    "kind": "optiontype callput putcall cpflag type right cp pc callorput putorcall contracttype opttype side",
+    "spot": "spotprice underlyingprice underlyinglast stockpriceclose stockprice underlyingclose underlyingvalue "
+    "underlyinglastprice undprice shareprice s s0",
+    "strike": "strikeprice exerciseprice strikes k",
+    "expiry": "timetoexpiry timetomaturity timetoexpiration yearstoexpiry yearstomaturity years t tau ttm",
+    "days": "daystoexpiry daystoexpiration daystomaturity dte days",
+    "volatility": "impliedvolatility impliedvol implvolatility implvol impvol iv ivol markiv sigma",
+    "rate": "riskfreerate interestrate riskfree rf r",
+    "dividend_yield": "divyield q",
+    "exercise": "exercisestyle exercisetype optionstyle style",
+    "symbol": "underlyingsymbol ticker underlyingticker symbol underlying actsymbol stock root",
+    "contract": "contractsymbol optionsymbol occsymbol osisymbol contractid optionroot instrumentname contractname "
+    "contract option occ calls puts",
+    "expiration": "expiration expirationdate expirydate expiredate expdate exdate maturitydate exp expires maturity",
+    "as_of": "asof asofdate quotereadtime quotedatetime quotedate quotetime valuationdate pricingdate datadate "
+    "spotdate date tradedate snapshotdate timestamp datetime",
+    "bid": "bid bidprice bestbid bestbidprice",
+    "ask": "ask askprice offer bestask bestoffer bestaskprice",
+    "last": "last lastprice lastsale ltp lasttradeprice lasttrade",
+}
+NAMES = {name: (name.replace("_", ""), *_NAMES.get(name, "").split()) for name in TERMS}
+NAMES |= {meaning: tuple(names.split()) for meaning, names in _NAMES.items() if meaning not in TERMS}
+_KNOWN = {name: meaning for meaning, names in NAMES.items() for name in names}
+_UNIT = re.compile(r"\((?:in )?(?:[$€£%]|usd|eur|gbp|pct|percent|years?|yrs?)\)|[_ ](?:pct|percent)$")
+_SIDE = re.compile(r"^\W*(c|p|calls?|puts?)[\s_.-]+(.+)|^(call|put)(.+)|^(.+?)[\s_.(-]+(calls?|puts?)\W*$")
+
+
+@lru_cache(maxsize=4096)
+def normalised(name: str) -> str:
+    return re.sub(r"[\W_]+", "", _UNIT.sub("", name.strip().lower()))
+
+
+def meaning_of(name: str) -> str | None:
+    return _KNOWN.get(normalised(name))
+
+
+def split_side(name: str) -> tuple[str | None, str]:
+    """("call", "BID") for a name like C_BID or "Bid (call)", and (None, name) for one that has no side."""
+    match = None if meaning_of(name) else _SIDE.match(name.strip().lower())
+    if match is None:
+        return None, name
+    side, rest = (match[6], match[5]) if match[5] else (match[1] or match[3], match[2] or match[4])
+    return ("call" if side.startswith("c") else "put"), rest.strip("[] ")

@@ -1,0 +1,220 @@
+"""Turns the cells of a table into terms, and notes what it had to assume."""
+
+import re
+from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gpupricer.arrays import Array, Floats, Ints, Mask
+from gpupricer.chains import ChainError
+from gpupricer.chains.market.clock import DAYS_PER_YEAR, Moments, local_moments, years_to_expiry
+from gpupricer.chains.market.listings import MARKETS, listings_of
+from gpupricer.chains.reading.cells.dates import is_day_first, parse_moment
+from gpupricer.chains.reading.cells.numbers import Numbers, decimal_mark, parse_number, parse_numbers, typed, with_nulls
+from gpupricer.chains.reading.cells.symbols import terms_in_symbols
+from gpupricer.chains.reading.column_meanings import SPELLINGS, places_of
+from gpupricer.chains.reading.column_names import normalised
+from gpupricer.chains.reading.overrides import Overrides
+from gpupricer.chains.reading.table import Column, Table, distinct, is_blank, is_text
+from gpupricer.chains.reading.vendors import PLAIN, Vendor
+from gpupricer.model.terms import FRACTIONS, LABELS, NUMBERS, SCHEDULES, TERMS
+
+COLUMNS = (*TERMS, "symbol", "expiration", "as_of", "bid", "ask", "last")
+_SETTLES_DATES = "say which with day_first=True or False (--day-first or --month-first), or "
+_LABELLED = (*LABELS, "symbol")
+_DATES = ("as_of", "expiration")
+_QUOTES = ("bid", "ask", "last")
+_NUMBERS = (*(name for name in NUMBERS if name not in FRACTIONS), "days", *_QUOTES)
+
+
+class Conversion:
+    def __init__(self, table: Table, vendor: Vendor, file_name: str, overrides: Overrides) -> None:
+        self.table = table
+        self.vendor = vendor
+        self.overrides = overrides
+        self.count = len(table.lines)
+        self.places = places_of(table, vendor, overrides.columns)
+        self.cells = {meaning: table.columns[place] for meaning, place in self.places.items()}
+        numeric = [column for meaning, column in self.cells.items() if meaning in (*_NUMBERS, *FRACTIONS)]
+        self.decimal = overrides.decimal or decimal_mark(numeric, table.delimiter)
+        self.errors: dict[int, str] = {}
+        self.assumptions = [*table.assumptions, *([] if vendor is PLAIN else [f"layout: {vendor.name}"])]
+        self._fill_gaps(file_name)
+
+    def _fill_gaps(self, file_name: str) -> None:
+        """A term comes from its argument, else its column, the contract symbol, the titles or the file's name."""
+        lacks_terms = not self.cells.keys() >= {"kind", "strike", "expiration", "symbol"}
+        if lacks_terms and "contract" in self.cells and is_text(self.cells["contract"]):
+            self.cells = terms_in_symbols(self.cells["contract"]) | self.cells
+        self.cells |= {name: self._repeated(value) for name, value in self.overrides.given.items()}
+        titles = "\n".join("\t".join(cell.strip() for cell in row) for row in self.table.titles)
+        searches = [(pattern, titles, "the title") for pattern in (*self.vendor.title_patterns, *PLAIN.title_patterns)]
+        for pattern, text, place in [*searches, (self.vendor.file_name_pattern, file_name, "the file's name")]:
+            found = match.groupdict() if (match := re.search(pattern, text)) else {}
+            for name in sorted(found.keys() - self.cells.keys()):
+                self.cells[name] = self._repeated(self._from_title(name, found[name]))
+                self.assumptions.append(f"{name} {found[name]}, from {place}")
+        self.cells = {name: self._repeated(value) for name, value in self.vendor.assumed.items()} | self.cells
+
+    def _from_title(self, name: str, text: str) -> object:
+        if name != "spot":
+            return text.upper() if name == "symbol" else text
+        # A spreadsheet rewrites the table's numbers in its own style, but not those inside a title's text.
+        return parse_number(text, self.decimal) or parse_number(text) or text
+
+    def _repeated(self, value: object) -> Column:
+        return pa.repeat(float(value) if isinstance(value, int | float | np.number) else str(value), self.count)
+
+    def frame(self) -> pd.DataFrame:
+        numeric = [name for name in (*_NUMBERS, *FRACTIONS) if name in self.cells]
+        spelt = [name for name in (*_LABELLED, *_DATES) if name in self.cells]
+        with ThreadPoolExecutor(pa.cpu_count() if not self.table.is_typed else 1) as pool:  # Arrow releases the GIL
+            encoded = pool.map(lambda name: distinct(self.cells[name]), spelt)
+            parsed = pool.map(lambda name: parse_numbers(self.cells[name], self.decimal), numeric)
+        terms: dict[str, Array] = {name: self._numbers(name, each) for name, each in zip(numeric, parsed, strict=True)}
+        texts = dict(zip(spelt, encoded, strict=True))
+        terms |= {name: _labels(name, *texts[name]) for name in _LABELLED if name in texts}
+        terms |= {name: with_nulls(self.cells[name]).to_pandas() for name in SCHEDULES if name in self.cells}
+        market, is_european = listings_of(*texts.get("symbol", (np.zeros(self.count, dtype=np.intp), [""])))
+        self._add_times(terms, {name: texts[name] for name in _DATES if name in texts}, market)
+        terms["exercise"] = self._exercise(terms.get("exercise"), is_european)
+        self._undo_vendor_units(terms)
+        self._spoil_damaged_rows(terms)
+
+        found = {name: terms[name] for name in COLUMNS if name in terms}
+        if self.vendor.quoted_on_forward:
+            found["forward"] = terms["spot"].copy()
+        found |= self._other_columns(found.keys())
+        if self.errors:
+            found["read_error"] = pd.Series(self.errors).reindex(range(self.count))
+        frame = pd.DataFrame(found, copy=False)
+        frame.attrs["assumptions"] = self.assumptions
+        frame.attrs["columns"] = {self.table.names[place]: name for name, place in self.places.items() if name in found}
+        return frame
+
+    def _report(self, name: str, unreadable: Mask, wanted: str) -> None:
+        column = repr(self.table.names[self.places[name]].strip()) if name in self.places else name
+        for row in np.flatnonzero(unreadable).tolist():
+            cell = str(self.cells[name][row].as_py())[:80]
+            message = f"line {self.table.lines[row]}, column {column}: {cell!r} is not {wanted}; correct that {name}"
+            self.errors[row] = f"{self.errors[row]}. {message}" if row in self.errors else message
+
+    def _numbers(self, name: str, parsed: Numbers) -> Floats:
+        values, unreadable, has_sign = parsed
+        if name not in FRACTIONS:
+            unreadable = unreadable | has_sign
+            values[has_sign] = np.nan
+        elif self._is_in_percent(name, values[~has_sign]):
+            values = np.where(has_sign, values, values / 100)
+        self._report(name, unreadable, "a number")
+        return values
+
+    def _is_in_percent(self, name: str, values: Floats) -> bool:
+        header = self.table.names[self.places[name]].strip()
+        if name in self.overrides.percent:
+            return self.overrides.percent[name]
+        if re.search(r"(?i)%|pct|percent", header) or (name == "volatility" and self.vendor.volatility_in_percent):
+            return True
+        unusual, refused = FRACTIONS[name].unusual, FRACTIONS[name].highest
+        values = values[values > 0]
+        if not len(values) or np.mean(values > unusual) < 0.75:
+            return False
+        is_ours = header.lower() == name  # then it is a fraction by definition, and a row beyond the range says so
+        if (values > refused).all() and not is_ours:
+            self.assumptions.append(f"{header} is in percent, being too large for a fraction")
+            return True
+        if is_ours and len(np.unique(values > refused)) == 1:
+            return False
+        if name == "volatility" and self.vendor is not PLAIN and np.median(values) <= refused:
+            return False  # this vendor's are fractions, and those of the last day can be that large
+        raise ChainError(
+            f"column {header!r} has values such as {values.min():g}, which could be percentages or fractions; say "
+            f"which with percent={{{name!r}: True}} or False (--percent {name} or --fraction {name})"
+        )
+
+    def _add_times(self, terms: dict[str, Array], texts: dict[str, tuple[Ints, list[str]]], market: Ints) -> None:
+        day_first = self.overrides.day_first
+        if day_first is None:
+            spelt = (text for _, column in texts.values() for text in column)
+            day_first = is_day_first(spelt, False if self.vendor.is_month_first else None, _SETTLES_DATES)
+        # A chain has few combinations of dates and market, so each is worked out once.
+        sizes = [len(column) for _, column in texts.values()] + [len(MARKETS)]
+        combination, keys = pd.factorize(np.ravel_multi_index([*(index for index, _ in texts.values()), market], sizes))
+        *date_indices, market = np.unravel_index(keys, sizes)
+        moments: dict[str, Moments] = {}
+        for (name, (index, column)), date_index in zip(texts.items(), date_indices, strict=True):
+            parsed = [parse_moment(text, day_first) for text in column]
+            unreadable = [moment is None and not is_blank(text) for moment, text in zip(parsed, column, strict=True)]
+            self._report(name, np.array(unreadable)[index], "a date")
+            moments[name] = local_moments(parsed, date_index, market)
+            terms[name] = moments[name].astype("datetime64[D]").astype("datetime64[us]").take(combination)
+        is_ours = "expiry" in self.places and (
+            "expiry" in self.overrides.columns or normalised(self.table.names[self.places["expiry"]]) == "expiry"
+        )
+        if len(moments) == 2 and (not is_ours or self.overrides.given.keys() & moments.keys()):
+            terms["expiry"] = years_to_expiry(moments["as_of"], moments["expiration"], market).take(combination)
+            self.places.pop("expiry", None)
+        elif "days" in terms and "expiry" not in terms:
+            terms["expiry"] = terms["days"] / DAYS_PER_YEAR
+
+    def _exercise(self, stated: pd.Series | None, is_european: Mask) -> pd.Series:
+        usual = pa.array(["american", "european"], pa.large_string()).take(is_european.astype(np.int8)).to_pandas()
+        unstated = np.ones(self.count, dtype=bool) if stated is None else stated.isna().to_numpy()
+        if stated is not None and not unstated.all():
+            origin = "as given" if "exercise" in self.overrides.given else "from the file"
+            self.assumptions.append(f"exercise {', '.join(stated.dropna().unique()[:3])}, {origin}")
+        if (unstated & is_european).any():
+            self.assumptions.append("exercise european, from the symbol")
+        if (unstated & ~is_european).any():
+            self.assumptions.append("exercise american, assumed (--exercise changes it)")
+        return usual if stated is None else stated.where(~unstated, usual)
+
+    def _undo_vendor_units(self, terms: dict[str, Array]) -> None:
+        if "strike" in self.places and self.vendor.strike_divisor != 1:
+            terms["strike"] = terms["strike"] / self.vendor.strike_divisor
+        if self.vendor.quoted_on_forward:
+            terms |= {name: terms[name] * terms["spot"] for name in _QUOTES if name in terms}
+            self.assumptions.append("spot is each expiry's forward, and quotes are converted at it")
+        if "volatility" in terms:
+            volatility = terms["volatility"]
+            header = self.table.names[self.places["volatility"]]
+            is_vendors = normalised(header) != "volatility" or any(name in terms for name in _QUOTES)
+            if is_vendors and normalised(header) != "sigma":  # then zero, or next to it, stands for "not computed"
+                is_placeholder = (volatility < 1e-4) | (volatility == self.vendor.placeholder_volatility)
+                volatility[is_placeholder] = np.nan
+
+    def _spoil_damaged_rows(self, terms: dict[str, Array]) -> None:
+        """Their cells may be cut short or in the wrong columns, so they get no strike and are not priced."""
+        damaged = np.isin(self.table.lines, list(self.table.damage))
+        for row in np.flatnonzero(damaged).tolist():
+            self.errors[row] = f"line {self.table.lines[row]}: {self.table.damage[self.table.lines[row]]}"
+        if "strike" in terms:
+            terms["strike"][damaged] = np.nan
+
+    def _other_columns(self, taken: Collection[str]) -> dict[str, pd.Series]:
+        used = {place for name, place in self.places.items() if name in taken}
+        others: dict[str, pd.Series] = {}
+        for place, (name, column) in enumerate(zip(self.table.names, self.table.columns, strict=True)):
+            if place in used:
+                continue
+            column = column if self.table.is_typed else typed(column, self.decimal)
+            name = name.strip().strip("[]")
+            if not name and column.null_count == len(column):
+                continue
+            name = name or f"column_{place + 1}"
+            while name in others or name in taken or name in (*COLUMNS, "read_error"):
+                name = f"input_{name}"
+            others[name] = column.to_pandas()
+        return others
+
+
+def _labels(name: str, index: Ints, texts: list[str]) -> pd.Series:
+    spellings = SPELLINGS.get(name, {})
+    # NA is a ticker, so only the other labels have ways to say "nothing".
+    is_missing = [not text or (spellings and is_blank(text)) for text in texts]
+    labels = [None if gap else spellings.get(text.lower(), text) for text, gap in zip(texts, is_missing, strict=True)]
+    return cast(pd.Series, pa.array(labels, pa.large_string()).take(index).to_pandas())

@@ -1,0 +1,41 @@
+"""Excel workbooks."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from gpupricer.chains import ChainError
+from gpupricer.chains.reading.formats.sources import MOST_BYTES, TOO_LARGE
+from gpupricer.chains.reading.table import Table, find_header, no_header, table_from_rows
+
+if TYPE_CHECKING:
+    from openpyxl.cell import ReadOnlyCell
+
+
+def read_excel(data: bytes, mapped: Collection[str]) -> Table:
+    """The first worksheet that has a chain's header."""
+    import openpyxl
+
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:
+            raise ChainError(TOO_LARGE)
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            pages = [[list(map(_excel_text, row)) for row in page.iter_rows()] for page in book.worksheets]
+    except ChainError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
+        raise ChainError(f"it is a zip file but no readable workbook ({error}); unpack it, or save it again") from None
+    for rows in pages:
+        score, header = find_header(rows, mapped)
+        if score:
+            return table_from_rows(rows, range(1, len(rows) + 1), header)
+    raise no_header([row for rows in pages for row in rows])
+
+
+def _excel_text(cell: "ReadOnlyCell") -> str:
+    if isinstance(cell.value, int | float) and "%" in (cell.number_format or ""):
+        return f"{cell.value * 100:.15g}%"  # as it is shown, which settles whether it is a fraction
+    return "" if cell.value is None else str(cell.value)

@@ -1,0 +1,88 @@
+"""A file's table, before any of its cells has been given a meaning."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from gpupricer.arrays import Ints
+from gpupricer.chains import ChainError
+from gpupricer.chains.reading.column_names import meaning_of, normalised, split_side
+
+Column: TypeAlias = pa.Array
+Row: TypeAlias = Sequence[str]
+MOST_TITLE_ROWS = 100
+
+
+class Table(NamedTuple):
+    names: list[str]
+    columns: list[Column]
+    lines: Ints  # where each row is in the file
+    titles: Sequence[Row] = ()
+    damage: dict[int, str] = {}  # by line: why its cells cannot be trusted  # noqa: RUF012
+    delimiter: str = ""
+    assumptions: tuple[str, ...] = ()
+    is_typed: bool = False  # its columns have their own types, and every row is a contract
+
+
+def header_score(row: Row, mapped: Collection[str]) -> int:
+    """How many meanings a row names, if it can be a chain's header, and otherwise 0."""
+    meanings = {meaning_of(split_side(cell)[1]) for cell in row if len(cell) < 100} - {None}
+    known = len(meanings) + sum(normalised(cell) in mapped for cell in row)
+    has_key = bool(meanings & {"strike", "contract", "symbol"}) or known > len(meanings)
+    return known if known >= 3 or (known == 2 and has_key) else 0
+
+
+def find_header(rows: Sequence[Row], mapped: Collection[str]) -> tuple[int, int]:
+    """The score and index of the first of the best headers among the opening rows."""
+    scores = [header_score(row, mapped) for row in rows[:MOST_TITLE_ROWS]]
+    return max(scores, default=0), int(np.argmax(scores or [0]))
+
+
+def no_header(rows: Sequence[Row]) -> ChainError:
+    first = next((row for row in rows if any(cell.strip() for cell in row)), None)
+    if first is None:
+        return ChainError("it is empty; give a file with a header and a row for each contract")
+    return ChainError(
+        f"no line names the columns of a chain, such as strike and kind (the first is {', '.join(first)[:120]!r}); "
+        "add a header, or say what its names mean with columns={'strike': 'K'} (--column strike=K)"
+    )
+
+
+def table_from_rows(rows: Sequence[Row], lines: Sequence[int], header: int) -> Table:
+    """Short rows are filled with blanks. A row with more filled cells than the header has names is damaged."""
+    names = list(rows[header])
+    body = rows[header + 1 :]
+    lines = lines[header + 1 :]
+    width = len(names)
+    damage = {
+        line: f"it has {len(row)} cells where the header has {width}; quote any cell that contains the separator"
+        for line, row in zip(lines, body, strict=True)
+        if len(row) > width and any(cell.strip() for cell in row[width:])
+    }
+    columns = [pa.array([row[k] if k < len(row) else "" for row in body], pa.string()) for k in range(width)]
+    return Table(names, columns, np.array(lines, dtype=np.int64), rows[:header], damage)
+
+
+def distinct(column: Column) -> tuple[Ints, list[str]]:
+    """Each row's index into the column's distinct values, as stripped and normalised text; a null is ""."""
+    if pa.types.is_nested(column.type) or pa.types.is_null(column.type):
+        column = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
+    encoded = column.dictionary_encode()
+    texts = [
+        "" if value is None else unicodedata.normalize("NFKC", str(value)).strip()
+        for value in encoded.dictionary.to_pylist()
+    ]
+    return encoded.indices.cast(pa.int64()).fill_null(len(texts)).to_numpy(), [*texts, ""]
+
+
+def is_text(column: Column) -> bool:
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def is_blank(text: str) -> bool:
+    """Whether a cell is one of the ways in which people and programs write "nothing"."""
+    return bool(re.fullmatch(r"(?i)|[-–—.]+|#?n/?a|na[nt]|null|none|<empty>|<na>|unch", text))

@@ -1,0 +1,91 @@
+"""What is special to each vendor, beyond the names of its columns."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from gpupricer.chains.reading.column_names import normalised
+
+
+@dataclass(frozen=True)
+class Vendor:
+    """A vendor, recognised by having all the columns of `signature`.
+
+    The patterns search the title rows, whose cells are joined by tabs, and the file's name. Their named groups are
+    meanings, and give a value to every contract.
+    """
+
+    name: str
+    signature: str
+    ignored: str = ""  # names that do not mean here what they usually do
+    title_patterns: tuple[str, ...] = ()
+    file_name_pattern: str = ""
+    assumed: Mapping[str, str] = field(default_factory=dict)
+    strike_divisor: float = 1.0
+    volatility_in_percent: bool = False
+    placeholder_volatility: float = math.nan
+    is_month_first: bool = False
+    quoted_on_forward: bool = False  # the spot is each expiry's forward, and quotes are in units of it
+
+
+_CELL, _BLANKS = r"[^\t\n]+", r"\t*\n"
+PLAIN = Vendor(
+    "plain",
+    "",
+    title_patterns=(
+        rf"(?im)(?:^|\t)(?:spot(?: price)?|(?:underlying|stock) (?:price|last))[:= \t]+(?P<spot>[$€£]? ?\d{_CELL})",
+        rf"(?im)(?:^|\t)(?:as of|quote date|valuation date)[:= \t]+(?P<as_of>{_CELL})",
+        rf"(?im)(?:^|\t)(?:expiration|expiry)(?: date)?[:=\t][ \t]*(?P<expiration>{_CELL})",
+    ),
+)
+VENDORS = (
+    Vendor("IVolatility", "stockpriceclose callput", is_month_first=True),
+    Vendor("OptionMetrics", "cpflag exdate strikeprice", ignored="symbol root", strike_divisor=1000),
+    Vendor("HistoricalOptionData", "underlyinglast optionroot", placeholder_volatility=0.01, is_month_first=True),
+    Vendor("Alpha Vantage", "contractid mark bidsize", placeholder_volatility=0.01488),
+    Vendor(
+        "Cboe",
+        "calls puts lastsale",
+        title_patterns=(
+            rf"\tLast: *(?P<spot>{_CELL})",
+            rf"(?m)^Date: *(?P<as_of>{_CELL})",
+            rf"(?m)^\^?\w+ \(.*\)\t(?P<spot>\d{_CELL})",
+            r"(?m)^(?P<as_of>\w+ \d+ \d+ @ \d+:\d+ ET)",
+        ),
+        is_month_first=True,
+    ),
+    Vendor(
+        "thinkorswim",
+        "exp strike bx ax",
+        title_patterns=(
+            rf"option quote for (?P<symbol>\S+) on (?P<as_of>{_CELL})",
+            rf"(?im)^UNDERLYING{_BLANKS}LAST\t.*\n(?P<spot>{_CELL})",
+        ),
+        is_month_first=True,
+    ),
+    Vendor(
+        "NSE",
+        "chnginoi ltp strike",
+        file_name_pattern=r"option-chain-ED-(?P<symbol>.+?)-(?P<expiration>\d+-[A-Za-z]{3}-\d{4})",
+        assumed={"exercise": "european"},
+        volatility_in_percent=True,
+    ),
+    Vendor(
+        "Barchart",
+        "strike moneyness bid ask type",
+        file_name_pattern=r"(?P<symbol>[A-Za-z.]+)-options-exp-(?P<expiration>\d{4}-\d\d-\d\d)",
+        is_month_first=True,
+    ),
+    Vendor(
+        "Deribit",
+        "instrumentname underlyingprice markiv",
+        assumed={"exercise": "european"},
+        volatility_in_percent=True,
+        quoted_on_forward=True,
+    ),
+)
+
+
+def vendor_of(names: Collection[str]) -> Vendor:
+    present = set(map(normalised, names))
+    return next((vendor for vendor in VENDORS if present.issuperset(vendor.signature.split())), PLAIN)

@@ -1,0 +1,1 @@
+"""From a frame to a file, and from many files to a folder of parts."""

@@ -1,0 +1,60 @@
+"""`gpupricer price` and `gpupricer implied`, which take nearly the same flags."""
+
+from pathlib import Path
+
+import gpupricer
+from gpupricer.cli.flags import CHAIN, Files, flag, greeks, taking
+from gpupricer.cli.runs.one_contract import run_on_one
+from gpupricer.model.terms import REQUIRED_TERMS
+
+
+@taking(greeks(False), *CHAIN)
+def price(files: Files = None, **flags: object) -> None:
+    """Price every contract of a chain file, or one contract.
+
+    A flag wins over the file's column. Without --output, a terminal gets a table and a pipe gets CSV.
+
+    \b
+    Examples:
+      gpupricer price chain.csv --rate 4.5% --dividend 2025-11-10:0.26 --greeks --output priced.csv
+      gpupricer price --kind put --spot 100 --strike 100 --expiry 0.5 --volatility 20% --rate 5%
+      gpupricer price 'chains/*.parquet' --rate 4.5% --output priced/ --workers 4
+    """
+    if not files:
+        run_on_one(gpupricer.price, flags, REQUIRED_TERMS, "price")
+        return
+    from gpupricer.chains.jobs import Pricing
+    from gpupricer.cli.runs.one_file import run_on_chains
+
+    run_on_chains(Pricing, files, flags, ("price",) if flags["greeks"] else ("volatility", "price"))
+
+
+@taking(
+    flag("quote", "mid, bid, ask, last or another column.", "NAME", str, "mid"),
+    flag("price", "The quote of one contract.", "AMOUNT"),
+    greeks(True),
+    flag("plot", "Draw the smiles to a .png, .svg or .pdf file.", "PATH", Path),
+    *CHAIN,
+    without="volatility",
+)
+def implied(files: Files = None, **flags: object) -> None:
+    """Turn a chain file's quotes into implied volatilities and Greeks, or do so for one contract.
+
+    A flag wins over the file's column. Without --output, a terminal gets a table and a pipe gets CSV.
+
+    \b
+    Examples:
+      gpupricer implied quotedata.csv --rate 5.3% --dividend-yield implied --plot smile.png
+      gpupricer implied chain.csv --rate 0.045 --spot 256.8 --as-of 2025-10-06 --dividend 2025-11-10:0.26 -o out.xlsx
+      gpupricer implied --price 4.65 --kind put --spot 100 --strike 100 --expiry 0.5 --rate 5%
+    """
+    if not files:
+        needed = (*(name for name in REQUIRED_TERMS if name != "volatility"), "price")
+        run_on_one(gpupricer.implied_volatility, flags, needed, "implied_volatility")
+        return
+    from gpupricer.chains.jobs import Implying
+    from gpupricer.cli.runs.one_file import run_on_chains
+
+    shown = ("implied_volatility",) if flags["greeks"] else ("bid", "ask", "implied_volatility")
+    flags["quote"] = flags.pop("price") or flags["quote"]
+    run_on_chains(Implying, files, flags, shown)

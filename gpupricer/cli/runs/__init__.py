@@ -1,0 +1,1 @@
+"""How `price` and `implied` run: on one contract, on one file, or on many."""

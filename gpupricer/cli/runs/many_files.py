@@ -1,0 +1,109 @@
+"""Runs a chain command on many or large files, here or on a Dask cluster."""
+
+import glob
+import hashlib
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gpupricer.chains import ChainError
+from gpupricer.chains.inputs.dividends import parse_dividends
+from gpupricer.chains.jobs import ChainJob
+from gpupricer.chains.reading.overrides import Overrides
+from gpupricer.chains.writing.parts import Part, Stream, Tally, claim_folder, parts_of
+from gpupricer.cli.flags import Flags
+from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, keywords, reading_keywords
+from gpupricer.cli.runs.cluster import cluster_client
+from gpupricer.cli.terminal import progress, say, summarise
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_PLACEMENT = ("backend", "threads")
+
+
+def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) -> Counter[str]:
+    sources = _sources(patterns)
+    folder = _folder(flags)
+    if any(folder in source.parents for source in sources):
+        raise ChainError(f"{flags['output']} holds input files; choose another folder for the output")
+    overrides = Overrides.of(**reading_keywords(flags))
+    options = chain_keywords(flags)
+    if flags["dividends"]:
+        options["dividends"] = parse_dividends(flags["dividends"])  # once, and not for each batch on each worker
+    has_cluster = bool(flags["workers"] or flags["scheduler"])
+    stream = Stream(overrides, job_type, ({"threads": 1} if has_cluster else {}) | options, folder)
+    parts = parts_of(sources)
+    first = next(stream.chains(parts[0]))
+    job = stream.job_for(first, parts[0])  # wrong options fail here, before anything is started or written
+
+    with cluster_client(flags) as client:
+        claim_folder(folder, sources, _settings(job_type, flags))
+        finished = sum((folder / part.name).exists() for part in parts)
+        start = time.perf_counter()
+        statuses: Counter[str] = Counter()
+        backends: set[str] = set()
+        with progress(len(parts), "parts") as advance:
+            for tally in _make_all(stream, parts, job.implies_yield and finished < len(parts), client):
+                statuses += tally.statuses
+                backends |= tally.backends
+                advance(1)
+        seconds = time.perf_counter() - start
+    for note in [*first.attrs["assumptions"], *job.assumptions]:
+        say(f"note: {note}")
+    summarise(statuses, seconds, backends or {"an earlier run"}, {})
+    say(f"wrote {len(parts) - finished} of {len(parts)} parts in {flags['output']}")
+    return statuses
+
+
+def _settings(job_type: type[ChainJob], flags: Flags) -> dict[str, object]:
+    """The flags that affect results, as plain values. They are stored, so a later version must make the same ones."""
+    given = reading_keywords(flags) | keywords(flags)
+    given |= {name: flags[name] for name in ("method", *METHOD_FIELDS)} | {"command": job_type.command}
+    if flags["dividends"]:
+        given["dividends"] = hashlib.sha256(flags["dividends"].read_bytes()).hexdigest()
+    return {name: value for name, value in given.items() if value not in (None, {}) and name not in _PLACEMENT}
+
+
+def _sources(patterns: Sequence[str]) -> list[Path]:
+    found: dict[Path, None] = {}
+    for pattern in patterns:
+        if os.path.isdir(pattern):
+            pattern = os.path.join(glob.escape(pattern), "**", "*.parquet")
+        elif os.path.isfile(pattern):
+            pattern = glob.escape(pattern)
+        matches = sorted(glob.glob(os.path.expanduser(pattern), recursive=True))
+        if not (files := [Path(match).resolve() for match in matches if not os.path.isdir(match)]):
+            raise ChainError(f"no file matches {pattern}; check the path")
+        found |= dict.fromkeys(files)
+    return list(found)
+
+
+def _folder(flags: Flags) -> Path:
+    if flags["workers"] and flags["scheduler"]:
+        raise ValueError("--workers starts a cluster and --scheduler uses one; give only one of them")
+    if flags["memory_limit"] and not flags["workers"]:
+        raise ValueError("--memory-limit is for the workers that --workers starts; give that too")
+    if flags["output"] is None or not is_folder(flags["output"]) or flags.get("plot"):
+        raise ValueError(
+            "several files, or a cluster, need a folder for the parts and no --plot; give --output priced/"
+        )
+    return Path(flags["output"]).resolve()
+
+
+def is_folder(output: str) -> bool:
+    return output.endswith(("/", os.sep)) or os.path.isdir(output) or not Path(output).suffix
+
+
+def _make_all(stream: Stream, parts: list[Part], needs_yields: bool, client: "Client | None") -> Iterator[Tally]:
+    if client is None:
+        yields = stream.yields(list(map(stream.candidates, parts))) if needs_yields else None
+        yield from (stream.make(part, yields) for part in parts)
+        return
+    from distributed import as_completed
+
+    yields = client.submit(stream.yields, client.map(stream.candidates, parts, pure=False)) if needs_yields else None
+    yield from (future.result() for future in as_completed(client.map(stream.make, parts, yields=yields, pure=False)))

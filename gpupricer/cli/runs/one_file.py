@@ -1,0 +1,112 @@
+"""Runs a chain command on one file: reads, computes with a progress bar, writes, and sums up."""
+
+import glob
+import os
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+import pandas as pd
+
+from gpupricer import plots
+from gpupricer.chains.jobs import ChainJob
+from gpupricer.chains.reading import read_chain
+from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain, write_csv
+from gpupricer.cli.flags import Flags
+from gpupricer.cli.keywords import chain_keywords, reading_keywords
+from gpupricer.cli.pictures import check_picture, save_picture
+from gpupricer.cli.runs.many_files import is_folder, run_on_files
+from gpupricer.cli.terminal import exit_if_strict, progress, say, show_table, summarise
+from gpupricer.result import GREEKS
+
+_ROWS_SHOWN, _YIELDS_SHOWN = 30, 8
+_FIRST_SLICE, _SECONDS_PER_SLICE = 1 << 13, 0.5
+
+
+def run_on_chains(job_type: type[ChainJob], files: list[str], flags: Flags, shown: tuple[str, ...]) -> None:
+    first, *others = files
+    is_many = others or os.path.isdir(first) or (glob.escape(first) != first and not os.path.exists(first))
+    has_cluster = flags["workers"] or flags["scheduler"] or flags["memory_limit"]
+    if is_many or has_cluster or (flags["output"] is not None and is_folder(flags["output"])):
+        statuses = run_on_files(job_type, files, flags)
+    else:
+        statuses = _run_on_file(job_type, first, flags, shown)
+    exit_if_strict(flags, statuses.keys() == {"ok"})
+
+
+def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple[str, ...]) -> Counter[str]:
+    options = chain_keywords(flags)
+    output = flags["output"] and Path(flags["output"])
+    picture = flags.get("plot")
+    if output:
+        check_destination(output, tuple(WRITERS), [Path(file), *filter(None, [flags["dividends"]])])
+    if picture:
+        check_picture(picture)
+    chain = read_chain(file, **reading_keywords(flags))
+    job = job_type(chain, options)
+    start = time.perf_counter()
+    result = _in_slices(job, chain)
+    seconds = time.perf_counter() - start
+    if output:
+        write_chain(result, output)
+    elif sys.stdout.isatty():
+        _show(result, (*shown, *(GREEKS if flags["greeks"] else ())))
+    else:
+        write_csv(result, sys.stdout)
+        sys.stdout.flush()
+
+    for note in [*chain.attrs["assumptions"], *job.assumptions, *_findings(job, result)]:
+        say(f"note: {note}")
+    statuses = Counter({str(name): count for name, count in result["status"].value_counts().items()})
+    failed = result[result["status"] != "ok"]
+    summarise(statuses, seconds, job.backends, dict(failed.groupby("status")["message"].first()))
+    if "read_error" in chain:
+        errors = chain["read_error"].dropna()
+        say(f"warning: {len(errors):,} with unreadable cells, listed in the column read_error; first, {errors.iloc[0]}")
+    if output:
+        say(f"wrote {output}")
+    if picture:
+        save_picture(plots.plot_smiles(result), picture)
+    return statuses
+
+
+def _in_slices(job: ChainJob, chain: pd.DataFrame) -> pd.DataFrame:
+    parts, done, size = [], 0, _FIRST_SLICE
+    with progress(len(chain), "contracts") as advance:
+        yields = job.yields(chain) if job.implies_yield else None
+        while done < len(chain):
+            start = time.perf_counter()
+            parts.append(job.run(chain.iloc[done : done + size], yields))
+            done += len(parts[-1])
+            advance(len(parts[-1]))
+            size *= 2 if time.perf_counter() - start < _SECONDS_PER_SLICE else 1
+    return pd.concat(parts)
+
+
+def _findings(job: ChainJob, result: pd.DataFrame) -> list[str]:
+    notes = []
+    if job.implies_yield:
+        when = "expiration" if "expiration" in result else "expiry"
+        groups = result.drop_duplicates([name for name in ("symbol", "as_of", when) if name in result])
+        found = groups.dropna(subset="dividend_yield")
+        listed = ", ".join(
+            f"{str(row[when])[:10]} {row['dividend_yield']:.2%}" for _, row in found[:_YIELDS_SHOWN].iterrows()
+        )
+        more = ", ..." * (len(found) > _YIELDS_SHOWN)
+        notes.append(f"yields implied for {len(found)} of {len(groups)} expirations, in dividend_yield: {listed}{more}")
+    if (schedules := job.sources.dividends) and schedules.symbols:
+        unused = set(schedules.symbols) - set(result["symbol"].dropna().str.upper().unique())
+        notes += [f"the dividends of {', '.join(sorted(unused)[:5])} match no symbol in the chain"] if unused else []
+    return notes
+
+
+def _show(result: pd.DataFrame, shown: tuple[str, ...]) -> None:
+    """The columns that matter, and of a long chain rows spread evenly over it."""
+    when = "expiration" if "expiration" in result else "expiry"
+    several = ["symbol"] if "symbol" in result and result["symbol"].nunique() > 1 else []
+    names = [name for name in (*several, "kind", when, "strike", *shown, "status") if name in result]
+    rows = result[names].iloc[:: -(-len(result) // _ROWS_SHOWN) | 1].astype(object)
+    show_table(["iv" if name == "implied_volatility" else name for name in names], rows.to_numpy().tolist())
+    if len(rows) < len(result):
+        say(f"{len(rows)} of {len(result):,} rows shown; --output FILE or a pipe gets all rows and columns")

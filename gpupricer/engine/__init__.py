@@ -1,0 +1,1 @@
+"""The host's side of the kernels: it fills their sheet, sorts its contracts, launches, and checks a device."""

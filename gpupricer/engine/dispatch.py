@@ -1,0 +1,113 @@
+"""Sorts a sheet's contracts by the kernel that they need next, and launches those, until none needs one."""
+
+from collections.abc import Iterable
+from functools import cache
+from itertools import pairwise
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from gpupricer.arrays import Array, Floats, Ints, on_host
+from gpupricer.backends.base import Backend
+from gpupricer.engine.audit import Audit
+from gpupricer.engine.job import Job
+from gpupricer.engine.request import Request
+from gpupricer.engine.sheet import FOOTPRINT, Sheet
+from gpupricer.kernels import programs
+from gpupricer.kernels.boundary.calibration import TIERS, tier_table
+from gpupricer.kernels.boundary.rules import table_of
+from gpupricer.kernels.checks import checked, record
+from gpupricer.kernels.contract import contract_in
+from gpupricer.kernels.outcomes import DONE, FAULTS, TO_HOST
+from gpupricer.kernels.rows import OUTCOME, WORK
+from gpupricer.lanes.kernel import Argument
+from gpupricer.lanes.memory import ArrayRows
+from gpupricer.model.contracts import Contracts
+
+# The columns that have each outcome, among the faults and TO_HOST.
+Unanswered: TypeAlias = dict[int, Array]
+Name = TypeVar("Name")
+
+_ROUTES = [int(route.outcome()) for route in programs.KERNELS]
+_ENDINGS = [*map(int, FAULTS), int(TO_HOST)]
+_ROUTE_EDGES = np.array([*_ROUTES, np.iinfo(np.uint16).max], dtype=np.uint16)
+_ENDING_EDGES = np.array([*_ENDINGS, _ROUTES[0]], dtype=np.uint16)
+# A kernel's work counts one march without slopes. A search makes a few, and the slopes of each cost as much again.
+_MARCHES = 6
+_LEAST_LAUNCH = 128  # even the hardest contracts take about a second
+
+
+def settle(request: Request, sheet: Sheet, backend: Backend) -> Unanswered:
+    """Leaves the answers on the sheet."""
+    xp, arguments = backend.xp, (sheet.dividends, sheet.dates, int(request.greeks), *_tables())
+    audit = None if xp is np else Audit(request, backend)
+    backend.launch(request.survey, sheet.cells, range(sheet.size), arguments)
+    outcomes, unanswered = sheet.cells[OUTCOME, : sheet.size], {}
+    while xp.count_nonzero(keys := outcomes.astype(np.uint16)) or (audit and audit.is_blank):
+        order = keys.argsort(kind="stable")
+        keys = keys.take(order)
+        if audit:
+            audit.choose(keys, order)
+        if not (due := _grouped(keys, order, _ROUTE_EDGES, programs.KERNELS, backend)):
+            unanswered = dict(_grouped(keys, order, _ENDING_EDGES, _ENDINGS, backend))
+            break
+        for route, group in due:
+            if route not in request.routes:
+                outcomes[group] = TO_HOST
+                continue
+            for columns in _launches(sheet, group, backend):
+                backend.launch(programs.KERNELS[route], sheet.cells, columns, arguments)
+    if audit:
+        audit.compare(sheet, settle)
+    return unanswered
+
+
+def check(sheet: Sheet) -> Unanswered:
+    """Only the faults of the terms; every valid contract is left to the host."""
+    rows = ArrayRows(sheet.rows)
+    record(rows, checked(contract_in(rows, sheet.dividends, sheet.dates)))
+    outcomes = sheet.rows[OUTCOME]
+    found = np.unique(outcomes) if outcomes.any() else [DONE]
+    return {int(each or TO_HOST): np.flatnonzero(outcomes == each) for each in found}
+
+
+def evaluate(contracts: Contracts, job: Job) -> Floats:
+    """For the host's own contracts, in the layout of `job.blank`. One that no kernel takes is NaN, but not refused."""
+
+    def on_cpu(part: Contracts, backend: Backend) -> Floats:
+        request, sheet = Request(is_quoted=False, greeks=job.greeks), Sheet.of(part)
+        unanswered = settle(request, sheet, backend)
+        values: Floats = request.answers(sheet)
+        for outcome, columns in unanswered.items():
+            values[:, columns] = np.nan
+            if outcome != TO_HOST:
+                job.failures.append(sheet.failure(outcome, columns, part.row[columns]))
+        return values
+
+    return job.backend.on_host(on_cpu, contracts, FOOTPRINT)
+
+
+@cache
+def _tables() -> tuple[Argument, Argument]:
+    return table_of(TIERS), tier_table()
+
+
+def _grouped(
+    keys: Array, order: Array, edges: Ints, names: Iterable[Name], backend: Backend
+) -> list[tuple[Name, Array]]:
+    """The columns between each pair of edges that has any. Only the places of the edges come to the host."""
+    ends = on_host(keys.searchsorted(backend.constant(edges))).tolist()
+    return [(name, order[start:stop]) for name, start, stop in zip(names, ends, ends[1:], strict=False) if stop > start]
+
+
+def _launches(sheet: Sheet, columns: Array, backend: Backend) -> list[Array]:
+    """In parts that are short enough for an interrupt, or a display's watchdog, to get its turn."""
+    most = backend.work_per_launch / _MARCHES
+    if len(columns) <= _LEAST_LAUNCH:
+        return [columns]
+    xp = backend.xp
+    work = sheet.cells[WORK].take(columns).cumsum()
+    if (total := float(on_host(work[-1]))) <= most:
+        return [columns]
+    cuts = on_host(work.searchsorted(xp.arange(1.0, total / most) * most)).tolist()
+    return [columns[start:stop] for start, stop in pairwise([0, *cuts, len(columns)]) if stop > start]

@@ -1,0 +1,1 @@
+"""What theory gives without any lattice or iteration on a boundary."""
