@@ -5,7 +5,7 @@ import numpy as np
 from gpupricer.arrays import Floats, Mask
 from gpupricer.kernels.formulas.exercise import is_exercised_at_touch
 from gpupricer.model.contracts import Contracts
-from gpupricer.model.payoffs import HAS_PAYOUT, HAS_UPPER_STRIKE, Kind
+from gpupricer.model.payoffs import Kind
 
 
 def is_one_sided(contracts: Contracts) -> Mask:
@@ -31,7 +31,7 @@ def is_one_sided(contracts: Contracts) -> Mask:
 
 def certain_exercise_level(contracts: Contracts) -> Floats:
     """The payment that an American holder always takes, because none is larger and waiting does not make it grow."""
-    is_spread = HAS_UPPER_STRIKE[contracts.kind] & ~HAS_PAYOUT[contracts.kind]
+    is_spread = np.isin(contracts.kind, (Kind.CALL_SPREAD, Kind.PUT_SPREAD))
     is_capped = is_spread & contracts.is_american & (contracts.rate >= 0)
     width = np.where(is_capped, (contracts.upper_strike - contracts.strike) * (1 - 1e-10), np.inf)
     return np.where(is_exercised_at_touch(contracts), 1e-12, width)
