@@ -1,4 +1,6 @@
-"""Checks the default method on random contracts against much finer solutions. Usage: fresh_draws.py [SEED] [SCALE]
+"""Checks the default method on random contracts against much finer solutions.
+
+Usage: fresh_draws.py [SEED] [SCALE] [FAMILY ...], where a family is given by the start of its name.
 
 Prices: the largest error as a share of each tolerance, which must stay below 1. Greeks: scale-free errors at the
 default tolerance. Quotes: the largest gap to the volatility that made them, which must stay below 0.0005.
@@ -8,7 +10,7 @@ import sys
 from functools import partial
 
 import numpy as np
-from timing import print_table, scale_free, unit_of
+from timing import at_expiry, print_table, scale_free, unit_of
 
 import gpupricer as gp
 
@@ -16,6 +18,15 @@ TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6)
 KINDS = ("straddle", "cash_call", "cash_put", "asset_call", "asset_put", "call_spread", "put_spread", "supershare")
 DAY = 1 / 365
 FINE_BOUNDARY = gp.AndersenLake(30, 32, 26, 180)
+MARKETS = {
+    "curves of rates and yields": ("rate", "dividend_yield"),
+    "a volatility curve": ("volatility",),
+    "events": ("events",),
+    "proportional dividends": ("proportional_dividends",),
+    "escrowed dividends": ("dividend_model",),
+    "exercise from a later time": ("exercise_from",),
+}
+MARKETS["all but a volatility curve"] = [name for names in MARKETS.values() for name in names if name != "volatility"]
 MOST_FOR_GREEKS = 10_000, 400  # by the boundary method, and by grids
 
 
@@ -39,6 +50,43 @@ def with_dividends(random, terms, largest=1.5, times=None):
     times = random.uniform(0, 0.25, (count, 1)) + 0.25 * np.arange(10) if times is None else times
     amounts = np.broadcast_to(random.uniform(0, largest, (count, 1)), times.shape)
     return terms | {"dividends": np.stack([times, amounts], axis=-1)}
+
+
+def curves(random, name, level):
+    """Around each level, with five points from a week to five years."""
+    count, times = len(level), np.array([0.02, 0.1, 0.3, 1, 3]) * random.uniform(0.6, 1.6, (len(level), 5))
+    if name == "volatility":
+        forward = level[:, None] * np.exp(random.normal(0, 0.3, (count, 5)))
+        values = np.sqrt(np.cumsum(forward**2 * np.diff(times, prepend=0), axis=1) / times)
+    else:
+        values = level[:, None] + np.cumsum(random.normal(size=(count, 5)), axis=1) * random.choice(
+            [0.003, 0.02], (count, 1)
+        )
+    return np.array([dict(zip(*curve, strict=True)) for curve in zip(times, values, strict=True)])
+
+
+def in_market(random, terms, *names):
+    """With these of the terms that change in time. Half of the contracts also get cash dividends."""
+    count, expiry = len(terms["expiry"]), terms["expiry"]
+    terms = with_dividends(random, terms)
+    terms["dividends"][..., 1] *= (random.random((count, 1)) < 0.5) | ("dividend_model" in names)
+    terms["exercise"] = random.choice(["american"] * 6 + ["european", "bermudan"], count)
+    terms["exercise_times"] = random.random((count, 3)) * expiry[:, None]
+    for name in names:
+        if name in ("rate", "dividend_yield", "volatility"):
+            terms[name] = curves(random, name, terms[name])
+        elif name in ("events", "proportional_dividends"):
+            times = np.minimum(expiry, 0.25)[:, None] * random.random((count, 1)) ** 2 + 0.25 * np.arange(10)
+            terms[name] = with_dividends(random, terms, 0.12 if name == "events" else 0.02, times)["dividends"]
+        else:
+            terms[name] = np.full(count, "escrowed") if name == "dividend_model" else expiry * random.random(count) ** 2
+    return terms
+
+
+def shifted(values, move):
+    if values.dtype != object:
+        return values + move
+    return np.array([{time: at + step for time, at in curve.items()} for curve, step in zip(values, move, strict=True)])
 
 
 def beside_boundary(random, puts):
@@ -98,6 +146,8 @@ def families(random, scale):
     others |= {"kind": random.choice(KINDS, few), "upper_strike": others["strike"] * random.uniform(1.02, 1.4, few)}
     others |= {"exercise": random.choice(["american", "european", "bermudan"], few)}
     yield "other payoffs", others | {"exercise_times": np.tile([0.1, 0.6], (few, 1))}, by_grid
+    for name, names in MARKETS.items():
+        yield name, in_market(random, stock(few), *names), by_grid
 
 
 def by_boundary(terms, greeks=False):
@@ -114,8 +164,10 @@ def by_grid(terms, greeks=False, cells=2500, bump=2e-3):
 
     def slope(name):
         """The method's own bumps are long enough to change when a contract deep in the money is exercised."""
-        step = bump * np.maximum(np.abs(terms[name]), 0.01)
-        lower, higher = (gp.price(**terms | {name: terms[name] + move}, method=method).price for move in (-step, step))
+        step = bump * np.maximum(np.abs(at_expiry(terms, name)), 0.01)
+        lower, higher = (
+            gp.price(**terms | {name: shifted(terms[name], move)}, method=method).price for move in (-step, step)
+        )
         return (higher - lower) / (2 * step)
 
     slopes = {"rho": slope("rate")} | ({"vega": slope("volatility")} if bump < 1e-3 else {})
@@ -149,14 +201,18 @@ def greek_errors(terms, reference):
 
 def volatility_gaps(terms, truth):
     """The share solved, and the largest gap among quotes that the reference's own error cannot move far."""
+    if terms["volatility"].dtype == object:
+        return "", ""
     vega = gp.price(**terms, greeks=True, errors="coerce").vega / unit_of(terms)
     quoted = {name: values for name, values in terms.items() if name != "volatility"}
     found = gp.implied_volatility(price=truth, **quoted)
     return f"{found.ok.mean():.1%}", f"{np.nanmax(abs(found.volatility - terms['volatility'])[vega > 1e-3]):.1e}"
 
 
-def report(seed, scale):
+def report(seed, scale, starts):
     for name, terms, reference in families(np.random.default_rng(seed), scale):
+        if not name.startswith(starts):
+            continue
         truth = reference(terms)
         others = (
             ("",) * 4 if "upper_strike" in terms else (*greek_errors(terms, reference), *volatility_gaps(terms, truth))
@@ -165,7 +221,7 @@ def report(seed, scale):
 
 
 if __name__ == "__main__":
-    seed, scale = (float(text) for text in [*sys.argv[1:], *["1", "1"][len(sys.argv) - 1 :]])
+    seed, scale = (float(text) for text in [*sys.argv[1:], "1", "1"][:2])
     header = (
         *(f"{tolerance:.0e}" for tolerance in TOLERANCES),
         "Greeks, 99%",
@@ -173,4 +229,4 @@ if __name__ == "__main__":
         "Quotes solved",
         "Largest gap",
     )
-    print_table(("Family", "Contracts", *header), report(int(seed), scale))
+    print_table(("Family", "Contracts", *header), report(int(seed), scale, tuple(sys.argv[3:]) or ""))

@@ -13,6 +13,7 @@ from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, variant
 from gpupricer.kernels import programs
 from gpupricer.kernels.boundary.calibration import TIERS
 from gpupricer.kernels.boundary.rules import room_for
+from gpupricer.kernels.rows import Layout
 
 # From the CUDA C++ Programming Guide: resident warps and bytes of shared memory in one multiprocessor.
 ARCHITECTURES = {"sm_75": (32, 64 << 10), "sm_80": (64, 164 << 10), "sm_90": (64, 228 << 10)}
@@ -29,9 +30,10 @@ DEFAULT_KERNELS = {
     "explicit and SERK, uneven grid": variant("stages", **GRID_400, uniform=False),
 }
 # The default method's lane programs, and whether each takes its contracts in order.
-LANE_KERNELS = {programs.survey: True, programs.survey_quotes: True} | dict.fromkeys(programs.KERNELS.values(), False)
+LANE_KERNELS = dict.fromkeys((*programs.survey, *programs.survey_quotes), True)
+LANE_KERNELS |= {kernel: False for variants in programs.KERNELS.values() for kernel in variants}
 LANE_KERNELS[programs.boundary_at_size(*room_for(TIERS))] = False
-ARGUMENTS = ("int", "int", "int", "const double*", "const signed char*")
+ARGUMENTS = ("int", "const double*", "const signed char*", *["int"] * len(Layout._fields))
 
 
 class Written(NamedTuple):

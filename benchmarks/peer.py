@@ -33,6 +33,37 @@ def tree(steps):
     return lambda process, _: ql.BinomialVanillaEngine(process, "crr", steps)
 
 
+def in_market(terms, steps):
+    """One contract, by finite differences. Its curves get a point each day, as QuantLib joins them its own way."""
+    ql.Settings.instance().evaluationDate = TODAY
+    expiry, count = _date(terms["expiry"]), ql.Actual365Fixed()
+    times = np.arange(expiry - TODAY + 2) / 365
+
+    def discounting(curve):
+        zero = np.interp(times, list(curve), list(curve.values()))
+        return ql.YieldTermStructureHandle(ql.DiscountCurve(list(map(_date, times)), np.exp(-zero * times), count))
+
+    points = terms["volatility"]
+    volatility = ql.BlackVarianceCurve(TODAY, list(map(_date, points)), list(points.values()), count)
+    process = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(terms["spot"])),
+        discounting(terms["dividend_yield"]),
+        discounting(terms["rate"]),
+        ql.BlackVolTermStructureHandle(volatility),
+    )
+    option = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Call if terms["kind"] == "call" else ql.Option.Put, terms["strike"]),
+        ql.AmericanExercise(TODAY, expiry),
+    )
+    dividends = ql.DividendSchedule([ql.FixedDividend(amount, _date(time)) for time, amount in terms["dividends"]])
+    engine = ql.FdBlackScholesVanillaEngine
+    model = engine.Escrowed if terms["dividend_model"] == "escrowed" else engine.Spot
+    option.setPricingEngine(
+        engine(process, dividends, steps, steps, 0, ql.FdmSchemeDesc.Douglas(), False, -ql.nullDouble(), model)
+    )
+    return option.NPV()
+
+
 def _date(years):
     return TODAY + round(float(years) * 365)
 

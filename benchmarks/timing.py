@@ -5,9 +5,9 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
-from tables import error, scale_free, table, terms_of, unit_of
+from tables import at_expiry, error, scale_free, table, terms_of, unit_of
 
-__all__ = ["error", "print_table", "scale_free", "table", "terms_of", "time_ratio", "timed", "unit_of"]
+__all__ = ["at_expiry", "error", "print_table", "scale_free", "table", "terms_of", "time_ratio", "timed", "unit_of"]
 
 
 def timed(call, repeats=5):

@@ -10,7 +10,7 @@ from gpupricer.batch.options import Options
 from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
 from gpupricer.methods.fallbacks import volatilities
-from gpupricer.model.terms import TERMS, ScheduleLike
+from gpupricer.model.terms import NO_YIELD, TERMS, FractionLike, ScheduleLike
 from gpupricer.result import ImpliedResult
 from gpupricer.status import Status
 
@@ -22,16 +22,21 @@ def implied_volatility(
     *,
     price: ArrayLike,
     kind: ArrayLike,
-    spot: ArrayLike,
+    spot: ArrayLike | None = None,
     strike: ArrayLike,
     expiry: ArrayLike,
-    rate: ArrayLike,
-    dividend_yield: ArrayLike = 0.0,
+    rate: FractionLike,
+    dividend_yield: FractionLike = NO_YIELD,
     dividends: ScheduleLike | None = None,
     exercise: ArrayLike = "american",
     exercise_times: ScheduleLike | None = None,
     upper_strike: ArrayLike | None = None,
     payout: ArrayLike = 1.0,
+    forward: ArrayLike | None = None,
+    events: ScheduleLike | None = None,
+    proportional_dividends: ScheduleLike | None = None,
+    dividend_model: ArrayLike = "spot",
+    exercise_from: ArrayLike = 0.0,
     method: Method | str = "auto",
     tolerance: float | None = None,
     greeks: bool = False,

@@ -1,5 +1,6 @@
 """The entry points on Dask arrays: each block is one ordinary call."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from operator import attrgetter
@@ -9,6 +10,7 @@ import numpy as np
 from gpupricer.arrays import Array
 from gpupricer.batch.arguments import as_schedule
 from gpupricer.batch.options import Options
+from gpupricer.batch.unused import unused_among, warning_for, without_unused
 from gpupricer.model.terms import SCHEDULES, own_axes
 from gpupricer.result import GREEKS
 
@@ -23,6 +25,8 @@ def lazily(
     """The fields of `function`'s result, as Dask arrays."""
     import dask.array as da
 
+    for name in () if is_lazy(terms["exercise"]) else unused_among(terms):
+        warnings.warn(warning_for(name), stacklevel=3)
     shared, arrays = {}, {}
     for name, given in terms.items():
         if name in SCHEDULES and given is not None and not is_lazy(given):
@@ -52,4 +56,4 @@ def lazily(
 def _on_block(
     function: Callable[..., object], names: tuple[str, ...], shared: Mapping[str, object], *blocks: Array
 ) -> object:
-    return function(**dict(zip(names, blocks, strict=True)), **shared)
+    return function(**without_unused({**dict(zip(names, blocks, strict=True)), **shared}))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from batches import KINDS, mixed_batch
+from batches import KINDS, mixed_batch, mixes_styles
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -65,6 +65,7 @@ def test_more_chances_to_exercise_are_worth_more(method, slack, market, kind, di
     assert np.diff(prices).min() >= -slack * max(100, market["strike"])
 
 
+@mixes_styles
 @pytest.mark.parametrize("method", ["auto", gp.CrankNicolson(80, 30), gp.Binomial(200)], ids=repr)
 @seeded
 @given(seed=st.integers(0, 2**31), count=st.integers(2, 40))
@@ -90,6 +91,7 @@ anything = st.fixed_dictionaries(
 )
 
 
+@mixes_styles
 @pytest.mark.filterwarnings("ignore:dividend_yield is")
 @pytest.mark.parametrize(
     ("options", "slack"),

@@ -28,6 +28,8 @@ assert_type(result.to_frame(), pd.DataFrame)
 hedge: NDArray[np.float64] = -100 * result.delta
 result.delta.misspelt  # type: ignore[union-attr]
 
+gp.price(kind="put", forward=72, strike=70, expiry=1, volatility={"3m": 0.3, 2: 0.2}, rate=0.04, events=[(0.1, 0.06)])
+
 found = gp.implied_volatility(price=result.price, kind="put", spot=100, strike=100, expiry=1, rate=0.04)
 assert_type(found.volatility, NDArray[np.float64])
 assert_type(gp.bounds(kind="put", spot=100, strike=100, expiry=1, rate=0.04).lower, NDArray[np.float64])

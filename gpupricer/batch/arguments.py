@@ -3,21 +3,33 @@
 import math
 import sys
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpupricer.arrays import Array, ArrayModule, Floats, Objects, is_on_device, on_host
 from gpupricer.batch.labels import Labels, is_missing
 from gpupricer.engine.sheet import Sheet
-from gpupricer.kernels.rows import QUOTE, ROW_OF, SCHEDULE
+from gpupricer.kernels.rows import QUOTE, ROW_OF, Layout
+from gpupricer.model.curves import Curves, points_of
 from gpupricer.model.payoffs import Kind
-from gpupricer.model.terms import LABELS, NUMBERS, REQUIRED_TERMS, SCHEDULES, TERMS, Exercise
+from gpupricer.model.terms import (
+    FRACTIONS,
+    LABELS,
+    NUMBERS,
+    PAID,
+    REQUIRED_TERMS,
+    SCHEDULES,
+    TERMS,
+    Exercise,
+    Unset,
+    own_axes,
+)
 
 MOST_DATES = 10_000
-_NO_DIVIDENDS = np.empty((0, 2))
 _ROWS = ROW_OF | {"price": QUOTE}
-_DEFAULTS = {name: term.default for name, term in TERMS.items() if name not in REQUIRED_TERMS}
+_RARE = {name: term.default for name, term in TERMS.items() if term.is_rare}
+_DEFAULTS = {name: term.default for name, term in TERMS.items() if name not in (*REQUIRED_TERMS, *_RARE)}
 
 
 class Block(NamedTuple):
@@ -28,53 +40,63 @@ class Block(NamedTuple):
     unreadable: Mapping[str, Objects]  # by term: what was given where it is no number, else None
 
 
-class Computed(np.ndarray[Any, np.dtype[np.float64]]):
-    """Marks yields that nobody typed, so that a high one is not warned of as a possible percentage."""
-
-
 class Batch:
     """The terms of a batch, by the names that `price` gives them. A quoted batch has a `price` too."""
 
     def __init__(self, given: Mapping[str, object], *, is_quoted: bool = False) -> None:
         required = (*REQUIRED_TERMS, "price") if is_quoted else REQUIRED_TERMS
-        if unknown := given.keys() - {*_DEFAULTS, *required}:
+        if unknown := given.keys() - {*TERMS, *required}:
             raise TypeError(f"{min(unknown)!r} is not a term of a contract; see help(gpupricer.price)")
         if missing := [name for name in required if name not in given]:
             raise TypeError(f"the contract lacks {', '.join(missing)}; give each as a keyword")
-        given, self.is_quoted = _DEFAULTS | dict(given), is_quoted
-        self.labels = {name: Labels(name) for name in LABELS}
+        given, is_future = _with_underlying(
+            _DEFAULTS | {name: each for name, each in given.items() if _counts(name, each)}
+        )
+        self.is_quoted = is_quoted
+        self.on_device = "cupy" in sys.modules and any(map(is_on_device, given.values()))
+        self.xp: ArrayModule = sys.modules["cupy"] if self.on_device else np
+        self.labels = {name: Labels(name) for name in LABELS if name in given}
+        self._lists = {name: as_schedule(name, given[name]) for name in SCHEDULES if given.get(name) is not None}
         # A plain number stays a float, which is the quickest to fill a row with.
         self._arrays: dict[str, Array] = {name: _as_codes(labels, given[name]) for name, labels in self.labels.items()}
         self._arrays |= {name: _as_numbers(name, given[name]) for name in (*NUMBERS, "price") if name in given}
-        self.on_device = "cupy" in sys.modules and any(map(is_on_device, given.values()))
-        self.xp: ArrayModule = sys.modules["cupy"] if self.on_device else np
-        yields, is_computed = self._arrays["dividend_yield"], isinstance(given["dividend_yield"], Computed)
-        self.may_have_high_yield = not is_computed and not (type(yields) is float and yields <= 1)
-        lists = {name: as_schedule(name, given[name]) for name in SCHEDULES if given[name] is not None}
-        self._dividends, self._exercise_times = lists.get("dividends", _NO_DIVIDENDS), lists.get("exercise_times")
+        for name in FRACTIONS:
+            if isinstance(curves := self._arrays[name], Curves):
+                self._arrays[name], self._lists[name] = 0.0, curves.points
+        yields = self._arrays["dividend_yield"]
+        self.may_have_high_yield = "dividend_yield" in self._lists or not (type(yields) is float and yields <= 1)
 
         shapes = {name: values.shape for name, values in self._arrays.items() if type(values) is not float}
-        shapes["dividends"] = self._dividends.shape[:-2]
-        self.dates: int = self._dividends.shape[-2]
-        if self._exercise_times is not None:
-            shapes["exercise_times"] = self._exercise_times.shape[:-1]
-            self.dates += self._exercise_times.shape[-1]
-        if self.dates > MOST_DATES:
-            raise ValueError(f"a contract has {self.dates:,} dividend and exercise dates; give at most {MOST_DATES:,}")
+        shapes |= {name: values.shape[: -_axes(name)] for name, values in self._lists.items()}
+        counts = {name: values.shape[-_axes(name)] for name, values in self._lists.items()}
+        self.dates = sum(counts.values())
+        if (dates := sum(counts.get(name, 0) for name in SCHEDULES)) > MOST_DATES:
+            raise ValueError(
+                f"a contract has {dates:,} dividends, events and exercise dates; give at most {MOST_DATES:,}"
+            )
+        counts |= {name: 1 for name in self._arrays if name not in _ROWS}
+        self.layout = Layout(
+            **counts, lacks_exercise_times=int("exercise_times" not in counts), is_future=int(is_future)
+        )
         self.shape = _common_shape(shapes)
         self.size = math.prod(self.shape)
+        if is_future and any((self._lists[name][..., 1] != 0).any() for name in PAID if name in self._lists):
+            raise ValueError("a forward already allows for the dividends; leave them out, or give the spot too")
+
+    def has_style(self, exercise: int) -> bool:
+        return bool(np.any(self._arrays["exercise"] == exercise))
 
     @property
     def is_plain(self) -> bool:
-        return not self.dates and bool(np.max(self._arrays["kind"], initial=Kind.CALL) <= Kind.PUT)
+        return (
+            not self.dates
+            and not self.layout.may_vary
+            and bool(np.max(self._arrays["kind"], initial=Kind.CALL) <= Kind.PUT)
+        )
 
     @property
     def is_european(self) -> bool:
         return bool(np.all(self._arrays["exercise"] == Exercise.EUROPEAN))
-
-    @property
-    def sheet_rows(self) -> int:
-        return SCHEDULE + 2 * self.dates
 
     def placed(self, values: Array) -> Array:
         """Results go where the terms came from."""
@@ -82,26 +104,26 @@ class Batch:
 
     def block(self, start: int, stop: int, tolerance: float = np.nan, xp: ArrayModule = np) -> Block:
         """On the host or the device that `xp` stands for."""
-        dividends, dates = self._dividends.shape[-2], self._exercise_times
-        sheet = Sheet.blank(stop - start, dividends, -1 if dates is None else dates.shape[-1], xp)
+        sheet = Sheet.blank(stop - start, self.layout, xp)
         rows, unreadable, is_local = sheet.rows, {}, xp is np and not self.on_device
         for name, values in self._arrays.items():
+            row = _ROWS[name] if name in _ROWS else self.layout.start(name)
             if type(values) is float:
-                rows[_ROWS[name]] = values
+                rows[row] = values
             elif values.dtype.kind in "fiu":
                 is_column = is_local and values.shape == (self.size,) == self.shape
-                rows[_ROWS[name]] = values[start:stop] if is_column else self._cut(values, start, stop, xp)
+                rows[row] = values[start:stop] if is_column else self._cut(values, start, stop, xp)
             else:
                 numbers, unreadable[name] = _parse_numbers(
                     np.broadcast_to(self._cut(values, start, stop, np), sheet.size)
                 )
-                rows[_ROWS[name]] = xp.asarray(numbers)
+                rows[row] = xp.asarray(numbers)
         rows[ROW_OF["tolerance"]] = tolerance
-        if dividends:
-            pairs = self._cut(self._dividends, start, stop, xp, own_axes=2).reshape(-1, dividends, 2).T
-            rows[SCHEDULE : SCHEDULE + dividends], rows[SCHEDULE + dividends : SCHEDULE + 2 * dividends] = pairs
-        if dates is not None and sheet.dates:
-            rows[-sheet.dates :] = self._cut(dates, start, stop, xp, own_axes=1).reshape(-1, sheet.dates).T
+        for name, values in self._lists.items():
+            first, own_shape = self.layout.start(name), values.shape[-_axes(name) :]
+            if width := math.prod(own_shape):
+                entries = self._cut(values, start, stop, xp, len(own_shape)).reshape(-1, *own_shape).T
+                rows[first : first + width] = entries.reshape(width, -1)
         return Block(start, sheet, unreadable)
 
     def _cut(self, values: Array, start: int, stop: int, xp: ArrayModule, own_axes: int = 0) -> Array:
@@ -118,15 +140,37 @@ class Batch:
         return move(module.broadcast_to(values, self.shape + own_shape)[places])
 
 
+def _counts(name: str, given: object) -> bool:
+    """A rare term that is at its default does not."""
+    return name not in _RARE or not (given is None or (isinstance(given, str | float | int) and given == _RARE[name]))
+
+
+def _with_underlying(given: dict[str, object]) -> tuple[dict[str, object], bool]:
+    """A forward without a spot is a spot whose yield is the rate. Also says whether that is so."""
+    if "forward" in given and not isinstance(given["dividend_yield"], Unset):
+        raise ValueError("forward and dividend_yield each set the drift; give only one of them")
+    if given["spot"] is not None or "forward" not in given:
+        return given, False
+    forward = given.pop("forward")
+    return given | {"spot": forward, "dividend_yield": given["rate"]}, True
+
+
+def _axes(name: str) -> int:
+    """Of a list or a curve."""
+    return own_axes(name) or 2
+
+
 def _as_codes(labels: Labels, given: Array) -> Array | float:
     return float(labels[given]) if isinstance(given, str) else labels.encode(on_host(given))
 
 
-def _as_numbers(name: str, given: Array) -> Array | float:
+def _as_numbers(name: str, given: Array) -> Array | float | Curves:
     if type(given) is np.ndarray and given.dtype.kind == "f":
         return given
-    if given is None or type(given) is float or (type(given) is int and abs(given) < 1e300):
+    if given is None or type(given) in (float, Unset) or (type(given) is int and abs(given) < 1e300):
         return np.nan if given is None else float(given)
+    if name in FRACTIONS and isinstance(given, Mapping | Curves):
+        return given if isinstance(given, Curves) else Curves(points_of(name, given))
     if isinstance(given, np.ma.MaskedArray):
         given = np.where(np.ma.getmaskarray(given), np.nan, given.data)
     try:
@@ -136,7 +180,17 @@ def _as_numbers(name: str, given: Array) -> Array | float:
     if values.dtype.kind not in "fiuOUST":
         unit = " of years, such as days / 365" if name == "expiry" else ""
         raise ValueError(f"{name} has the type {values.dtype}; give a real number{unit}")
+    if name in FRACTIONS and values.dtype.kind == "O" and any(isinstance(each, Mapping) for each in values.flat):
+        return _curve_for_each(name, values)
     return values
+
+
+def _curve_for_each(name: str, values: Array) -> Curves:
+    """A number among them is a flat curve."""
+    distinct = {id(each): each for each in values.flat}
+    places = {key: place for place, key in enumerate(distinct)}
+    curves = [points_of(name, each if isinstance(each, Mapping) else {1: each}) for each in distinct.values()]
+    return Curves(Curves.of(curves).points[np.reshape([places[id(each)] for each in values.flat], values.shape)])
 
 
 def _parse_numbers(values: Objects) -> tuple[Floats, Objects]:

@@ -17,6 +17,7 @@ from gpupricer.backends.base import Backend
 from gpupricer.batch.arguments import Batch, Block
 from gpupricer.batch.faults import failures_in
 from gpupricer.batch.options import Options
+from gpupricer.batch.unused import unused_in, warning_for
 from gpupricer.engine import dispatch
 from gpupricer.engine.job import Job
 from gpupricer.engine.request import Request
@@ -56,6 +57,8 @@ def run_batch(
 
     A contract with one of the statuses in `raising` stops the call, unless the options say otherwise.
     """
+    for name in unused_in(batch):
+        warnings.warn(warning_for(name), stacklevel=3)
     names, (grain, gpu_pays) = (*outputs, *GREEKS) if options.greeks else outputs, options.weigh(batch)
     backend = choose_backend(options.backend, options.threads, gpu_pays=gpu_pays)
     run = _Run(batch, options, len(names), finish, raising if options.raises else ())
@@ -90,7 +93,7 @@ class _Run:
     def reports(self, backend: Backend, grain: int) -> Generator[_Report, None, None]:
         done, count = 0, self.batch.size
         if self.request:
-            for report in backend.while_working(partial(self._run, backend), count, self.batch.sheet_rows):
+            for report in backend.while_working(partial(self._run, backend), count, self.batch.layout.rows):
                 done = report.stop
                 yield report
             if done == count:

@@ -7,11 +7,12 @@ from gpupricer.batch.arguments import Batch, Block
 from gpupricer.engine import dispatch
 from gpupricer.engine.dispatch import Unanswered
 from gpupricer.kernels.outcomes import FAULTS, MISSING, TO_HOST, UNKNOWN
+from gpupricer.kernels.rows import ROW_OF
 from gpupricer.model.contracts import Contracts
-from gpupricer.model.terms import NUMBERS, TERMS
+from gpupricer.model.terms import NO_YIELD, NUMBERS, TERMS
 from gpupricer.status import Failures, Status
 
-_USES_EVERY_NUMBER = dict.fromkeys(NUMBERS, 0.0) | {"kind": "supershare"}
+_USES_EVERY_NUMBER = {name: 0.0 for name in NUMBERS if name in ROW_OF} | {"kind": "supershare"}
 
 
 def failures_in(batch: Batch, block: Block, unanswered: Unanswered) -> Failures:
@@ -20,13 +21,15 @@ def failures_in(batch: Batch, block: Block, unanswered: Unanswered) -> Failures:
         if outcome == TO_HOST:
             continue
         failure, term = block.sheet.failure(outcome, columns, columns + block.start), FAULTS[outcome].term
+        name = "forward" if term == "spot" and batch.layout.is_future else term
+        failure = failure._replace(template=failure.template.replace(term, name, 1))
         if outcome == UNKNOWN.get(term):
             failure = failure.on_host()
             label = batch.labels[term].unknown(failure.details["value"].astype(np.intp))
             failure = failure._replace(details={"label": label})
         elif term in block.unreadable and outcome == MISSING[term]:
             failure, text = failure.on_host(), block.unreadable[term][on_host(columns)]
-            template = f"{term} is {{text!r}}, which is not a number; give {TERMS[term].wanted}"
+            template = f"{name} is {{text!r}}, which is not a number; give {TERMS[term].wanted}"
             failures.add(failure.rows, text.astype(bool), Status.INVALID_INPUT, template, text=text)
             failures.add(failure.rows, ~text.astype(bool), failure.status, failure.template)
             continue
@@ -46,6 +49,6 @@ def all_accepted(batch: Batch) -> Contracts:
 def require_in_range(name: str, value: float) -> None:
     """Raises for one number that would fail every contract, with the message that each of them would get."""
     if not NUMBERS[name].lowest <= value <= NUMBERS[name].highest:
-        batch = Batch(_USES_EVERY_NUMBER | {name: value})
+        batch = Batch(_USES_EVERY_NUMBER | {"dividend_yield": NO_YIELD, name: value})
         block = batch.block(0, 1)
         raise ValueError(failures_in(batch, block, dispatch.check(block.sheet))[0].message(0))

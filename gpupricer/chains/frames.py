@@ -1,21 +1,22 @@
 """The chain functions: a frame goes in, and the same type of frame comes out with more columns."""
 
+import datetime as dt
 from collections.abc import Mapping
-from typing import TypeVar, Unpack, cast
+from typing import TypeAlias, TypeVar, Unpack, cast
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from gpupricer.batch.options import OptionKeywords
-from gpupricer.chains.inputs.curves import CurveLike
-from gpupricer.chains.inputs.dividends import DividendsLike
-from gpupricer.chains.jobs import ChainJob, Implying, Pricing, displaced
+from gpupricer.chains.inputs.pairs import PairsLike
+from gpupricer.chains.inputs.used_terms import arranged
+from gpupricer.chains.jobs import ChainJob, Implying, Pricing
 from gpupricer.chains.reading.cells.dates import DateLike
 from gpupricer.lazy import is_lazy
-from gpupricer.model.terms import ScheduleLike
+from gpupricer.model.terms import CurveLike, ScheduleLike
 
 Frame = TypeVar("Frame")
+_Fraction: TypeAlias = ArrayLike | CurveLike | Mapping[str, CurveLike | float]
 
 
 class ChainKeywords(OptionKeywords, total=False):
@@ -25,14 +26,21 @@ class ChainKeywords(OptionKeywords, total=False):
     spot: ArrayLike | None
     strike: ArrayLike | None
     expiry: ArrayLike | None
-    volatility: ArrayLike | None
-    rate: ArrayLike | CurveLike | None
-    dividend_yield: ArrayLike | None
-    dividends: DividendsLike | None
+    volatility: _Fraction | None
+    rate: _Fraction | None
+    dividend_yield: _Fraction | None
+    dividends: PairsLike | None
     exercise: ArrayLike | None
     exercise_times: ScheduleLike | None
     upper_strike: ArrayLike | None
     payout: ArrayLike | None
+    forward: ArrayLike | Mapping[str, float] | None
+    events: PairsLike | None
+    proportional_dividends: PairsLike | None
+    dividend_model: ArrayLike | Mapping[str, str] | None
+    exercise_from: ArrayLike | DateLike | Mapping[str, float | DateLike] | None
+    expiration_time: str | dt.time | Mapping[str, str] | None
+    calendar: str | Mapping[str, str] | None
     as_of: DateLike | ArrayLike | None
     expiration: DateLike | ArrayLike | None
     units: str
@@ -42,14 +50,16 @@ def price_chain(chain: Frame, **options: Unpack[ChainKeywords]) -> Frame:
     """Prices each row of a pandas, Polars, Arrow or Dask frame, and adds `price`, `status` and `message`.
 
     A term comes from its keyword, or else from its column. A row that cannot be priced keeps its place, with NaN and
-    the reason. An input column with the name of an added one is kept as `input_<name>`.
+    the reason. A term's column shows the value that was used, and an input column that gives way is kept as
+    `input_<name>`.
 
     Args:
         chain: a frame such as `read_chain` returns.
         **options: the terms and options of `price`, with these additions. A numeric term may name a column.
-            `as_of` and `expiration` may stand in for `expiry`. `rate` may be a curve, as in `{"3m": 0.04, 2: 0.035}`.
-            `dividends` may use ex-dates, and may be a mapping by symbol or a file. `units="desk"` gives theta per
-            day, and vega and rho per point. `dividend_yield="implied"` is as in `implied_chain`.
+            `as_of` and `expiration` may stand in for `expiry`, on the hours and holidays of `calendar` and up to
+            `expiration_time`. Dates may stand for times, and a mapping by symbol for any value. Dividends and events
+            may be a frame or a file. `units="desk"` gives theta per day, and vega and rho per point.
+            `dividend_yield="implied"` is as in `implied_chain`.
 
     Example:
         >>> import gpupricer as gp, pandas as pd
@@ -67,8 +77,8 @@ def implied_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywo
         chain: a frame such as `read_chain` returns.
         quote: "mid", "bid", "ask", "last" or another column. A zero or crossed quote gets the status `no_quote`.
         **options: as for `price_chain`, but `greeks` is on by default. `dividend_yield="implied"` finds, for each
-            underlying, quote date and expiration, the yield at which near-the-money calls and puts imply the same
-            volatility, and adds it as `dividend_yield`.
+            underlying, quote date and expiration, the forward at which near-the-money calls and puts imply the same
+            volatility, and adds it as `forward` and `dividend_yield`.
 
     Example:
         >>> import gpupricer as gp, pandas as pd
@@ -82,7 +92,9 @@ def implied_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywo
 
 def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> Frame:
     if isinstance(chain, pd.DataFrame):
-        result = job(chain, options).run(chain)
+        checked = job(chain, options)
+        checked.warn_of_unused(chain)
+        result = checked.run(chain)
         result.attrs = chain.attrs
         return cast(Frame, result)
     if is_lazy(chain):
@@ -96,12 +108,15 @@ def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> 
     except TypeError:
         raise TypeError(f"chain is a {type(chain).__name__}; give a frame, such as read_chain(path) returns") from None
     rows = frame.to_pandas()
-    added = job(rows, options).added(rows)
+    checked = job(rows, options)
+    checked.warn_of_unused(rows)
+    added = checked.added(rows)
+    renamed, order = arranged(frame.columns, added.columns, checked.replaced(frame.columns))
     backend = nw.get_native_namespace(frame)
     columns = [
         nw.new_series(name, values.to_numpy(), backend=backend)
-        if values.dtype == np.float64
+        if values.dtype.kind in "fM"
         else nw.new_series(name, values.tolist(), nw.String(), backend=backend)
         for name, values in added.items()
     ]
-    return cast(Frame, frame.rename(displaced(frame.columns, added.columns)).with_columns(columns).to_native())
+    return cast(Frame, frame.rename(renamed).with_columns(columns).select(order).to_native())

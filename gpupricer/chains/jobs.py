@@ -1,16 +1,18 @@
 """What the chain functions compute, on pandas rows. A job is checked once, and can then be sent to any worker."""
 
 import inspect
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Floats, Ints
-from gpupricer.batch.arguments import Computed
+from gpupricer.arrays import Array, Floats, Ints, Mask
+from gpupricer.batch.at_expiry import forwards, values_at_expiry
 from gpupricer.batch.options import Options
+from gpupricer.batch.unused import unused_among, warning_for, without_unused
 from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.implied_yields import (
     GROUP_COLUMNS,
@@ -20,17 +22,25 @@ from gpupricer.chains.inputs.implied_yields import (
     near_the_money,
 )
 from gpupricer.chains.inputs.quotes import quote_columns, quotes_in
-from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, TermSources
+from gpupricer.chains.inputs.rows import Rows, as_floats, on_rows
+from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, BySymbol, TermSources
+from gpupricer.chains.inputs.underlyings import by_underlying
+from gpupricer.chains.inputs.used_terms import arranged, overruled, used_values
 from gpupricer.implied import implied_volatility
-from gpupricer.model.terms import REQUIRED_TERMS
+from gpupricer.model.terms import PAID, REQUIRED_TERMS
 from gpupricer.pricing import price
 from gpupricer.result import ImpliedResult, Result, greek_divisors
 from gpupricer.status import Status
 
 _NO_DIVIDENDS = "no dividends or yield, assumed (--dividend, --dividend-yield or --dividend-yield implied)"
+_FOUND = "volatility", "dividend_yield", "forward"  # from the quotes, by an implied forward
+_NO_TIME = (
+    "it is quoted on its last day with no time of day, so the time left is not known; "
+    "give that with the date, as in as_of='2025-01-31 15:45' (--as-of)"
+)
 _NO_YIELD = (
-    f"no yield can be implied for this expiration, which has too few near-the-money pairs of quoted calls and puts "
-    f"(it takes {LEAST_PAIRS} that one yield reconciles); give a dividend_yield"
+    "no forward or yield can be implied for this expiration, which has too few near-the-money pairs of quoted calls "
+    f"and puts (it takes {LEAST_PAIRS} that one forward reconciles); give a dividend_yield or a forward"
 )
 
 
@@ -53,70 +63,146 @@ class ChainJob(ABC):
         self.divisors = greek_divisors(options.pop("units", "model"))
         quote = options.pop("quote", None)
         self.implies_yield = isinstance(terms.get("dividend_yield"), str) and terms["dividend_yield"] == "implied"
+        if self.implies_yield and terms.get("forward") is not None:
+            raise ChainError("dividend_yield='implied' finds the forward; give only one of them")
         if self.implies_yield:
-            terms["dividend_yield"] = 0.0
+            del terms["dividend_yield"]
         if unknown := options.keys() - inspect.signature(Options.checked).parameters.keys():
             raise TypeError(f"{min(unknown)!r} is not a term or an option of a chain; see help(gpupricer.price_chain)")
         Options.checked(**options)
         self.options, self.sources = options, TermSources(columns, terms, self.needed)
+        if self.implies_yield:
+            self.sources.columns.pop("dividend_yield", None)
         self.quote = quote_columns(quote or "mid", columns) if quote or self.implies_yield else ()
         self.backends: set[str] = set()
         self.assumptions = []
         if self.quote:
             self.assumptions.append(f"quotes are the {'mean of ' * (len(self.quote) > 1)}{' and '.join(self.quote)}")
-        if not {"dividends", "dividend_yield", "forward"} & {*terms, *columns}:
+        if not self.implies_yield and not {*PAID, *_FOUND[1:]} & {*terms, *columns}:
             self.assumptions.append(_NO_DIVIDENDS)
 
     @abstractmethod
-    def _compute(self, chain: pd.DataFrame, terms: dict[str, Any]) -> Result | ImpliedResult: ...
+    def _compute(self, chain: pd.DataFrame, terms: dict[str, Array]) -> Result | ImpliedResult: ...
 
-    def _market(self, chain: pd.DataFrame) -> tuple[Ints, dict[str, Any], Floats]:
-        terms = self.sources.terms(chain)
-        terms.pop("volatility", None)
+    def _quoted(self, chain: pd.DataFrame, rows: Rows | None = None) -> tuple[Ints, dict[str, Array], Floats]:
+        """Each row's group, the terms that an implied forward goes with, and the quotes."""
+        given = (rows or Rows(self.sources, chain)).terms
+        terms = {"spot": given.get("forward")} | {name: given[name] for name in given if name not in _FOUND}
         return group_keys(chain, terms), terms, quotes_in(chain, self.quote)
 
     def candidates(self, chain: pd.DataFrame) -> pd.DataFrame:
         """The few rows and columns that `yields` might need of this part of a chain, with their groups in `key`."""
-        rows = near_the_money(*self._market(chain))
-        used = {*self.sources.columns.values(), *self.quote, *GROUP_COLUMNS, "bid", "ask"}
+        rows = near_the_money(*self._quoted(chain))
+        used = {*self.sources.columns.values(), *self.quote, *GROUP_COLUMNS, "as_of_time", "bid", "ask"}
         return chain.iloc[rows.index][[name for name in chain if name in used]].assign(key=rows.key.to_numpy())
 
     def yields(self, chain: pd.DataFrame) -> pd.Series:
         """The implied yields of groups that lie whole in `chain`."""
-        return implied_yields(*self._market(chain), self.options | {"errors": "coerce", "greeks": False})
+        return implied_yields(*self._quoted(chain), self.options | {"errors": "coerce", "greeks": False})
+
+    def basis(self, chain: pd.DataFrame, yields: pd.Series | None) -> pd.DataFrame:
+        """For each group, by how much of the spot its quotes' forward lies below that of the terms given."""
+        rows = Rows(self.sources, chain)
+        keys, terms, _ = self._quoted(chain, rows)
+        firsts = np.unique(keys, return_index=True)[1]
+        implied = (self.yields(chain) if yields is None else yields).reindex(keys[firsts]).to_numpy()
+        given = on_rows({name: each for name, each in rows.terms.items() if name != "forward"}, firsts)
+        expiry = as_floats(terms["expiry"], len(chain))[firsts]
+        found = chain.iloc[firsts][[name for name in GROUP_COLUMNS if name in chain]].assign(
+            expiry=expiry,
+            spot=as_floats(terms["spot"], len(chain))[firsts],
+            basis=(implied - values_at_expiry("dividend_yield", given)) * expiry,
+        )
+        follows_spot = rows.listings.map(lambda listing: listing.follows_spot).by_row(bool)[firsts]
+        return pd.DataFrame(found[follows_spot | (not self.implies_yield)]).dropna(subset="basis")
+
+    def warn_of_unused(self, chain: pd.DataFrame | None) -> None:
+        """Of keywords, given the whole chain if it is at hand. Its parts are then run without them."""
+        given, columns = dict(self.sources.values), self.sources.columns
+        if "exercise" in columns and chain is not None:
+            given["exercise"] = chain[columns["exercise"]]
+        elif "exercise" in columns or isinstance(given.get("exercise"), BySymbol):
+            return
+        for name in unused_among(given):
+            warnings.warn(warning_for(name), stacklevel=4)
 
     def added(self, chain: pd.DataFrame, yields: pd.Series | None = None) -> pd.DataFrame:
         """The new columns for these rows. `yields` must be given if the rows are only a part of their groups."""
-        terms = self.sources.terms(chain)
+        rows = Rows(self.sources, chain)
+        terms, market = rows.terms, {}
         if self.implies_yield:
-            yields = self.yields(chain) if yields is None else yields
-            terms["dividend_yield"] = yields.reindex(group_keys(chain, terms)).to_numpy().view(Computed)
-        result = self._compute(chain, terms)
-        if result.status.shape != (len(chain),):
-            raise ChainError(f"the terms have the shape {result.status.shape}; give one value, or one for each row")
-        self.backends.add(result.backend)
-        added = result.to_frame().rename(columns={"volatility": "implied_volatility"})
+            market = self._implied_market(chain, rows, self.yields(chain) if yields is None else yields)
+            terms = {name: each for name, each in terms.items() if name != "dividend_yield"}
+            terms |= {"forward": market["forward"]}
+        added = self._computed(chain, terms).rename(columns={"volatility": "implied_volatility"})
         added = added.assign(**{name: added[name] / by for name, by in self.divisors.items() if name in added})
-        if self.implies_yield:
-            added.insert(0, "dividend_yield", np.asarray(terms["dividend_yield"]))
-            added.loc[added["message"].str.startswith("dividend_yield is missing"), "message"] = _NO_YIELD
-        if "read_error" in chain:  # the reader knows the line and the cell behind a missing number
-            lacks_input = np.isin(result.status, (Status.MISSING_INPUT, Status.NO_QUOTE))
-            was_unreadable = lacks_input & chain["read_error"].notna().to_numpy()
-            added.loc[was_unreadable, "message"] = chain["read_error"].to_numpy()[was_unreadable]
-            added.loc[was_unreadable, "status"] = Status.INVALID_INPUT.name.lower()
-        return added.set_axis(chain.index)
+        self._explain(added, chain, rows)
+        used = {name: used_values(name, rows) for name in self.replaced(chain.columns)}
+        shown = {name: values for name, values in used.items() if values is not None} | market
+        return (pd.concat([pd.DataFrame(shown), added], axis=1) if shown else added).set_axis(chain.index)
+
+    def replaced(self, columns: Collection[str]) -> list[str]:
+        """The columns of terms that give way to what was used."""
+        return [name for name in overruled(self.sources, columns) if not (self.implies_yield and name in _FOUND[1:])]
 
     def run(self, chain: pd.DataFrame, yields: pd.Series | None = None) -> pd.DataFrame:
         added = self.added(chain, yields)
-        return pd.concat([chain.rename(columns=displaced(chain.columns, added.columns)), added], axis=1)
+        renamed, order = arranged(chain.columns, added.columns, replaced := self.replaced(chain.columns))
+        joined = pd.concat([chain.rename(columns=renamed), added], axis=1)
+        return joined[list(dict.fromkeys(order))] if replaced else joined
+
+    def _implied_market(self, chain: pd.DataFrame, rows: Rows, yields: pd.Series) -> dict[str, Floats]:
+        """The chain's own forward is kept where it is the underlying, and where the quotes imply none."""
+        keys, terms, _ = self._quoted(chain, rows)
+        dividend_yield = yields.reindex(keys).to_numpy()
+        forward = forwards(terms, dividend_yield)
+        if "forward" in rows.terms:
+            own, spot = (as_floats(each, len(chain)) for each in (rows.terms["forward"], terms["spot"]))
+            is_kept = np.isnan(forward) | (own == spot)
+            own_yield = values_at_expiry("dividend_yield", terms | {"forward": own})
+            forward, dividend_yield = np.where(is_kept, [own, own_yield], [forward, dividend_yield])
+        return {"dividend_yield": dividend_yield, "forward": forward}
+
+    def _computed(self, chain: pd.DataFrame, terms: dict[str, Array]) -> pd.DataFrame:
+        parts = []
+        for places, part in by_underlying(terms, len(chain)):
+            result = self._compute(chain if len(places) == len(chain) else chain.iloc[places], without_unused(part))
+            if result.status.shape != places.shape:
+                raise ChainError(f"the terms have the shape {result.status.shape}; give one value, or one for each row")
+            self.backends.add(result.backend)
+            parts.append((places, result.to_frame()))
+        if len(parts) == 1:
+            return parts[0][1]
+        return pd.concat([frame.set_axis(places) for places, frame in parts]).sort_index()
+
+    def _explain(self, added: pd.DataFrame, chain: pd.DataFrame, rows: Rows) -> None:
+        """Rewords the failures of which a chain knows more than the pricer does."""
+
+        def reword(failed: Array, status: Status, message: Array) -> None:
+            if failed.any():
+                added.loc[failed, "status"], added.loc[failed, "message"] = status.name.lower(), message
+
+        def has(*statuses: Status) -> Mask:
+            return np.asarray(added["status"].isin([status.name.lower() for status in statuses]))
+
+        if self.implies_yield:
+            reword(
+                added["message"].str.startswith("forward is missing").to_numpy(bool), Status.MISSING_INPUT, _NO_YIELD
+            )
+        is_over = as_floats(rows.terms["expiry"], len(chain)) <= 0
+        if self.sources.has_dates and is_over.any():
+            failed = has(Status.ABOVE_BOUND, Status.BELOW_BOUND, Status.INDETERMINATE, Status.EXPIRED) & is_over
+            reword(failed & rows.clock.needs_time, Status.MISSING_INPUT, _NO_TIME)
+        if "read_error" in chain:  # the reader knows the line and the cell behind a missing number
+            failed = has(Status.MISSING_INPUT, Status.NO_QUOTE) & chain["read_error"].notna().to_numpy()
+            reword(failed, Status.INVALID_INPUT, chain["read_error"].to_numpy()[failed])
 
 
 class Pricing(ChainJob):
     command = "price"
     needed = (*ChainJob.needed, "volatility")
 
-    def _compute(self, chain: pd.DataFrame, terms: dict[str, Any]) -> Result:
+    def _compute(self, chain: pd.DataFrame, terms: dict[str, Array]) -> Result:
         return price(**terms, **self.options)
 
 
@@ -129,16 +215,6 @@ class Implying(ChainJob):
             raise TypeError("volatility is what implied_chain finds; leave it out, or use price_chain")
         super().__init__(sample, options)
 
-    def _compute(self, chain: pd.DataFrame, terms: dict[str, Any]) -> ImpliedResult:
+    def _compute(self, chain: pd.DataFrame, terms: dict[str, Array]) -> ImpliedResult:
         terms.pop("volatility", None)
         return implied_volatility(price=quotes_in(chain, self.quote), **terms, **self.options)
-
-
-def displaced(names: Collection[str], added: Iterable[str]) -> dict[str, str]:
-    """New names for the input columns that have the names of added ones."""
-    renamed = {}
-    for name in (name for name in added if name in names):
-        renamed[name] = f"input_{name}"
-        while renamed[name] in names:
-            renamed[name] = f"input_{renamed[name]}"
-    return renamed

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.inputs.pairs import DatedPairs
+from gpupricer.chains.inputs.term_sources import BySymbol
 from gpupricer.chains.jobs import ChainJob
-from gpupricer.model.terms import LABELS, NUMBERS
+from gpupricer.model.terms import SCHEDULES
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -17,8 +19,9 @@ if TYPE_CHECKING:
 def on_partitions(job_type: type[ChainJob], chain: "dd.DataFrame", options: Mapping[str, object]) -> "dd.DataFrame":
     job = job_type(chain._meta, {**options, "threads": options.get("threads") or 1})  # Dask owns the cores
     for name, value in job.sources.values.items():
-        if np.ndim(value) > (0 if name in (*NUMBERS, *LABELS) else 1):
+        if not isinstance(value, BySymbol | DatedPairs) and np.ndim(value) > (name in SCHEDULES):
             raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
+    job.warn_of_unused(None)
     # The client needs the output's columns, but need not have the workers' backend.
     local = copy.copy(job)
     local.options = job.options | {"backend": "numpy"}

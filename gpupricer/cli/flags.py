@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeAlias
 from typer import Argument, Option
 
 from gpupricer.methods import METHODS
-from gpupricer.model.terms import TERMS
+from gpupricer.model.terms import PAIRS, TERMS
 
 Flags: TypeAlias = Mapping[str, Any]  # as they were given, each with the type that its line below declares
 Command: TypeAlias = Callable[..., None]
@@ -57,17 +57,22 @@ def output(help: str, type: object) -> inspect.Parameter:
 
 
 CONTRACT = (
-    *(flag(name, term.help, term.metavar, Path if name == "dividends" else str) for name, term in TERMS.items()),
-    flag(
-        "dividend",
-        "A cash dividend at an ex-date or a time in years. Repeat for more.",
-        "[SYMBOL:]WHEN:AMOUNT",
-        list[str],
+    *(flag(name, term.help, term.metavar) for name, term in TERMS.items()),
+    *(
+        flag(
+            name.removesuffix("s"),
+            f"{term.entry_help} WHEN is a date or years. Repeat for more.",
+            f"[SYMBOL:]WHEN:{term.entry.upper()}",
+            list[str],
+        )
+        for name, term in PAIRS.items()
     ),
 )
 DATES = (
     flag("as_of", "The date of the quotes, perhaps with a time.", "DATE"),
-    flag("expiration", "The date of expiry.", "DATE"),
+    flag("expiration", "The date of expiry, perhaps with a time.", "DATE"),
+    flag("expiration_time", "When contracts settle, on the market's clock: 09:30, open or close.", "TIME"),
+    flag("calendar", "The exchange whose hours and holidays count, as XEUR.", "CODE"),
 )
 STEPS = flag("steps", "Levels of a tree.", "N", int)
 METHOD_SETTINGS = (

@@ -1,14 +1,17 @@
 """How the flags' text becomes the Python arguments of the same names."""
 
 import dataclasses
+import re
+from pathlib import Path
 from typing import Any, cast
 
 from gpupricer.cli.flags import DATES, METHOD_SETTINGS, OPTIONS, Flags
 from gpupricer.methods import choose_method
 from gpupricer.methods.base import Method
-from gpupricer.model.terms import LABELS, NUMBERS
+from gpupricer.model.terms import FRACTIONS, LABELS, NUMBERS, PAIRS
 
 _PASSED_ON = (*LABELS, *(each.name for each in (*DATES, *OPTIONS)), "greeks", "quote")
+_COLON = re.compile(r"(?<!\d[ T]\d\d):")  # other than that in a time of day
 METHOD_FIELDS = tuple(each.name for each in METHOD_SETTINGS)
 
 
@@ -17,28 +20,41 @@ def keywords(flags: Flags) -> dict[str, Any]:
     given = {name: value for name, value in flags.items() if value is not None}
     found = {name: given[name] for name in _PASSED_ON if name in given}
     found |= {name: _number(given[name]) for name in ("price", *NUMBERS) if name in given}
-    if ":" in given.get("rate", ""):
-        found["rate"] = dict(_split("--rate", point, ":", "3m:4.5%,2y:4%") for point in given["rate"].split(","))
+    found |= {name: _curve(name, given[name]) for name in FRACTIONS if ":" in given.get(name, "")}
     if "exercise_times" in given:
         found["exercise_times"] = list(map(_number, given["exercise_times"].replace(";", ",").split(",")))
-    if given.get("dividend") and "dividends" in given:
-        raise ValueError("--dividend and --dividends are both given; put all the dividends in one of them")
-    if dividends := given.get("dividends") or _dividends(given.get("dividend") or []):
-        found["dividends"] = dividends
+    found |= files_of_pairs(flags)
+    for name in PAIRS:
+        one, flag = name.removesuffix("s"), f"--{name.replace('_', '-')}"
+        if given.get(one) and name in given:
+            raise ValueError(f"{flag[:-1]} and {flag} are both given; put all the {name} in one of them")
+        if name not in found and (entries := given.get(one) or (name in given and re.split("[,;]", given[name]))):
+            found[name] = _pairs(flag[:-1], entries)
     if "method" in given:
         found["method"] = _method(given)
     return found
 
 
+def files_of_pairs(flags: Flags) -> dict[str, Path]:
+    """Such a flag may also list the pairs themselves, as a cell does."""
+    given = {name: flags[name] for name in PAIRS if flags.get(name)}
+    return {
+        name: Path(text) for name, text in given.items() if Path(text).exists() or not re.search(r":[\d.]+%?$", text)
+    }
+
+
 def chain_keywords(flags: Flags) -> dict[str, Any]:
     """`keywords`, less those that the reader works into the chain's columns."""
-    return {name: value for name, value in keywords(flags).items() if name not in ("as_of", "expiration", "exercise")}
+    read = {name for name, value in reading_keywords(flags).items() if value is not None}
+    return {name: value for name, value in keywords(flags).items() if name not in read}
 
 
 def reading_keywords(flags: Flags) -> dict[str, Any]:
     """The arguments of `read_chain`."""
     spot = None if flags["spot"] is None else _number(flags["spot"])
-    return {name: flags[name] for name in ("as_of", "expiration", "exercise", "day_first", "decimal", "encoding")} | {
+    return {
+        name: flags[name] for name in (*(each.name for each in DATES), "exercise", "day_first", "decimal", "encoding")
+    } | {
         "spot": spot if isinstance(spot, float) else None,
         "columns": dict(_split("--column", pair, "=", "strike=K") for pair in flags["column"] or []),
         "percent": dict.fromkeys(flags["percent"] or [], True) | dict.fromkeys(flags["fraction"] or [], False),
@@ -59,18 +75,33 @@ def _split(flag: str, text: str, separator: str, example: str) -> tuple[str, str
     return left.strip(), right.strip()
 
 
-def _dividends(entries: list[str]) -> object:
-    by_symbol: dict[str, list[tuple[float | str, float | str]]] = {}
+def _curve(name: str, text: str) -> object:
+    flag = f"--{name.replace('_', '-')}"
+    points = _by_symbol(flag, text.split(","), "3m:4.5%,2y:4% or AAPL:3m:4.5%")
+    for pairs in points.values():
+        if twice := [when for place, (when, _) in enumerate(pairs) if when in dict(pairs[:place])]:
+            raise ValueError(f"{flag} has the time {twice[0]} twice; keep only one")
+    curves = {symbol: dict(pairs) for symbol, pairs in points.items()}
+    return curves.get("", curves)
+
+
+def _pairs(flag: str, entries: list[str]) -> object:
+    texts = _by_symbol(flag, entries, "2025-11-10:0.26, 0.25:0.26 or AAPL:2025-11-10:0.26")
+    lists = {symbol: [(_number(when), _number(number)) for when, number in pairs] for symbol, pairs in texts.items()}
+    return lists.get("", lists)
+
+
+def _by_symbol(flag: str, entries: list[str], example: str) -> dict[str, list[tuple[str, str]]]:
+    """Each entry is [SYMBOL:]WHEN:NUMBER. Those without a symbol are under ""."""
+    found: dict[str, list[tuple[str, str]]] = {}
     for entry in entries:
-        *symbol, when, amount = entry.split(":") if ":" in entry else ("", "")
-        if len(symbol) > 1 or not when or isinstance(_number(amount), str):
-            raise ValueError(
-                f"--dividend has {entry!r}; write it like 2025-11-10:0.26, 0.25:0.26 or AAPL:2025-11-10:0.26"
-            )
-        by_symbol.setdefault("".join(symbol).upper(), []).append((_number(when), _number(amount)))
-    if "" in by_symbol and len(by_symbol) > 1:
-        raise ValueError("some --dividend flags name a symbol and some do not; name it in all of them or in none")
-    return by_symbol.get("", by_symbol)
+        parts = [part.strip() for part in _COLON.split(entry)]
+        if len(parts) not in (2, 3) or not parts[-2] or isinstance(_number(parts[-1]), str):
+            raise ValueError(f"{flag} has {entry!r}; write it like {example}")
+        found.setdefault("".join(parts[:-2]).upper(), []).append((parts[-2], parts[-1]))
+    if "" in found and len(found) > 1:
+        raise ValueError(f"some entries of {flag} name a symbol and some do not; name it in all of them or in none")
+    return found
 
 
 def _method(given: Flags) -> Method | str:

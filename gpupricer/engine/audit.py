@@ -1,6 +1,6 @@
 """Holds a device's first answers against numpy's, for every class of contract that every kernel is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from gpupricer.backends.base import AGREEMENT_OF_OTHERS, AGREEMENT_OF_PRICES, Ba
 from gpupricer.engine.request import Request
 from gpupricer.engine.sheet import Sheet
 from gpupricer.kernels.outcomes import CLASSES, DONE, FAULTS, Route
-from gpupricer.kernels.rows import OUTCOME, PRICE, ROW_OF, SCHEDULE, VOLATILITY
+from gpupricer.kernels.rows import OUTCOME, PRICE, ROW_OF, SCHEDULE, VOLATILITY, Layout
 
 _CLASSES = [DONE, *FAULTS, *(route.outcome(group) for route in Route if route for group in range(CLASSES))]
 _EDGES = np.array([*_CLASSES, np.iinfo(np.uint16).max], dtype=np.uint16)
@@ -18,9 +18,10 @@ _ENOUGH = 8  # contracts of a class, over all calls
 
 
 class Audit:
-    def __init__(self, request: Request, backend: Backend) -> None:
+    def __init__(self, request: Request, layout: Layout, backend: Backend) -> None:
         self._request, self._backend = request, backend
-        self._chosen: list[tuple[tuple[Request, float], Array]] = []
+        self._terms = tuple(map(bool, layout))  # each has code of its own
+        self._chosen: list[tuple[Hashable, Array]] = []
         self.is_blank = True
 
     def choose(self, outcomes: Array, order: Array) -> None:
@@ -29,7 +30,7 @@ class Audit:
         ends = outcomes.searchsorted(backend.constant(_EDGES))
         classes = xp.vstack([xp.arange(len(_CLASSES)), ends[:-1], ends[1:]]).T
         for place, start, stop in on_host(classes[ends[1:] > ends[:-1]]).tolist():
-            path = self._request, (outcome := _CLASSES[place])
+            path = self._request, self._terms, (outcome := _CLASSES[place])
             # Only the survey's own answers are new among those that are done.
             if backend.compared[path] < _ENOUGH and (outcome != DONE or self.is_blank):
                 self._chosen.append((path, order[start : stop : -(-(stop - start) // _ENOUGH)]))

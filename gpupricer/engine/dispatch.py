@@ -16,10 +16,11 @@ from gpupricer.engine.sheet import FOOTPRINT, Sheet
 from gpupricer.kernels import programs
 from gpupricer.kernels.boundary.calibration import TIERS, tier_table
 from gpupricer.kernels.boundary.rules import table_of
-from gpupricer.kernels.checks import checked, record
-from gpupricer.kernels.contract import contract_in
 from gpupricer.kernels.outcomes import DONE, FAULTS, TO_HOST
 from gpupricer.kernels.rows import OUTCOME, WORK
+from gpupricer.kernels.terms.admission import admitted
+from gpupricer.kernels.terms.checks import record
+from gpupricer.kernels.terms.contract import contract_in
 from gpupricer.lanes.kernel import Argument
 from gpupricer.lanes.memory import ArrayRows
 from gpupricer.model.contracts import Contracts
@@ -39,9 +40,9 @@ _LEAST_LAUNCH = 128  # even the hardest contracts take about a second
 
 def settle(request: Request, sheet: Sheet, backend: Backend) -> Unanswered:
     """Leaves the answers on the sheet."""
-    xp, arguments = backend.xp, (sheet.dividends, sheet.dates, int(request.greeks), *_tables())
-    audit = None if xp is np else Audit(request, backend)
-    backend.launch(request.survey, sheet.cells, range(sheet.size), arguments)
+    xp, arguments = backend.xp, (int(request.greeks), *_tables(), *sheet.layout)
+    audit = None if xp is np else Audit(request, sheet.layout, backend)
+    backend.launch(request.survey.for_(sheet.layout), sheet.cells, range(sheet.size), arguments)
     outcomes, unanswered = sheet.cells[OUTCOME, : sheet.size], {}
     while xp.count_nonzero(keys := outcomes.astype(np.uint16)) or (audit and audit.is_blank):
         order = keys.argsort(kind="stable")
@@ -56,7 +57,7 @@ def settle(request: Request, sheet: Sheet, backend: Backend) -> Unanswered:
                 outcomes[group] = TO_HOST
                 continue
             for columns in _launches(sheet, group, backend):
-                backend.launch(programs.KERNELS[route], sheet.cells, columns, arguments)
+                backend.launch(programs.KERNELS[route].for_(sheet.layout), sheet.cells, columns, arguments)
     if audit:
         audit.compare(sheet, settle)
     return unanswered
@@ -65,7 +66,8 @@ def settle(request: Request, sheet: Sheet, backend: Backend) -> Unanswered:
 def check(sheet: Sheet) -> Unanswered:
     """Only the faults of the terms; every valid contract is left to the host."""
     rows = ArrayRows(sheet.rows)
-    record(rows, checked(contract_in(rows, sheet.dividends, sheet.dates)))
+    _, verdict = admitted(rows, contract_in(rows, sheet.layout, may_vary=sheet.layout.may_vary), sheet.layout)
+    record(rows, verdict)
     outcomes = sheet.rows[OUTCOME]
     found = np.unique(outcomes) if outcomes.any() else [DONE]
     return {int(each or TO_HOST): np.flatnonzero(outcomes == each) for each in found}

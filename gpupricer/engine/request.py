@@ -6,8 +6,8 @@ from gpupricer.arrays import Array
 from gpupricer.engine.sheet import Sheet
 from gpupricer.kernels import programs
 from gpupricer.kernels.outcomes import Route
+from gpupricer.kernels.programs.common import Variants
 from gpupricer.kernels.rows import PRICE, SCHEDULE, VOLATILITY
-from gpupricer.lanes.kernel import Kernel
 
 
 class Request(NamedTuple):
@@ -16,7 +16,7 @@ class Request(NamedTuple):
     routes: tuple[Route, ...] = tuple(Route)  # a contract that needs any other is left to the host
 
     @property
-    def survey(self) -> Kernel:
+    def survey(self) -> Variants:
         return programs.survey_quotes if self.is_quoted else programs.survey
 
     def answers(self, sheet: Sheet) -> Array:

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpupricer.arrays import Array, ArrayModule, Ints, on_host
-from gpupricer.kernels.contract import contract_in
+from gpupricer.arrays import Array, ArrayModule, Floats, Ints, on_host
 from gpupricer.kernels.outcomes import FAULTS
-from gpupricer.kernels.rows import DETAIL, OTHER_DETAIL, QUOTE, ROW_OF, SCHEDULE
+from gpupricer.kernels.rows import DETAIL, OTHER_DETAIL, QUOTE, ROW_OF, SCHEDULE, Layout
+from gpupricer.kernels.terms.contract import Contract, contract_in, laid_out
 from gpupricer.lanes import span
 from gpupricer.lanes.kernel import WIDEST
 from gpupricer.lanes.memory import ArrayRows
-from gpupricer.model.contracts import Contracts
-from gpupricer.model.terms import LABELS
+from gpupricer.model.contracts import Contracts, MarketTerms
+from gpupricer.model.terms import ESCROWED, FRACTIONS, LABELS, PAIRS
 from gpupricer.status import Failure
 
 FOOTPRINT = 8  # a column takes about as much memory as a grid of this many nodes
@@ -22,24 +22,21 @@ FOOTPRINT = 8  # a column takes about as much memory as a grid of this many node
 class Sheet:
     cells: Array  # (rows, columns), of which those from `size` on are padding
     size: int
-    dividends: int
-    dates: int  # -1 if none were given at all
+    layout: Layout
     xp: ArrayModule
 
     @staticmethod
-    def blank(size: int, dividends: int, dates: int, xp: ArrayModule = np) -> "Sheet":
+    def blank(size: int, layout: Layout, xp: ArrayModule = np) -> "Sheet":
         # An odd number of packs, or the rows would all compete for the same lines of the cache.
-        cells = xp.empty((SCHEDULE + 2 * dividends + max(dates, 0), (-(-size // WIDEST) | 1) * WIDEST))
+        cells = xp.empty((layout.rows, (-(-size // WIDEST) | 1) * WIDEST))
         cells[:, size:] = 0.0
-        return Sheet(cells, size, dividends, dates, xp)
+        return Sheet(cells, size, layout, xp)
 
     @staticmethod
     def of(contracts: Contracts) -> "Sheet":
-        schedule = contracts.dividend_times.T, contracts.dividend_amounts.T, contracts.exercise_times.T
-        sheet = Sheet.blank(contracts.size, len(schedule[0]), len(schedule[2]))
-        rows = sheet.rows
-        rows[:QUOTE] = [getattr(contracts, name) for name in ROW_OF]
-        rows[SCHEDULE:] = np.vstack(schedule)
+        layout, lists = laid_out(contracts)
+        sheet = Sheet.blank(contracts.size, layout)
+        sheet.rows[:QUOTE], sheet.rows[SCHEDULE:] = [getattr(contracts, name) for name in ROW_OF], lists
         return sheet
 
     @property
@@ -48,24 +45,42 @@ class Sheet:
 
     def on_host(self, columns: Array) -> "Sheet":
         """A copy of some columns."""
-        sheet = Sheet.blank(len(columns), self.dividends, self.dates)
+        sheet = Sheet.blank(len(columns), self.layout)
         sheet.rows[:] = on_host(self.cells.take(columns, axis=1))
         return sheet
 
     def contracts(self, row: Ints) -> Contracts:
         """Of a sheet on the host, whose terms are all valid."""
-        contract = contract_in(ArrayRows(self.rows), self.dividends, self.dates)
+        layout = self.layout
+        contract = contract_in(ArrayRows(self.rows), layout, may_vary=layout.may_vary)
         expiry = contract.expiry[:, None]
-        times, amounts = (each.T for each in contract.paid(span(0, self.dividends)))
-        if self.dividends:
+        times, amounts = (each.T for each in contract.paid(span(0, layout.dividends)))
+        if layout.dividends:
             times = np.where(amounts > 0, times, expiry)
             order = np.lexsort((amounts == 0, times))[:, : (amounts > 0).sum(axis=1).max()]
             times, amounts = (np.take_along_axis(each, order, axis=1) for each in (times, amounts))
-        dates = contract.exercise_date(span(0, max(self.dates, 0))).T
+        dates = contract.exercise_date(span(0, layout.exercise_times)).T
         dates = np.sort(np.where(dates < expiry, dates, np.nan), axis=1)[:, : (dates < expiry).sum(axis=1).max()]
         terms = {name: getattr(contract, name) for name in ROW_OF}
-        terms |= {name: terms[name].astype(np.intp) for name in LABELS}
-        return Contracts(row, **terms, dividend_times=times, dividend_amounts=amounts, exercise_times=dates)
+        terms |= {name: terms[name].astype(np.intp) for name in LABELS if name in terms}
+        lists = {"dividend_times": times, "dividend_amounts": amounts, "exercise_times": dates}
+        return Contracts(row, **terms, **lists, is_future=bool(layout.is_future), market=self._market(contract))
+
+    def _market(self, contract: Contract) -> MarketTerms | None:
+        if (market := contract.market) is None or not market.is_varying.any():
+            return None
+
+        def pairs(name: str) -> Floats:
+            start, entries = self.layout.start(name), getattr(self.layout, name)
+            return np.asarray(self.rows[start : start + 2 * entries].reshape(2, entries, self.size).T)
+
+        return MarketTerms(
+            **{name: pairs(name) for name in MarketTerms._fields if name in FRACTIONS or name in PAIRS},
+            exercise_from=market.exercise_from,
+            dividend_model=np.where(market.is_escrowed, float(ESCROWED), 0.0),
+            event_variance=market.moves.variance,
+            is_varying=market.is_varying,
+        )
 
     def failure(self, outcome: int, columns: Array, rows: Array) -> Failure:
         """Its arrays stay where the sheet is until somebody reads the messages."""

@@ -28,7 +28,7 @@ def solve(contracts: Contracts, tiers: Ints, sizes: tuple[Sizes, ...], greeks: b
     sheet = Sheet.of(contracts)
     sheet.rows[DETAIL] = tiers
     cells, order = backend.xp.asarray(sheet.cells), backend.xp.asarray(np.argsort(tiers, kind="stable"))
-    arguments = sheet.dividends, sheet.dates, int(greeks), table_of(sizes), _NO_TIERS
+    arguments = int(greeks), table_of(sizes), _NO_TIERS, *sheet.layout
     backend.launch(programs.boundary_at_size(*room_for(sizes)), cells, order, arguments)
     sheet.cells[DETAIL:] = backend.download(cells[DETAIL:])
     return Solved(

@@ -10,8 +10,9 @@ from gpupricer.batch.arguments import Batch
 from gpupricer.batch.blocks import run_batch
 from gpupricer.batch.options import Options
 from gpupricer.engine.job import Job
-from gpupricer.kernels.contract import as_lanes
 from gpupricer.kernels.formulas.bounds import best_along_forward, upper_bound
+from gpupricer.kernels.terms.contract import as_lanes
+from gpupricer.kernels.terms.market import flat_batch, log_growth
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import Kind, payoff_of
 from gpupricer.model.terms import TermKeywords
@@ -37,7 +38,7 @@ def bounds(*, errors: str = "raise", **terms: Unpack[TermKeywords]) -> Bounds:
 
 
 def _both(contracts: Contracts, _quotes: Floats, _job: Job) -> Floats:
-    return np.minimum([_lower_bound(contracts), upper_bound(contracts)], np.finfo(np.float64).max)
+    return np.minimum([_lower_bound(contracts), upper_bound(as_lanes(contracts))], np.finfo(np.float64).max)
 
 
 def _lower_bound(contracts: Contracts) -> Floats:
@@ -50,12 +51,15 @@ def _lower_bound(contracts: Contracts) -> Floats:
     call = best_along_forward(as_lanes(contracts._replace(kind=np.full_like(kind, Kind.CALL))))
     # A dividend that the spot cannot pay is not paid, so a put gains less than its amount. Chord of that payoff:
     put = contracts._replace(kind=np.full_like(kind, Kind.PUT))
-    times, expiry = contracts.dividend_times.T, contracts.expiry
-    at_expiry = (contracts.dividend_amounts.T * np.exp(contracts.carry * (expiry - times))).sum(axis=0)
-    forward = contracts.spot * np.exp(contracts.carry * expiry)
+    flat, lanes, expiry = flat_batch(contracts), as_lanes(contracts), contracts.expiry
+    growth = flat.carry * expiry
+    drops = zip(flat.dividend_times.T, flat.dividend_amounts.T, strict=True)
+    at_expiry = sum(amount * np.exp(growth - log_growth(lanes, time)) for time, amount in drops)
+    forward = flat.spot * np.exp(growth)
     chord = contracts.strike * np.exp(-contracts.rate * expiry) * (1 - forward / (contracts.strike + at_expiry))
     put_value = np.fmax(
-        best_along_forward(as_lanes(put._replace(dividend_amounts=0 * contracts.dividend_amounts))), chord
+        best_along_forward(as_lanes(put._replace(dividend_amounts=contracts.dividend_amounts - flat.dividend_amounts))),
+        chord,
     )
     bound = np.where(np.isin(kind, (Kind.CALL, Kind.STRADDLE, Kind.ASSET_CALL)), np.fmax(bound, call), bound)
     return np.where(np.isin(kind, (Kind.PUT, Kind.STRADDLE)), np.fmax(bound, put_value), bound)

@@ -8,7 +8,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from gpupricer.lanes import Flags, Real, floor
-from gpupricer.model.terms import FRACTIONS, HIGHEST_VOLATILITY, LABELS, NUMBERS, Term
+from gpupricer.model.terms import FRACTIONS, HIGHEST_VOLATILITY, LABELS, NUMBERS, PAIRS, Term
 from gpupricer.status import Status
 
 DONE = 0.0
@@ -73,8 +73,12 @@ OUTSIDE = _faults(NUMBERS, Status.INVALID_INPUT, "{value:g}")
 _PERCENT = "is {value:g}, which looks like a percentage; give {other:fraction} for {value:g}%"
 IN_PERCENT = {name: _fault(Status.INVALID_INPUT, f"{name} {_PERCENT}") for name in FRACTIONS}
 EXPIRED = _fault(Status.EXPIRED, "expiry is {value:g}, so the contract has expired; check its dates, or leave it out")
-_PAIR = "dividends has the pair ({value:g}, {other:g}); give a time in years and an amount of 0 or more"
-MISSING_DIVIDEND, INVALID_DIVIDEND = _fault(Status.MISSING_INPUT, _PAIR), _fault(Status.INVALID_INPUT, _PAIR)
+_PAIR = {
+    name: f"{name} has the pair ({{value:g}}, {{other:g}}); give a time in years and {term.wanted_entry}"
+    for name, term in PAIRS.items()
+}
+MISSING_IN_PAIR = {name: _fault(Status.MISSING_INPUT, template) for name, template in _PAIR.items()}
+INVALID_PAIR = {name: _fault(Status.INVALID_INPUT, template) for name, template in _PAIR.items()}
 MISSING_DATES = _fault(
     Status.MISSING_INPUT, "exercise_times is missing; give the times, in years, at which a Bermudan may be exercised"
 )
@@ -83,6 +87,16 @@ INVALID_DATE = _fault(
 )
 REVERSED_STRIKES = _fault(
     Status.INVALID_INPUT, "upper_strike is {value:g} and strike is {other:g}; give an upper_strike above the strike"
+)
+ESCROW_TOO_LARGE = _fault(
+    Status.INVALID_INPUT, "the escrowed dividends are worth the whole spot; check them, or give dividend_model='spot'"
+)
+UNREACHABLE_FORWARD = _fault(
+    Status.INVALID_INPUT,
+    "no yield takes the spot {other:g} to the forward {value:g}; give both above 0 and a finite expiry, or only one",
+)
+VARYING_PERPETUAL = _fault(
+    Status.UNSUPPORTED, "a perpetual needs a market that does not change in time; give a finite expiry"
 )
 
 OVERFLOW = _fault(Status.UNSTABLE, "the value is beyond the range of floating point; use a larger unit of currency")
@@ -101,6 +115,13 @@ NOT_INVERTIBLE = _fault(
 BELOW_FLOOR = _fault(
     Status.BELOW_BOUND,
     "the quote {value:.8g} is below {other:.8g}, the value without volatility; check the other terms",
+)
+BELOW_EVENTS = _fault(
+    Status.BELOW_BOUND, "the quote {value:.8g} is below what the events alone are worth; give them smaller deviations"
+)
+NO_TIME_LEFT = _fault(
+    Status.ABOVE_BOUND,
+    "expiry is 0, so the quote {value:.8g} can only be the payoff, {other:.8g}; give the time that was left",
 )
 ABOVE_CEILING = _fault(
     Status.ABOVE_BOUND, "the quote {value:.8g} is not below its upper bound, {other:.8g}; check the other terms"

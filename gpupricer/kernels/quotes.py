@@ -1,12 +1,12 @@
 """Which quotes have a volatility at all, and the exact one where the price has a closed form."""
 
 from gpupricer.kernels import outcomes
-from gpupricer.kernels.checks import Verdict
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.formulas.black import Black, implied_deviation
 from gpupricer.kernels.formulas.bounds import best_along_forward, upper_bound
 from gpupricer.kernels.formulas.exercise import is_perpetual
 from gpupricer.kernels.search import FROM_PRICING
+from gpupricer.kernels.terms.checks import Verdict
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Flags, Real, any_lane, is_nan, smaller, sqrt, traced, where
 from gpupricer.model.terms import HIGHEST_VOLATILITY
 
@@ -22,11 +22,12 @@ def screened(contract: Contract, black: Black, quote: Real, is_exact: Flags, ver
         floor, ceiling = where(is_exact, (floor, ceiling), bounds)
     # A quote this near to a positive floor cannot be told from it.
     blur = where(floor > 0.0, where(is_exact, 4 * _ROUNDING, contract.tolerance / 20) * contract.unit, 0.0)
-    is_fixed = (contract.expiry == 0.0) | (contract.spot == 0.0) | (ceiling <= floor)
+    is_fixed = (contract.spot == 0.0) | (ceiling <= floor)
     verdict = verdict.unless(is_nan(quote), outcomes.NO_QUOTE)
     verdict = verdict.unless(~contract.is_vanilla | is_perpetual(contract), outcomes.NOT_INVERTIBLE)
     verdict = verdict.unless(quote < floor - blur, outcomes.BELOW_FLOOR, quote, floor)
     verdict = verdict.unless(quote <= floor + blur, outcomes.FLAT, quote, floor)
+    verdict = verdict.unless(contract.expiry == 0.0, outcomes.NO_TIME_LEFT, quote, floor)
     is_above = is_fixed | (quote >= ceiling)
     return verdict.unless(is_above, outcomes.ABOVE_CEILING, quote, where(is_fixed, floor, ceiling)), floor
 
@@ -34,11 +35,18 @@ def screened(contract: Contract, black: Black, quote: Real, is_exact: Flags, ver
 def exact_volatility(
     contract: Contract, black: Black, quote: Real, is_due: Flags, verdict: Verdict
 ) -> tuple[Verdict, Real]:
-    root_time = sqrt(contract.expiry)
-    deviation = implied_deviation(black, quote - black.floor, is_due, 1e-6)
+    root_time, total = sqrt(contract.expiry), implied_deviation(black, quote - black.floor, is_due, 1e-6)
+    deviation, flux = total, black.flux(total)
+    if contract.market is not None:
+        left = total * total - contract.market.moves.variance
+        verdict = verdict.unless(is_due & (left < -1e-12 * total * total), outcomes.BELOW_EVENTS, quote)
+        deviation = where(
+            contract.market.moves.variance > 0.0, sqrt(where(left > 1e-12 * total * total, left, 0.0)), total
+        )
+        flux = flux * deviation / total
     is_too_high = ~(deviation <= HIGHEST_VOLATILITY * (1 + 1e-9) * root_time)
     rounding = _ROUNDING * where(black.floor > 0.0, contract.unit, quote)
-    is_flat = ~(rounding <= FROM_PRICING * black.flux(deviation) * root_time)
+    is_flat = ~(rounding <= FROM_PRICING * flux * root_time)
     verdict = verdict.unless(is_due & is_too_high, outcomes.TOO_VOLATILE, quote)
     verdict = verdict.unless(is_due & is_flat, outcomes.FLAT, quote, black.floor)
     return verdict, smaller(deviation / root_time, HIGHEST_VOLATILITY)

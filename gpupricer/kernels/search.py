@@ -8,8 +8,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpupricer.kernels.contract import Contract
+import numpy as np
+
 from gpupricer.kernels.formulas.black import Black, implied_deviation
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import (
     Flags,
     Real,
@@ -36,7 +38,8 @@ _LEAST_VOLATILITY = 1e-3  # of a first guess
 FINEST_OUT_OF_THE_MONEY = 1e-12
 _MOST_ROUGH_TRIALS, _MOST_TRIALS = 6, 24
 _ROUGH_STEP = 0.03  # of the volatility. The step after one this short would be about its square.
-SOLVED, FLAT, FAILED, _OPEN = 0.0, 1.0, 2.0, 3.0
+_LEAST_SHARE = 0.3  # that a first guess takes of the volatility that there would be without the events
+SOLVED, FLAT, FAILED, BELOW_EVENTS, _OPEN = 0.0, 1.0, 2.0, 3.0, 4.0
 
 
 class Quote(NamedTuple):
@@ -70,7 +73,12 @@ def first_guess(contract: Contract, black: Black, quote: Real, floor: Real, is_o
     volatility = clamped(
         implied_deviation(black, time_value, is_open, 0.25) / root_time, _LEAST_VOLATILITY, HIGHEST_VOLATILITY
     )
-    return Estimate(volatility, black.flux(volatility * root_time) * root_time / contract.unit)
+    vega = black.flux(volatility * root_time) * root_time / contract.unit
+    if contract.market is None:
+        return Estimate(volatility, vega)
+    events = contract.market.moves.variance / contract.expiry
+    own = larger(sqrt(larger(volatility * volatility - events, 0.0)), _LEAST_SHARE * sqrt(events))
+    return Estimate(own, vega * own / sqrt(own * own + events))
 
 
 def needed_error(contract: Contract, vega: Real) -> Real:
@@ -86,7 +94,7 @@ def search(
     finest: Real,
     is_rough: Flags,
 ) -> tuple[Estimate, Real]:
-    """A better estimate, and whether it is SOLVED, or too FLAT for any price to `finest`, or FAILED.
+    """A better estimate, and whether it is SOLVED, too FLAT for any price to `finest`, BELOW_EVENTS or FAILED.
 
     A rough search only brings the estimate near, by prices that are cheap, and leaves any trouble to the next.
     """
@@ -99,7 +107,7 @@ def search(
         time_value, slope = plain(price) / contract.unit - quote.floor, price.slopes[0] / contract.unit
         residual, has_slope = time_value - quote.wanted, (time_value > 1e-6 * quote.wanted) & (slope > 0.0)
         low, high = where(residual < -error, volatility, low), where(residual > error, volatility, high)
-        step, doubt, next_vega = _step(contract, quote, volatility, time_value, slope)
+        step, doubt, next_vega, is_below = _step_beside_events(contract, quote, volatility, time_value, slope)
 
         is_near = has_slope & (abs(residual) <= larger(0.5 * quote.wanted, error))
         is_solved = is_near & (doubt * abs(step) <= FROM_LAST_STEP) & (doubt * abs(residual) <= 0.5 * allowed)
@@ -109,7 +117,8 @@ def search(
         trials = trials + 1
         has_failed = ~(error < math.inf) | (low >= HIGHEST_VOLATILITY) | (trials >= _MOST_TRIALS)
         has_failed = has_failed | (is_rough & (trials >= _MOST_ROUGH_TRIALS))
-        state = where(is_open, where(is_solved, SOLVED, where(is_flat, FLAT, where(has_failed, FAILED, _OPEN))), state)
+        unsolved = where(is_below & (residual > error), BELOW_EVENTS, where(has_failed, FAILED, _OPEN))
+        state = where(is_open, where(is_solved, SOLVED, where(is_flat, FLAT, unsolved)), state)
 
         proposal = clamped(volatility + step, volatility / 3.0, 2.0 * volatility)
         is_sound = has_slope & (proposal >= low) & (proposal <= high)
@@ -124,6 +133,21 @@ def search(
 def climbed(volatility: Real) -> Real:
     """The next try, after one without any time value. A very low guess is usually far too low."""
     return where(volatility < 0.06, 2.5, 1.3) * volatility
+
+
+def _step_beside_events(
+    contract: Contract, quote: Quote, volatility: Real, time_value: Real, vega: Real
+) -> tuple[Real, Real, Real, Flags]:
+    """The step is taken in the volatility that includes the events. Also, whether they alone are surely too much."""
+    if contract.market is None:
+        return *_step(contract, quote, volatility, time_value, vega), np.False_
+    events = contract.market.moves.variance / contract.expiry
+    whole = sqrt(volatility * volatility + events)
+    step, doubt, next_vega = _step(contract, quote, whole, time_value, vega * whole / volatility)
+    own = sqrt(larger((whole + step) * abs(whole + step) - events, 0.0))
+    is_below = (whole + 0.5 * step < sqrt(events)) & (volatility <= 1.2 * _LEAST_SHARE * whole)
+    beside = own - volatility, doubt, next_vega * larger(own, volatility / 3.0) / larger(whole + step, sqrt(events))
+    return *where(events > 0.0, beside, (step, doubt, next_vega)), is_below & (events > 0.0)
 
 
 def _step(contract: Contract, quote: Quote, volatility: Real, time_value: Real, vega: Real) -> tuple[Real, Real, Real]:

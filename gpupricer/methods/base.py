@@ -5,12 +5,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 from typing import ClassVar
 
+import numpy as np
+
 from gpupricer.arrays import Floats
 from gpupricer.backends.arrays import ArrayBackend
 from gpupricer.engine import dispatch
 from gpupricer.engine.job import Job, route
-from gpupricer.kernels.formulas.exercise import is_deterministic, is_perpetual
+from gpupricer.kernels.formulas.answers import Answer, unflattened
+from gpupricer.kernels.formulas.exercise import has_closed_form, is_deterministic, is_perpetual
 from gpupricer.kernels.outcomes import Route
+from gpupricer.kernels.terms.contract import as_lanes
+from gpupricer.kernels.terms.market import flat_batch
 from gpupricer.model.contracts import Contracts
 from gpupricer.status import Status
 
@@ -30,11 +35,32 @@ class Method(ABC):
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         """Values in the layout of `job.blank`. A contract that stays NaN must have been refused through `job`."""
 
+    def _value_varying(self, contracts: Contracts, job: Job) -> Floats:
+        """The same in a market that changes in time. Any method can value a European as one in a flat market."""
+        is_european = has_closed_form(contracts)
+        template = (
+            f"method {self._name!r} cannot follow curves, events, exercise_from, or proportional or escrowed dividends "
+            "through early exercise or cash dividends; use 'auto' or 'crank-nicolson'"
+        )
+        job.refuse(contracts, ~is_european, Status.UNSUPPORTED, template)
+        return route(contracts, job, (is_european, self._value_flattened))
+
     def _finish(self, contracts: Contracts, job: Job) -> Floats:
-        """The same for those that no kernel has answered, among which some need no method or have none."""
+        """Values those that no kernel has answered, among which some need no method or have none."""
         template = f"method {self._name!r} needs a finite expiry; use 'auto' or 'analytic' for a perpetual"
         is_endless = job.refuse(contracts, is_perpetual(contracts), Status.UNSUPPORTED, template)
-        return route(contracts, job, (is_endless, None), (is_deterministic(contracts), _exactly), (True, self._value))
+        return route(
+            contracts,
+            job,
+            (is_endless, None),
+            (is_deterministic(contracts), _exactly),
+            (contracts.is_varying, self._value_varying),
+            (True, lambda flat, job: self._value(flat._replace(market=None), job)),
+        )
+
+    def _value_flattened(self, contracts: Contracts, job: Job) -> Floats:
+        values = self._value(flat_batch(contracts), job)
+        return np.array(unflattened(as_lanes(contracts), Answer(*values))) if job.greeks else values
 
 
 def _exactly(contracts: Contracts, job: Job) -> Floats:

@@ -4,17 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpupricer.arrays import Floats, Ints, Mask
+from gpupricer.arrays import Array, Floats, Ints, Mask
 from gpupricer.model.payoffs import HAS_PAYOUT, Kind, amount_paid
-from gpupricer.model.terms import Exercise
+from gpupricer.model.terms import ESCROWED, Exercise
 
 
 def _any_date(flags: Mask) -> Mask:
     return np.any(flags, axis=1) if flags.size else np.zeros(len(flags), dtype=bool)
 
 
+class MarketTerms(NamedTuple):
+    """What may change in time. Each list has the shape (contracts, entries, 2), and is as the caller gave it.
+
+    The contracts' own rate, yield and volatility are those of the curves at expiry. Changing one shifts its curve.
+    """
+
+    rate: Floats
+    dividend_yield: Floats
+    volatility: Floats
+    events: Floats
+    proportional_dividends: Floats
+    exercise_from: Floats
+    dividend_model: Floats
+    event_variance: Floats  # over the contract's life
+    is_varying: Mask  # or else the contract is the same without all this
+
+
 class Contracts(NamedTuple):
-    """Every field has the contracts on its first axis."""
+    """Every array has the contracts on its first axis."""
 
     row: Ints  # position in the caller's flattened batch
     kind: Ints
@@ -31,6 +48,8 @@ class Contracts(NamedTuple):
     dividend_times: Floats  # (contracts, dates), ascending; the expiry where the amount is zero
     dividend_amounts: Floats  # (contracts, dates); zero for padding and for dates outside the contract's life
     exercise_times: Floats  # (contracts, dates), ascending; NaN except for a Bermudan's dates before expiry
+    is_future: bool = False  # the spot is a forward, and the yield follows the rate
+    market: MarketTerms | None = None
 
     @property
     def size(self) -> int:
@@ -54,12 +73,17 @@ class Contracts(NamedTuple):
 
     @property
     def is_exercisable_now(self) -> Mask:
-        return np.logical_or(self.is_american, _any_date(self.exercise_times == 0))
+        starts_now = self.market is None or self.market.exercise_from == 0
+        return np.logical_or(self.is_american & starts_now, _any_date(self.exercise_times == 0))
 
     @property
-    def first_exercise(self) -> Floats:
-        earliest = np.fmin.reduce(np.column_stack([self.exercise_times, self.expiry]), axis=1)
-        return np.where(self.is_american, 0.0, earliest)
+    def is_varying(self) -> Mask:
+        return np.zeros(self.size, dtype=bool) if self.market is None else self.market.is_varying
+
+    @property
+    def has_drops(self) -> Mask:
+        """Cash dividends that the lognormal part of the spot pays."""
+        return self.has_dividends & (self.market is None or self.market.dividend_model != ESCROWED)
 
     @property
     def carry(self) -> Floats:
@@ -68,16 +92,21 @@ class Contracts(NamedTuple):
     @property
     def deviation(self) -> Floats:
         """The standard deviation of the log spot at expiry."""
-        return self.volatility * np.sqrt(self.expiry)
+        deviation = self.volatility * np.sqrt(self.expiry)
+        return deviation if self.market is None else np.hypot(deviation, np.sqrt(self.market.event_variance))
 
     def take(self, which: Ints | Mask | slice) -> "Contracts":
-        if isinstance(which, slice):
-            return Contracts._make(field[which] for field in self)
-        index = which.nonzero()[0] if which.dtype == np.bool_ else which
-        # Both tests are for speed: indexing checks bounds, and steps through the rows even of an empty schedule.
-        return Contracts._make(
-            field.take(index, axis=0, mode="clip") if field.size else np.empty((len(index), 0)) for field in self
-        )
+        index = which if isinstance(which, slice) or which.dtype != np.bool_ else which.nonzero()[0]
+        *arrays, is_future, market = self
+        market = market and MarketTerms._make(_taken(each, index) for each in market)
+        return Contracts._make((*(_taken(each, index) for each in arrays), is_future, market))
+
+
+def _taken(values: Array, index: Array) -> Array:
+    if isinstance(index, slice):
+        return values[index]
+    # Both are for speed: indexing checks bounds, and steps through the rows even of an empty schedule.
+    return values.take(index, axis=0, mode="clip") if values.size else np.empty((len(index), *values.shape[1:]))
 
 
 def error_unit(contracts: Contracts) -> Floats:

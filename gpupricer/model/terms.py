@@ -7,7 +7,7 @@ line's flags are all made from this table. Only signatures spell the names again
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias, TypedDict
+from typing import Any, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
 
@@ -15,6 +15,14 @@ from gpupricer.model.payoffs import SHAPES, Kind
 
 REQUIRED = object()
 HIGHEST_VOLATILITY = 10.0
+ESCROWED = 1  # the code of that dividend model
+
+
+class Unset(float):
+    """A default that can be told from the same number given."""
+
+
+NO_YIELD = Unset(0.0)
 
 
 class Exercise:
@@ -30,6 +38,7 @@ class Term:
     wanted: str  # the remedy for a wrong value, which follows "give"
     help: str  # of its flag
     metavar: str
+    is_rare: bool = False  # it takes no room in a batch that leaves it out
     example: str = ""  # for the flag, in the message that a required term is missing
 
 
@@ -46,6 +55,8 @@ class Number(Term):
 
 @dataclass(frozen=True, kw_only=True)
 class Fraction(Number):
+    """It may be given as a curve."""
+
     unusual: float  # above this it may be a percentage
     metavar: str = "FRACTION"
 
@@ -55,6 +66,16 @@ class Schedule(Term):
     """A list for each contract."""
 
     padding: float | tuple[float, float]  # an entry that counts for nothing
+    # Of a pair's second number: its name, its largest value, and the help of the flag that gives one pair.
+    entry: str = ""
+    highest: float = sys.float_info.max
+    entry_help: str = ""
+
+    @property
+    def wanted_entry(self) -> str:
+        if self.highest < sys.float_info.max:
+            return f"a {self.entry} from 0 to {self.highest:g}, such as 0.02 for 2%"
+        return f"an {self.entry} of 0 or more"
 
     @property
     def axes(self) -> int:
@@ -72,7 +93,11 @@ TERMS: dict[str, Term] = {
         example="call",
     ),
     "spot": Number(
-        wanted=_AMOUNT, help="The underlying's price, or the column that has it.", metavar="PRICE", example="101.5"
+        default=None,
+        wanted=_AMOUNT,
+        help="The underlying's price, or the column that has it.",
+        metavar="PRICE",
+        example="101.5",
     ),
     "strike": Number(wanted=_AMOUNT, help="The strike.", metavar="PRICE", example="100"),
     "expiry": Number(
@@ -85,7 +110,7 @@ TERMS: dict[str, Term] = {
         highest=HIGHEST_VOLATILITY,
         unusual=3.0,
         wanted="a fraction from 0 to 10, such as 0.2 for 20%",
-        help="As 0.2 or 20%, or the column that has it.",
+        help="As 0.2 or 20%; a column; or a curve, as 1m:25%,1y:20%.",
         example="20%",
     ),
     "rate": Fraction(
@@ -97,12 +122,12 @@ TERMS: dict[str, Term] = {
         example="4.5%",
     ),
     "dividend_yield": Fraction(
-        default=0.0,
+        default=NO_YIELD,
         lowest=-1.0,
         highest=5.0,
         unusual=1.0,
         wanted="a fraction from -1 to 5, such as 0.02 for 2%",
-        help="With the cost of borrowing; or implied, to find it.",
+        help="With the cost of borrowing; a curve; or implied, to find each forward.",
     ),
     "dividends": Schedule(
         default=None,
@@ -110,6 +135,8 @@ TERMS: dict[str, Term] = {
         wanted="(time, amount) pairs, as in [(0.25, 0.5)], or have the shape (..., n, 2)",
         help="A file with ex_date, amount and perhaps symbol.",
         metavar="FILE",
+        entry="amount",
+        entry_help="A cash dividend.",
     ),
     "exercise": Label(
         default="american",
@@ -132,32 +159,86 @@ TERMS: dict[str, Term] = {
         metavar="PRICE",
     ),
     "payout": Number(default=1.0, wanted=_AMOUNT, help="For cash digitals and supershares.", metavar="AMOUNT"),
+    "forward": Number(
+        default=None,
+        is_rare=True,
+        wanted=_AMOUNT,
+        help="The future or forward for the expiry. Without a spot it is the underlying.",
+        metavar="PRICE",
+    ),
+    "events": Schedule(
+        default=None,
+        is_rare=True,
+        padding=(0.0, 0.0),
+        highest=2.0,
+        wanted="(time, deviation) pairs, as in [(0.1, 0.06)], or have the shape (..., n, 2)",
+        help="A file with date, deviation and perhaps symbol.",
+        metavar="FILE",
+        entry="deviation",
+        entry_help="An extra move of the spot, as on an earnings day, with this standard deviation.",
+    ),
+    "proportional_dividends": Schedule(
+        default=None,
+        is_rare=True,
+        padding=(0.0, 0.0),
+        highest=0.99,
+        wanted="(time, fraction) pairs, as in [(0.25, 0.01)], or have the shape (..., n, 2)",
+        help="A file with ex_date, fraction and perhaps symbol.",
+        metavar="FILE",
+        entry="fraction",
+        entry_help="A dividend that is this share of the spot.",
+    ),
+    "dividend_model": Label(
+        default="spot",
+        is_rare=True,
+        codes={"spot": 0, "escrowed": ESCROWED},
+        wanted="one of spot, escrowed",
+        help="spot, or escrowed for a volatility of the spot less the cash dividends' present value.",
+        metavar="NAME",
+    ),
+    "exercise_from": Number(
+        default=0.0,
+        is_rare=True,
+        wanted="a finite time of 0 or more in years",
+        help="Before this time or date an American cannot be exercised.",
+        metavar="WHEN",
+    ),
 }
 LABELS = {name: term for name, term in TERMS.items() if isinstance(term, Label)}
 NUMBERS = {name: term for name, term in TERMS.items() if isinstance(term, Number)}
 SCHEDULES = {name: term for name, term in TERMS.items() if isinstance(term, Schedule)}
+PAIRS = {name: term for name, term in SCHEDULES.items() if term.axes == 2}
 FRACTIONS = {name: term for name, term in TERMS.items() if isinstance(term, Fraction)}
+PAID = "dividends", "proportional_dividends"
 REQUIRED_TERMS = tuple(name for name, term in TERMS.items() if term.default is REQUIRED)
 
 # An array, or one list for each contract, of any lengths.
 ScheduleLike: TypeAlias = ArrayLike | Sequence[ArrayLike | None]
+# Its keys are years or tenors. They are `Any` because a checker would want them all to have one type.
+CurveLike: TypeAlias = Mapping[Any, float | str]
+FractionLike: TypeAlias = ArrayLike | CurveLike | Sequence[CurveLike | float]
 
 
 class TermKeywords(TypedDict, total=False):
     """For the functions that take `**terms`."""
 
     kind: ArrayLike
-    spot: ArrayLike
+    spot: ArrayLike | None
     strike: ArrayLike
     expiry: ArrayLike
-    volatility: ArrayLike
-    rate: ArrayLike
-    dividend_yield: ArrayLike
+    volatility: FractionLike
+    rate: FractionLike
+    dividend_yield: FractionLike
     dividends: ScheduleLike | None
     exercise: ArrayLike
     exercise_times: ScheduleLike | None
     upper_strike: ArrayLike | None
     payout: ArrayLike
+    forward: ArrayLike | None
+    events: ScheduleLike | None
+    proportional_dividends: ScheduleLike | None
+    dividend_model: ArrayLike
+    exercise_from: ArrayLike
 
 
 def own_axes(name: str) -> int:

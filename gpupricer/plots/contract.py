@@ -10,7 +10,7 @@ from gpupricer.inspection.bounds import bounds
 from gpupricer.inspection.surface import surface
 from gpupricer.inspection.tree import tree
 from gpupricer.methods.base import Method
-from gpupricer.model.terms import TermKeywords
+from gpupricer.model.terms import FRACTIONS, TermKeywords
 from gpupricer.plots.figure import evenly, new_figure
 from gpupricer.pricing import price
 
@@ -39,7 +39,7 @@ def plot_value(*, method: Method | str = "auto", **terms: Unpack[TermKeywords]) 
     axes.plot(spots, payoff, "k--", linewidth=1, label="Payoff")
     axes.plot(spots, values, "C0", linewidth=2, label="Value")
     today = float(price(**terms, method=method).price)
-    axes.plot(np.ravel(terms["spot"]), [today], "C3o", label=f"Today: {today:.4g}")
+    axes.plot(np.array([terms["spot"]]), [today], "C3o", label=f"Today: {today:.4g}")
     axes.set(xlabel=_SPOT, ylabel=_VALUE, title=_title(terms), xlim=(spots[0], spots[-1]))
     axes.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
@@ -126,6 +126,8 @@ def plot_tree(*, steps: int = 4, lattice: str = "crr", **terms: Unpack[TermKeywo
 
 
 def _spots_of_interest(terms: Mapping[str, Array]) -> tuple[float, float]:
+    if terms.get("spot") is None or any(isinstance(terms.get(name), Mapping) for name in FRACTIONS):
+        raise ValueError("a plot shows a spot, one volatility and one rate; give a number for each, and no curve")
     if bounds(**terms).lower.size != 1:
         raise ValueError("a plot shows one contract; give one value for each term")
     marks = [terms["spot"], terms["strike"], terms.get("upper_strike") or terms["strike"]]

@@ -10,10 +10,11 @@ from gpupricer.methods.base import Method
 from gpupricer.model.terms import TermKeywords
 from gpupricer.studies.findings import ERROR, Findings, curves_of
 
+_SPOTS = np.arange(8, 13)
 _PUTS: TermKeywords = {
     "kind": "put",
     "exercise": "european",
-    "spot": np.arange(8, 13),
+    "spot": _SPOTS,
     "strike": 10,
     "expiry": 0.5,
     "volatility": 0.2,
@@ -36,7 +37,7 @@ def convergence() -> list[Findings]:
     for name, method in _SCHEMES.items():
         previous = np.nan
         for size in (40, 80, 160, 320, 640, 1280):
-            error = np.max(np.abs(gp.price(**_PUTS, method=method(size)).price - exact) / np.maximum(_PUTS["spot"], 10))
+            error = np.max(np.abs(gp.price(**_PUTS, method=method(size)).price - exact) / np.maximum(_SPOTS, 10))
             rows.append({"method": name, "size": size, "error": error, "order": np.log2(previous / error)})
             previous = error
     title = "European puts, K 10, S 8 to 12, on a grid uniform in S"

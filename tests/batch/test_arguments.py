@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from batches import mixes_styles
 
 import gpupricer as gp
 
@@ -122,6 +123,7 @@ def test_nullable_and_masked_values_are_missing():
         assert gp.price(**PUT | {"spot": spot}, errors="coerce").status.tolist() == [0, MISSING]
 
 
+@mixes_styles
 def test_inputs_are_not_modified_and_unused_terms_are_ignored():
     upper_strike, dividends = np.array([np.nan, -1]), np.array([[0.9, 1.0], [0.8, 2.0]])
     assert gp.price(**PUT, upper_strike=upper_strike, dividends=dividends, exercise_times=[-1], payout=-1).ok.all()

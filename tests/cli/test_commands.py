@@ -10,6 +10,7 @@ import pytest
 from batches import quoted_chain
 from tables import table
 
+import gpupricer as gp
 from gpupricer.cli import main
 
 CHAIN = "kind,spot,strike,expiry,volatility,note\nput,10,10,0.25,0.4,=1+1\nput,10,10,0.25,40,[red]\x1b[2J\n"
@@ -142,3 +143,54 @@ def test_implied_on_a_file_and_on_one_contract(run, tmp_path):
     assert (tmp_path / "smile.png").exists()
     output = run("implied --price 0.692299 --kind put --spot 10 --strike 10 --expiry 0.25 --rate 10%")[1]
     assert pd.read_csv(io.StringIO(output)).implied_volatility[0] == pytest.approx(0.4, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("flags", "terms"),
+    [
+        ("--forward 101", {"forward": 101}),
+        ("--spot 100 --volatility 3m:30%,2:20%", {"spot": 100, "volatility": {"3m": 0.3, 2: 0.2}}),
+        ("--spot 100 --event 0.1:6% --event 0.6:0.05", {"spot": 100, "events": [(0.1, 0.06), (0.6, 0.05)]}),
+        ("--spot 100 --events events.csv", {"spot": 100, "events": [(0.1, 0.06)]}),
+        (
+            "--spot 100 --proportional-dividends 0.1:1%;0.6:1%",
+            {"spot": 100, "proportional_dividends": [(0.1, 0.01), (0.6, 0.01)]},
+        ),
+        (
+            "--spot 100 --dividend 0.5:3 --dividend-model escrowed",
+            {"spot": 100, "dividends": [(0.5, 3)], "dividend_model": "escrowed"},
+        ),
+        ("--spot 100 --as-of 2025-03-03T09:30 --exercise-from 2025-09-02", {"spot": 100, "exercise_from": 183 / 365}),
+    ],
+)
+@pytest.mark.parametrize("file", ["", "put.csv"])
+def test_the_terms_of_the_market(run, tmp_path, flags, terms, file):
+    (tmp_path / "events.csv").write_text("date,deviation\n0.1,6%\n")
+    (tmp_path / "put.csv").write_text("kind,strike,expiry\nput,110,1\n")
+    code, output, messages = run(f"price {file} --kind put --strike 110 --expiry 1 --volatility 20% --rate 4% {flags}")
+    expected = gp.price(**{"kind": "put", "strike": 110, "expiry": 1, "volatility": 0.2, "rate": 0.04} | terms).price
+    assert code == 0, messages
+    assert pd.read_csv(io.StringIO(output)).price[0] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("truth", "flags", "words"),
+    [
+        ({"dividends": [("2025-04-01", 1)]}, "", "a dividend of about 1 after 2025-03-21 and by 2025-04-17"),
+        ({"dividends": [("2025-04-01", 1)]}, "--dividend 2025-04-01:1", None),
+        ({"spot": 100.8}, "--dividend-yield implied", "the spot may be stale, and about 100.8"),
+        ({"dividend_yield": 0.03}, "", "a further yield of about 3.0%"),
+        ({"dividend_yield": 0.03}, "--dividend-yield implied", None),
+    ],
+)
+def test_the_summary_says_what_the_quotes_point_to(run, truth, flags, words):
+    expirations = ["2025-03-07", "2025-03-14", "2025-03-21", "2025-04-17", "2025-05-16"]
+    chain = pd.MultiIndex.from_product([expirations, range(94, 108), ["call", "put"]])
+    chain = chain.to_frame(index=False, name=["expiration", "strike", "kind"]).assign(as_of="2025-03-03", spot=100)
+    quotes = gp.price_chain(chain, rate=0.04, volatility=0.3, **truth).price
+    chain.assign(bid=quotes, ask=quotes).to_csv("quotes.csv", index=False)
+    notes = [
+        line for line in run(f"implied quotes.csv --rate 4% {flags}")[2].splitlines() if "note: the quotes " in line
+    ]
+    assert len(notes) == bool(words)
+    assert all(words in note and ("Give --" in note or "give --" in note) for note in notes)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from batches import mixed_batch
+from batches import mixed_batch, mixes_styles
 from quadrature import SPOT, by_quadrature
 from real_chains import needs_real_chains, real_chain
 from scipy.special import ndtr
@@ -105,6 +105,7 @@ def test_a_gamma_from_the_users_own_bumps():
     assert (abs(bumped / np.interp(spots, spots[::20], expected) - 1) < 0.1).mean() >= 0.99
 
 
+@mixes_styles
 @pytest.mark.parametrize(("kind", "exercise"), [("put", "european"), ("call", "american"), ("put", "bermudan")])
 @pytest.mark.parametrize("end", ["today", "expiry"])
 def test_an_event_within_a_day_of_an_end(kind, exercise, end):

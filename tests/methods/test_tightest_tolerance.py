@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from batches import mixes_styles
 from quadrature import SPOT, by_quadrature
 
 import gpupricer as gp
@@ -9,6 +10,7 @@ import gpupricer as gp
 COUNT = 60
 
 
+@mixes_styles
 @pytest.mark.parametrize(
     ("kind", "exercise", "largest_dividend"),
     [("put", "european", 5), ("call", "european", 5), ("call", "american", 5), ("put", "bermudan", 0)],

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from batches import KINDS, mixed_batch
+from batches import KINDS, mixed_batch, mixes_styles
 from scipy.integrate import quad
 from tables import table, terms_of, unit_of
 
@@ -88,6 +88,7 @@ def test_a_digital_waits_when_cash_gains_value():
     assert gp.price(**terms, method="analytic", errors="coerce").status == gp.Status.UNSUPPORTED
 
 
+@mixes_styles
 @pytest.mark.parametrize("exercise", ["american", "bermudan"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_grid_and_tree_agree_on_early_exercise_with_dividends(kind, exercise):

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import gpupricer as gp
 
 KINDS = "call put straddle cash_call cash_put asset_call asset_put call_spread put_spread supershare".split()  # noqa: SIM905
+# For a test that gives every style the same terms, some of which only one style uses.
+mixes_styles = pytest.mark.filterwarnings("ignore:exercise_(times|from) is not used")
 
 
 def mixed_batch(count, seed=0, kinds=("call", "put")):
@@ -26,6 +29,20 @@ def mixed_batch(count, seed=0, kinds=("call", "put")):
         "dividends": np.stack([random.uniform(0, 1.1, (count, 3)) * expiry[:, None], amounts], axis=-1),
         "exercise_times": dates,
     }
+
+
+def market_batch(count, seed=0, kinds=("call", "put")):
+    """The same with every term that changes in time."""
+    terms, random = mixed_batch(count, seed, kinds), np.random.default_rng(seed + 1000)
+    times = np.array([0.1, 0.4, 1, 3])
+    for name in ("rate", "dividend_yield", "volatility"):
+        values = terms[name][:, None] + random.uniform(-0.01, 0.01, (count, 4))
+        terms[name] = np.array([dict(zip(times, row, strict=True)) for row in values])
+    for name, most in (("events", 0.1), ("proportional_dividends", 0.03)):
+        sizes = random.uniform(0, most, (count, 2)) * (random.random((count, 2)) < 0.5)
+        terms[name] = np.stack([random.uniform(0.02, 1.5, (count, 2)), sizes], axis=-1)
+    terms["exercise_from"] = random.uniform(0.02, 1, count) * (random.random(count) < 0.3)
+    return terms | {"dividend_model": random.choice(["spot", "escrowed"], count)}
 
 
 def part_of(terms, which):

@@ -1,32 +1,98 @@
-"""Zero rates by tenor."""
+"""Curves in a chain, whose points may be dates, and which may differ from row to row."""
 
-import re
-from collections.abc import Mapping
-from typing import Any, TypeAlias
+import datetime as dt
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from gpupricer.arrays import Floats
+from gpupricer.arrays import Array, Floats
 from gpupricer.chains import ChainError
-from gpupricer.chains.market.clock import DAYS_PER_YEAR
+from gpupricer.chains.distinct import Distinct
+from gpupricer.chains.inputs.list_columns import entries_of
+from gpupricer.chains.market.clock import Clock
+from gpupricer.chains.market.listings import CLOSE
+from gpupricer.chains.reading.cells.dates import MOST_YEARS, is_day_first, parse_moment
 from gpupricer.chains.reading.cells.numbers import parse_number
+from gpupricer.model.curves import Curves, points_of, years_in
+from gpupricer.model.terms import CurveLike
 
-CurveLike: TypeAlias = Mapping[Any, float | str]  # a key is years or a tenor; a checker would want just one type of key
-_YEARS_IN = {"d": 1 / DAYS_PER_YEAR, "w": 7 / DAYS_PER_YEAR, "m": 1 / 12, "y": 1.0, "": 1.0}
+
+def is_curve(given: Mapping[object, object]) -> bool:
+    """Or else it is a mapping by symbol."""
+    if any(isinstance(value, Mapping | list | tuple) for value in given.values()):
+        return False
+    return not given or any(years_in(key) is not None or _date_in(key) for key in given)
 
 
-def parse_curve(given: CurveLike) -> tuple[Floats, Floats]:
-    """Tenors in years, ascending, and their zero rates. A tenor is a number of years, or text such as "3m"."""
-    points = []
-    for tenor, rate in given.items():
-        match = re.fullmatch(r"(\d*\.?\d+) ?([dwmy]?)[a-z]*", str(tenor).strip().lower())
-        value = parse_number(str(rate))
-        if match is None or value is None or not abs(value) <= 1:
-            raise ChainError(
-                f"the rate curve has {tenor}: {rate}; give tenors such as 0.25 or '3m', and rates such as 0.05"
-            )
-        points.append((float(match[1]) * _YEARS_IN[match[2]], value))
-    if not points:
-        raise ChainError("the rate curve is empty; give a rate for at least one tenor")
-    tenors, rates = np.array(sorted(points)).T
-    return tenors, rates
+def curve_in(cell: Array) -> CurveLike | float:
+    """A cell may be a mapping, pairs, text such as "3m:4%;2:0.035", or a number. What is none of those is NaN."""
+    try:
+        if isinstance(cell, str) and ":" in cell:
+            return dict(entry.rsplit(":", 1) for entry in entries_of(cell))
+        return dict(cell) if isinstance(cell, Mapping) or np.ndim(cell) else float(parse_number(str(cell)))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return np.nan
+
+
+def require_sound(name: str, curve: CurveLike) -> None:
+    """One with dates can only be checked against each quote's."""
+    if not any(map(_date_in, curve)):
+        _points(name, curve)
+
+
+def curves_for_rows(name: str, given: Distinct[CurveLike | float], clock: Callable[[], Clock]) -> Curves | Floats:
+    """A date counts to its close, as an expiration does. One that has passed is left out."""
+    if not any(isinstance(each, Mapping) for each in given.values):
+        return np.asarray(given.by_row(np.float64))
+    dates = given.map(lambda each: list(map(_date_in, each)) if isinstance(each, Mapping) else [])
+    if not any(map(any, dates.values)):
+        points = Curves.of([_points(name, each) for each in given.values]).points
+        return Curves(points[0] if len(points) == 1 else points[given.places])
+    longest = max(map(len, dates.values))
+    years = clock().years_to(dates.map(lambda each: [*each, *[None] * (longest - len(each))]), CLOSE)
+    keys = np.column_stack([given.places, np.nan_to_num(years)])
+    _, firsts, places = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    curves = [_points(name, _undated(given.values[given.places[row]], years[row])) for row in firsts]
+    return Curves(Curves.of(curves).points[places.ravel()])
+
+
+def _undated(curve: CurveLike | float, years: Floats) -> CurveLike | float:
+    if not isinstance(curve, Mapping):
+        return curve
+    points = [
+        (_Dated(time, key) if _date_in(key) else key, curve[key]) for key, time in zip(curve, years, strict=False)
+    ]
+    return {key: value for key, value in points if not isinstance(key, _Dated) or key > 0} or np.nan
+
+
+class _Dated(float):
+    """Years that a message names by their date. Two of them differ, so that a time given twice is noticed."""
+
+    text: str
+
+    def __new__(cls, years: float, date: object) -> "_Dated":
+        made = super().__new__(cls, years)
+        made.text = str(date)
+        return made
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    __hash__ = float.__hash__
+
+
+def _points(name: str, curve: CurveLike | float) -> Floats:
+    if not isinstance(curve, Mapping):
+        return np.array([[1.0, curve]])
+    try:
+        return points_of(name, curve)
+    except ValueError as error:
+        raise ChainError(str(error)) from None
+
+
+def _date_in(key: object) -> dt.datetime | None:
+    years = years_in(key)
+    return None if years is not None and years <= MOST_YEARS else parse_moment(str(key), is_day_first([str(key)]))

@@ -1,4 +1,7 @@
-"""The yield at which near-the-money calls and puts imply the same volatility, for each underlying, date and expiry."""
+"""The forward at which near-the-money calls and puts imply the same volatility, for each underlying, date and expiry.
+
+It is kept as the yield that it amounts to, which has no limit, so that rows quoted at other spots can share it.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Ints
-from gpupricer.batch.arguments import Computed
+from gpupricer.batch.at_expiry import forwards, values_at_expiry
 from gpupricer.batch.labels import Labels
-from gpupricer.chains.inputs.term_sources import as_floats
+from gpupricer.batch.unused import without_unused
+from gpupricer.chains.inputs.rows import as_floats, on_rows
 from gpupricer.implied import implied_volatility
 from gpupricer.model.payoffs import Kind
-from gpupricer.model.terms import own_axes
 
 LEAST_PAIRS, _MOST_PAIRS, _NEAREST_ROWS = 2, 6, 16
 _MOST_PASSES, _AGREEMENT = 12, 1e-5
-_LOWEST, _HIGHEST = -1.0, 5.0
+_LONGEST_STEP = 0.2  # of the logarithm of the forward
 GROUP_COLUMNS = ("symbol", "as_of", "expiration")
 
 
@@ -29,28 +32,30 @@ def group_keys(chain: pd.DataFrame, terms: Mapping[str, Array]) -> Ints:
 
 
 def near_the_money(keys: Ints, terms: Mapping[str, Array], quotes: Floats) -> pd.DataFrame:
-    """Each group's quoted calls and puts that lie nearest to the spot, indexed by position.
+    """Each group's quoted calls and puts that lie nearest to the spot, and a few further out, where the forward may be.
 
-    Choosing again among the rows chosen in each partition gives the same as choosing among all.
+    They are indexed by position. Choosing again among the rows chosen in each partition gives the same as
+    choosing among all.
     """
-    rows = pd.DataFrame({name: as_floats(terms[name], len(keys)) for name in ("spot", "strike", "expiry", "rate")})
+    rows = pd.DataFrame({name: as_floats(terms[name], len(keys)) for name in ("spot", "strike", "expiry")})
     rows = rows.assign(key=keys, quote=quotes, kind=Labels("kind").encode(terms["kind"]))
     rows = rows[rows.kind.isin([Kind.CALL, Kind.PUT]) & (rows[["spot", "strike", "expiry", "quote"]] > 0).all(axis=1)]
-    rows = rows.assign(distance=np.abs(np.log(rows.strike / rows.spot)))
-    rows = rows[rows.distance <= 0.15 + 0.25 * np.sqrt(rows.expiry)]
-    return pd.DataFrame(rows[rows.groupby(["key", "kind"]).distance.rank(method="min") <= _NEAREST_ROWS])
+    offset = np.log(rows.strike / rows.spot)
+    rows = rows.assign(distance=np.abs(offset), band=np.floor(offset / (0.02 + 0.05 * np.sqrt(rows.expiry))))
+    is_nearest = rows.groupby(["key", "kind"]).distance.rank(method="min") <= _NEAREST_ROWS
+    return pd.DataFrame(rows[is_nearest | (rows.groupby(["key", "kind", "band"]).distance.rank(method="min") == 1)])
 
 
 def implied_yields(keys: Ints, terms: Mapping[str, Array], quotes: Floats, options: Mapping[str, Any]) -> pd.Series:
-    """By key. A group with too few pairs, or that no accepted yield reconciles, is left out."""
+    """By key. A group with too few pairs, or that no yield reconciles, is left out."""
     rows = _paired(near_the_money(keys, terms, quotes))
     found = pd.Series(dtype=np.float64, index=pd.Index([], dtype=np.int64))
     if rows.empty:
         return found
-    groups = rows.groupby("key")[["spot", "expiry", "rate"]].median()
-    current = _by_parity(rows, groups, terms)
+    expiry = rows.groupby("key")["expiry"].median()
+    current = _by_parity(rows, terms) / expiry
     # At the money, a European call's and put's volatilities part at this rate as the yield rises.
-    slope = np.sqrt(2 * np.pi * groups.expiry)
+    slope = np.sqrt(2 * np.pi * expiry)
     last = current
     last_gap = current * np.nan
     for _ in range(_MOST_PASSES):
@@ -59,7 +64,7 @@ def implied_yields(keys: Ints, terms: Mapping[str, Array], quotes: Floats, optio
         slope = secant.where(secant.between(slope / 10, slope * 10), slope)
         last = current
         last_gap = gap
-        current = (current - gap / slope).clip(_LOWEST, _HIGHEST)
+        current = current - (gap / slope).clip(-_LONGEST_STEP / expiry[gap.index], _LONGEST_STEP / expiry[gap.index])
         found = pd.concat([found, last[gap.abs() <= _AGREEMENT]])
         is_going = gap.abs() > _AGREEMENT
         current, last, last_gap, slope = (each[is_going] for each in (current, last, last_gap, slope))
@@ -69,10 +74,17 @@ def implied_yields(keys: Ints, terms: Mapping[str, Array], quotes: Floats, optio
 
 
 def _paired(rows: pd.DataFrame) -> pd.DataFrame:
+    """The strikes with a call and a put that lie nearest to where parity roughly puts the forward."""
     rows = rows[rows.groupby(["key", "strike"]).kind.transform("nunique") == 2]
-    distance = rows.groupby(["key", "strike"]).distance.transform("min")
-    rows = rows[distance.groupby(rows.key).rank(method="dense") <= _MOST_PAIRS]
-    return rows[rows.groupby("key").strike.transform("nunique") >= LEAST_PAIRS]
+    if rows.empty:
+        return rows
+    centre = rows.key.map(
+        _call_less_put(rows, rows.quote + rows.strike * (rows.kind == Kind.CALL)).groupby("key").median()
+    )
+    distance = np.abs(np.log(rows.strike / centre.where(centre > 0)))
+    is_near = distance.groupby(rows.key).rank(method="dense") <= _MOST_PAIRS
+    rows = rows[is_near & (distance <= 0.25 + 0.5 * np.sqrt(rows.expiry))]
+    return pd.DataFrame(rows[rows.groupby("key").strike.transform("nunique") >= LEAST_PAIRS])
 
 
 def _call_less_put(rows: pd.DataFrame, values: Floats | pd.Series) -> pd.Series:
@@ -81,31 +93,19 @@ def _call_less_put(rows: pd.DataFrame, values: Floats | pd.Series) -> pd.Series:
     return pd.Series(means[Kind.CALL] - means[Kind.PUT])
 
 
-def _by_parity(rows: pd.DataFrame, groups: pd.DataFrame, terms: Mapping[str, Array]) -> pd.Series:
-    """A first guess, as if the options were European."""
-    cash = rows.strike * np.exp(-rows.rate * rows.expiry)
-    if "dividends" in terms:
-        times, amounts = np.broadcast_to(
-            _on_rows(terms, "dividends", rows), (len(rows), *np.shape(terms["dividends"])[-2:])
-        ).T
-        is_paid = (times > 0) & (times <= rows.expiry.to_numpy())
-        cash += (is_paid * amounts * np.exp(-rows.rate.to_numpy() * times)).sum(axis=0)
-    stock = _call_less_put(rows, rows.quote + cash * (rows.kind == Kind.CALL)).groupby("key").median()
-    return pd.Series(np.log(groups.spot / stock.where(stock > 0)) / groups.expiry).clip(_LOWEST, _HIGHEST)
+def _by_parity(rows: pd.DataFrame, terms: Mapping[str, Array]) -> pd.Series:
+    """A first guess at the yield times the expiry, as if the options were European."""
+    given = on_rows(terms, rows.index.to_numpy())
+    growth = np.exp(values_at_expiry("rate", given) * rows.expiry)
+    share = (rows.quote * growth + rows.strike * (rows.kind == Kind.CALL)) / forwards(given, 0.0)
+    found = _call_less_put(rows, share).groupby("key").median()
+    return pd.Series(-np.log(found.where(found > 0)))
 
 
 def _volatility_gaps(
     rows: pd.DataFrame, yields: Floats, terms: Mapping[str, Array], options: Mapping[str, Any]
 ) -> pd.Series:
-    given = {name: _on_rows(terms, name, rows) for name in terms}
-    given["dividend_yield"] = yields.view(Computed)
-    volatility = implied_volatility(price=rows.quote, **given, **options).volatility
+    given = without_unused(on_rows(terms, rows.index.to_numpy()))
+    volatility = implied_volatility(price=rows.quote, **given, forward=forwards(given, yields), **options).volatility
     gaps = _call_less_put(rows, volatility).groupby("key")
     return gaps.median().where(gaps.count() >= LEAST_PAIRS)
-
-
-def _on_rows(terms: Mapping[str, Array], name: str, rows: pd.DataFrame) -> Array:
-    given = terms[name]
-    if np.ndim(given) <= own_axes(name):
-        return given
-    return given.iloc[rows.index] if isinstance(given, pd.Series) else np.asarray(given)[rows.index]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpupricer.arrays import Floats
 from gpupricer.chains import ChainError
-from gpupricer.chains.inputs.term_sources import as_floats
+from gpupricer.chains.inputs.rows import as_floats
 from gpupricer.chains.reading.column_names import normalised
 
 _READY_MADE_MIDS = ("mid", "midprice", "midpoint", "mark", "price", "optionprice", "marketprice", "premium")

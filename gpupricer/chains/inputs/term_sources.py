@@ -1,34 +1,49 @@
-"""Finds each term of a chain: in its keyword, or else in its column."""
+"""Where each term of a chain comes from: its keyword, or else its column."""
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from gpupricer.arrays import Array, Floats, Ints
+from gpupricer.arrays import Array
 from gpupricer.batch.faults import require_in_range
 from gpupricer.chains import ChainError
-from gpupricer.chains.inputs.curves import parse_curve
-from gpupricer.chains.inputs.dividends import Clock, Dividends, dividends_in_column, parse_dividends
-from gpupricer.chains.inputs.list_columns import exercise_times_in_column
-from gpupricer.chains.market.clock import Moments, local_moments, years_to_expiry
-from gpupricer.chains.market.listings import listings, symbol_key
-from gpupricer.chains.reading.cells.dates import is_day_first, parse_moment
-from gpupricer.model.terms import NUMBERS, TERMS
+from gpupricer.chains.inputs.curves import is_curve, require_sound
+from gpupricer.chains.inputs.pairs import DatedPairs, parse_pairs
+from gpupricer.chains.market.calendars import calendar_named
+from gpupricer.chains.market.clock import checked_time
+from gpupricer.chains.market.listings import symbol_key
+from gpupricer.model.terms import FRACTIONS, NUMBERS, PAIRS, REQUIRED, TERMS
 
 _DATES = {"as_of": "2025-01-31", "expiration": "2025-06-20"}  # which may stand in for the expiry
-CHAIN_TERMS = (*TERMS, *_DATES)
+CLOCK_TERMS = (*_DATES, "expiration_time", "calendar")
+CHAIN_TERMS = (*TERMS, *CLOCK_TERMS)
 _EXAMPLES = {name: term.example for name, term in TERMS.items()} | _DATES
+_RIVALS = {"forward": "dividend_yield", "dividend_yield": "forward"}
+
+
+class BySymbol(NamedTuple):
+    values: Mapping[str, Array]
+    otherwise: object
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(self.values)
 
 
 class TermSources:
-    """The sources of the terms, checked against a chain's column names before any row is read."""
+    """They are checked against a chain's column names before any row is read."""
 
     def __init__(self, columns: Collection[str], keywords: Mapping[str, Array], needed: Collection[str]) -> None:
         self.values = {name: value for name, value in keywords.items() if value is not None}
-        self.columns = {name: name for name in CHAIN_TERMS if name in columns and name not in self.values}
-        for name in (*NUMBERS, "dividends"):
-            if isinstance(value := self.values.get(name), str) and (name != "dividends" or value in columns):
+        if self.values.keys() >= _RIVALS.keys():
+            raise ChainError("forward and dividend_yield each set the drift; give only one of them")
+        beaten = {*self.values, *map(_RIVALS.get, self.values)}
+        self.columns = {name: name for name in CHAIN_TERMS if name in columns and name not in beaten}
+        self.keywords = tuple(self.values)
+        for name in (*NUMBERS, *PAIRS):
+            may_be_other = name in PAIRS or name == "exercise_from"  # a file or a date
+            if isinstance(value := self.values.get(name), str) and (not may_be_other or value in columns):
                 self.columns[name] = column_named(self.values.pop(name), name, columns)
         if "volatility" in needed and "implied_volatility" in columns and keywords.get("volatility") is None:
             if "volatility" in columns:
@@ -38,69 +53,44 @@ class TermSources:
                 )
             self.columns["volatility"] = "implied_volatility"
         self._require(needed)
-        for name, value in self.values.items():
-            if name in NUMBERS and isinstance(value, int | float) and not (name == "expiry" and value == np.inf):
-                require_in_range(name, value)
-        rate = self.values.get("rate")
-        is_curve = isinstance(rate, Mapping) or (isinstance(rate, list | tuple) and np.ndim(rate) == 2)
-        self.curve = parse_curve(dict(self.values.pop("rate"))) if is_curve else None
-        self.dividends = None
-        is_by_row = isinstance(given := self.values.get("dividends"), np.ndarray) and given.ndim == 3
-        if given is not None and not is_by_row:
-            self.dividends = parse_dividends(self.values.pop("dividends"))
-            if self.dividends.symbols and "symbol" not in columns:
-                raise ChainError("dividends are given by symbol, but the chain has no symbol column; give plain pairs")
+        self.values = {name: _checked(name, value) for name, value in self.values.items()}
+        for name, symbols in self.by_symbol.items():
+            if symbols and "symbol" not in columns:
+                raise ChainError(f"{name} is given by symbol, but the chain has no symbol column; give one for all")
+
+    @property
+    def by_symbol(self) -> dict[str, tuple[str, ...]]:
+        mappings = {name: value for name, value in self.values.items() if isinstance(value, BySymbol | DatedPairs)}
+        return {name: value.symbols or () for name, value in mappings.items()}
+
+    @property
+    def has_dates(self) -> bool:
+        return all(map(self.has, _DATES))
+
+    @property
+    def counts_expiry(self) -> bool:
+        """From the dates. A column of years gives way to a keyword that bears on them."""
+        has_new_date = "expiry" not in self.keywords and any(name in self.keywords for name in CLOCK_TERMS)
+        return self.has_dates and (has_new_date or not self.has("expiry"))
+
+    def has(self, name: str) -> bool:
+        return name in self.values or name in self.columns
 
     def _require(self, needed: Collection[str]) -> None:
-        known = self.values.keys() | self.columns.keys()
-        missing = [name for name in needed if name not in known and name != "expiry"]
-        if "expiry" not in known:
-            missing += [name for name in _DATES if name not in known]
-        if missing:
+        missing = [name for name in needed if not self.has(name) and name != "expiry"]
+        missing += [] if self.has("spot") or self.has("forward") else ["spot"]
+        if not self.has("expiry") or "expiration_time" in self.keywords:
+            missing += [name for name in _DATES if not self.has(name)]
+        if missing := [name for name in CHAIN_TERMS if name in missing]:
             flags = " ".join(f"--{name.replace('_', '-')} {_EXAMPLES[name]}" for name in missing)
             raise ChainError(
                 f"the chain has no {' and no '.join(missing)}; give {', '.join(f'{name}=' for name in missing)} "
                 f"(as in {flags}), or name the column that has it when reading (--column {missing[0]}=NAME)"
             )
-
-    def terms(self, chain: pd.DataFrame) -> dict[str, Array]:
-        """The arguments of `price` for these rows."""
-        terms = {name: chain[column] for name, column in self.columns.items()} | self.values
-        terms["kind"] = terms["kind"] if np.ndim(terms["kind"]) else np.full(len(chain), terms["kind"])
-        market, is_european = listings(chain.get("symbol"), len(chain))
-        terms.setdefault("exercise", np.where(is_european, "european", "american") if is_european.any() else "american")
-        dates = {name: terms.pop(name, None) for name in _DATES}
-
-        has_new_date = "expiry" not in self.values and self.values.keys() & dates.keys()
-        if "expiry" not in terms or (has_new_date and all(date is not None for date in dates.values())):
-            as_of, expiration = (_moments(name, given, market) for name, given in dates.items())
-            terms["expiry"] = years_to_expiry(as_of, expiration, market)
-        if self.curve is not None:
-            terms["rate"] = np.interp(as_floats(terms["expiry"], len(chain)), *self.curve)
-        if "dividend_yield" not in terms and "forward" in chain and chain["forward"].equals(terms["spot"]):
-            terms["dividend_yield"] = terms["rate"]  # a forward has no drift
-        if "exercise_times" in self.columns:
-            terms["exercise_times"] = exercise_times_in_column(terms["exercise_times"])
-        if self.dividends is not None or "dividends" in self.columns:
-            if self.dividends is None:
-                dividends, index = dividends_in_column(terms["dividends"])
-            else:
-                dividends = self.dividends
-                index = _schedule_of_each_row(self.dividends, chain)
-            moments = (None if given is None else _moments(name, given, market) for name, given in dates.items())
-            clock = Clock(next(moments), next(moments), as_floats(terms["expiry"], len(chain)), market)
-            terms["dividends"] = dividends.for_rows(index, clock)
-        return terms
-
-
-def _schedule_of_each_row(dividends: Dividends, chain: pd.DataFrame) -> Ints:
-    if dividends.symbols is None:
-        return np.zeros(len(chain), dtype=np.intp)
-    if not dividends.symbols:
-        return np.full(len(chain), -1)
-    index, symbols = pd.factorize(chain["symbol"])
-    places = {symbol: place for place, symbol in enumerate(dividends.symbols)}
-    return np.asarray(np.array([*(places.get(symbol_key(symbol), -1) for symbol in symbols), -1])[index])
+        if "expiration_time" in self.keywords and "expiry" in self.keywords:
+            raise ChainError("expiry leaves no use for expiration_time; give only one of them")
+        if "calendar" in self.keywords and not self.has("as_of"):
+            raise ChainError("calendar is for dates, and the chain has none; give as_of= (--as-of), or leave it out")
 
 
 def column_named(name: str, term: str, columns: Collection[str]) -> str:
@@ -110,16 +100,24 @@ def column_named(name: str, term: str, columns: Collection[str]) -> str:
     return name
 
 
-def as_floats(values: Array, rows: int) -> Floats:
-    numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    return np.broadcast_to(numbers, rows)
-
-
-def _moments(name: str, given: Array, market: Ints) -> Moments:
-    index, values = pd.factorize(pd.Series(given))
-    texts = list(map(str, values))
-    day_first = is_day_first(texts)
-    parsed = [parse_moment(text, day_first) for text in texts]
-    if not np.ndim(given) and not any(parsed):
-        raise ChainError(f"{name} is {given!r}; give a date such as 2025-01-31")
-    return local_moments([*parsed, None], np.broadcast_to(index, len(market)), market)
+def _checked(name: str, value: Array) -> Array:
+    if name in PAIRS:
+        return value if isinstance(value, np.ndarray) and value.ndim == 3 else parse_pairs(name, value)
+    if name in FRACTIONS and isinstance(value, list | tuple) and np.ndim(value) == 2:
+        if len(curve := dict(value)) < len(value):
+            twice = next(time for place, (time, _) in enumerate(value) if time in dict(value[:place]))
+            raise ChainError(f"the {name} curve has the time {twice} twice; keep only one")
+        value = curve
+    if isinstance(value, Mapping) and name in FRACTIONS and is_curve(value):
+        require_sound(name, value)
+    elif isinstance(value, Mapping):
+        default = TERMS[name].default if name in TERMS else None
+        values = {symbol_key(symbol): _checked(name, each) for symbol, each in value.items()}
+        return BySymbol(values, None if default is REQUIRED else default)
+    elif name in NUMBERS and isinstance(value, int | float) and not (name == "expiry" and value == np.inf):
+        require_in_range(name, value)
+    elif name == "expiration_time" and not np.ndim(value):
+        checked_time(value)
+    elif name == "calendar" and not np.ndim(value):
+        calendar_named(str(value))
+    return value

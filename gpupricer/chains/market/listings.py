@@ -1,28 +1,30 @@
-"""What an underlying's symbol says about its options: their exercise style, and when their market closes."""
+"""What a symbol says about its options: their exercise style, their exchange, and when they settle."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
+from gpupricer.chains.distinct import Distinct, Value
+from gpupricer.chains.market.calendars import CRYPTO, MUMBAI, NEW_YORK, Calendar, calendar_named
 
-from gpupricer.arrays import Ints, Mask
-
-
-class Market(NamedTuple):
-    zone: str
-    closes: float  # hours after midnight
-    session: float  # hours from the open to the close
+# An underlying's own symbol may stand for its standard options, which settle at the open of the month's third Friday,
+# or for its weeklies, which settle at the close.
+OPEN, CLOSE, BY_DATE = "open", "close", "open on the third Friday"
 
 
-MARKETS = (Market("America/New_York", 16, 6.5), Market("Asia/Kolkata", 15.5, 6.25), Market("UTC", 8, 8))
-US, INDIA, CRYPTO = range(3)
-_EUROPEAN = {
-    symbol: market
-    for market, symbols in {
-        US: "SPX SPXW SPXPM GSPC XSP NDX NDXP NQX XND RUT RUTW MRUT VIX VIXW DJX XEO MXEA MXEF",
-        INDIA: "NIFTY BANKNIFTY FINNIFTY MIDCPNIFTY NIFTYNXT50 SENSEX BANKEX",
-        CRYPTO: "BTC ETH BTC_USDC ETH_USDC SOL_USDC XRP_USDC BNB_USDC",
+class Listing(NamedTuple):
+    calendar: Calendar = NEW_YORK
+    is_european: bool = False
+    settles: str = CLOSE
+    follows_spot: bool = True  # or else its forward is not the spot carried
+
+
+_LISTINGS = {
+    symbol: listing
+    for symbols, listing in {
+        "SPX GSPC NDX RUT DJX": Listing(NEW_YORK, True, BY_DATE),
+        "VIX VIXW": Listing(NEW_YORK, True, OPEN, follows_spot=False),  # its weeklies settle at the open too
+        "SPXW SPXPM XSP NDXP NQX XND RUTW MRUT XEO MXEA MXEF": Listing(NEW_YORK, True),
+        "NIFTY BANKNIFTY FINNIFTY MIDCPNIFTY NIFTYNXT50 SENSEX BANKEX": Listing(MUMBAI, True),
+        "BTC ETH BTC_USDC ETH_USDC SOL_USDC XRP_USDC BNB_USDC": Listing(CRYPTO, True),
     }.items()
     for symbol in symbols.split()
 }
@@ -33,14 +35,23 @@ def symbol_key(symbol: object) -> str:
     return str(symbol).strip().upper()
 
 
-def listings(symbols: pd.Series | None, rows: int) -> tuple[Ints, Mask]:
-    """Each row's market, and whether its symbol is known to have European options."""
-    if symbols is None:
-        return np.full(rows, US), np.zeros(rows, dtype=bool)
-    return listings_of(*pd.factorize(symbols))
+def listing_of(symbol: object) -> Listing:
+    return _LISTINGS.get(symbol_key(symbol).strip("^$_."), Listing())
 
 
-def listings_of(index: Ints, names: Iterable[object]) -> tuple[Ints, Mask]:
-    """The same for the symbols `names[index]`, where -1 stands for none."""
-    known = np.array([*(_EUROPEAN.get(symbol_key(name).strip("^$_."), -1) for name in names), -1])[index]
-    return np.maximum(known, US), known >= 0
+def settlement_of(root: object) -> str:
+    """A contract's own root leaves no doubt. It is "" for a root that is not known."""
+    listing = listing_of(root)
+    return "" if listing == Listing() else OPEN if listing.settles == BY_DATE else listing.settles
+
+
+def listings_in(symbols: Distinct[Value], calendars: Distinct[str]) -> Distinct[Listing]:
+    """On another exchange than its usual one, a symbol says nothing of when it settles."""
+
+    def listing(pair: tuple[Value, str]) -> Listing:
+        usual = listing_of(pair[0])
+        if not pair[1] or (calendar := calendar_named(pair[1])) == usual.calendar:
+            return usual
+        return usual._replace(calendar=calendar, settles=CLOSE)
+
+    return symbols.beside(calendars).map(listing)

@@ -31,6 +31,8 @@ def read_chain(
     decimal: str | None = None,
     percent: Mapping[str, bool] | None = None,
     encoding: str | None = None,
+    expiration_time: str | dt.time | None = None,
+    calendar: str | None = None,
 ) -> pd.DataFrame:
     """Reads a vendor's export or a spreadsheet into a frame with one row for each contract, in the file's order.
 
@@ -46,6 +48,8 @@ def read_chain(
         decimal: "." or ",", if the file does not show it.
         percent: whether a column without a sign is in percent, as in `{"volatility": True}`, if that is in doubt.
         encoding: the code page of a text file that is neither Unicode nor Windows-1252.
+        expiration_time: when the contracts settle, on the market's clock: a time such as "09:30", "open" or "close".
+        calendar: the code of the exchange whose hours and holidays count, such as "XEUR".
 
     Raises:
         ChainError: if the file is unreadable, has no contracts, or is ambiguous.

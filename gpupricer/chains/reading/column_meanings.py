@@ -1,5 +1,6 @@
 """Which column of a table has each meaning."""
 
+import re
 from collections.abc import Mapping
 
 from gpupricer.chains import ChainError
@@ -18,6 +19,9 @@ SPELLINGS = {
     | dict.fromkeys(("p", "pe", "puts"), "put"),
     "exercise": {name[:length]: name for name in Exercise.NAMES for length in (1, 2, 3, 4, None)},
 }
+# What a cell looks like if a column with one of these everyday names is ours.
+_TIME = r"(?i)\d\d?:\d\d.*|open|close"
+_SHAPES = {"as_of_time": _TIME, "expiration_time": _TIME, "calendar": r"(?i)[a-z]{3,6}|24/[57]"}
 
 
 def places_of(table: Table, vendor: Vendor, mapped: Mapping[str, str], *, is_final: bool = True) -> dict[str, int]:
@@ -43,9 +47,11 @@ def places_of(table: Table, vendor: Vendor, mapped: Mapping[str, str], *, is_fin
 
 def _meaning_by_content(meaning: str, name: str, column: Column) -> str | None:
     """Some names have several meanings, and only the cells can tell which."""
-    if meaning not in ("expiry", "expiration", "symbol", "kind", "exercise"):
+    if meaning not in ("expiry", "expiration", "symbol", "kind", "exercise", *_SHAPES):
         return meaning
     sample = [text for text in distinct(column[:200])[1] if not is_blank(text)]
+    if meaning in _SHAPES:
+        return meaning if not sample or any(re.fullmatch(_SHAPES[meaning], text) for text in sample) else None
     if meaning in SPELLINGS:
         return meaning if name == meaning or any(text.lower() in SPELLINGS[meaning] for text in sample) else None
     if meaning == "symbol":

@@ -24,6 +24,9 @@ _NAMES = {
     "expiration": "expiration expirationdate expirydate expiredate expdate exdate maturitydate exp expires maturity",
     "as_of": "asof asofdate quotereadtime quotedatetime quotedate quotetime valuationdate pricingdate datadate "
     "spotdate date tradedate snapshotdate timestamp datetime",
+    "as_of_time": "asoftime",
+    "expiration_time": "expirationtime",
+    "calendar": "calendar",
     "bid": "bid bidprice bestbid bestbidprice",
     "ask": "ask askprice offer bestask bestoffer bestaskprice",
     "last": "last lastprice lastsale ltp lasttradeprice lasttrade",

@@ -1,31 +1,46 @@
 """Turns the cells of a table into terms, and notes what it had to assume."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import cast
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpupricer.arrays import Array, Floats, Ints, Mask
 from gpupricer.chains import ChainError
-from gpupricer.chains.market.clock import DAYS_PER_YEAR, Moments, local_moments, years_to_expiry
-from gpupricer.chains.market.listings import MARKETS, listings_of
-from gpupricer.chains.reading.cells.dates import is_day_first, parse_moment
+from gpupricer.chains.distinct import Distinct
+from gpupricer.chains.market.clock import checked_time
+from gpupricer.chains.market.listings import BY_DATE, Listing, listings_in, settlement_of
+from gpupricer.chains.reading.cells.dates import is_day_first, parse_moment, with_times
 from gpupricer.chains.reading.cells.numbers import Numbers, decimal_mark, parse_number, parse_numbers, typed, with_nulls
 from gpupricer.chains.reading.cells.symbols import terms_in_symbols
 from gpupricer.chains.reading.column_meanings import SPELLINGS, places_of
 from gpupricer.chains.reading.column_names import normalised
 from gpupricer.chains.reading.overrides import Overrides
 from gpupricer.chains.reading.table import Column, Table, distinct, is_blank, is_text
+from gpupricer.chains.reading.times import Times
 from gpupricer.chains.reading.vendors import PLAIN, Vendor
+from gpupricer.model.curves import DAYS_PER_YEAR
 from gpupricer.model.terms import FRACTIONS, LABELS, NUMBERS, SCHEDULES, TERMS
 
-COLUMNS = (*TERMS, "symbol", "expiration", "as_of", "bid", "ask", "last")
+COLUMNS = (
+    *(name for name, term in TERMS.items() if not term.is_rare),
+    "symbol",
+    "expiration",
+    "as_of",
+    "bid",
+    "ask",
+    "last",
+)
+COLUMNS += (*(name for name, term in TERMS.items() if term.is_rare), "as_of_time", "expiration_time", "calendar")
 _SETTLES_DATES = "say which with day_first=True or False (--day-first or --month-first), or "
-_LABELLED = (*LABELS, "symbol")
+_LABELLED = (*LABELS, "symbol", "calendar")
+_CLOCK = ("expiration_time", "calendar")
 _DATES = ("as_of", "expiration")
 _QUOTES = ("bid", "ask", "last")
 _NUMBERS = (*(name for name in NUMBERS if name not in FRACTIONS), "days", *_QUOTES)
@@ -70,18 +85,20 @@ class Conversion:
         return pa.repeat(float(value) if isinstance(value, int | float | np.number) else str(value), self.count)
 
     def frame(self) -> pd.DataFrame:
-        numeric = [name for name in (*_NUMBERS, *FRACTIONS) if name in self.cells]
-        spelt = [name for name in (*_LABELLED, *_DATES) if name in self.cells]
+        listed = [name for name, cells in self.cells.items() if name in SCHEDULES or _holds_no_numbers(name, cells)]
+        numeric = [name for name in (*_NUMBERS, *FRACTIONS) if name in self.cells and name not in listed]
+        spelt = [name for name in (*_LABELLED, *_DATES, "expiration_time") if name in self.cells]
         with ThreadPoolExecutor(pa.cpu_count() if not self.table.is_typed else 1) as pool:  # Arrow releases the GIL
-            encoded = pool.map(lambda name: distinct(self.cells[name]), spelt)
+            encoded = pool.map(lambda name: Distinct(*distinct(self.cells[name])), spelt)
             parsed = pool.map(lambda name: parse_numbers(self.cells[name], self.decimal), numeric)
         terms: dict[str, Array] = {name: self._numbers(name, each) for name, each in zip(numeric, parsed, strict=True)}
         texts = dict(zip(spelt, encoded, strict=True))
         terms |= {name: _labels(name, *texts[name]) for name in _LABELLED if name in texts}
-        terms |= {name: with_nulls(self.cells[name]).to_pandas() for name in SCHEDULES if name in self.cells}
-        market, is_european = listings_of(*texts.get("symbol", (np.zeros(self.count, dtype=np.intp), [""])))
-        self._add_times(terms, {name: texts[name] for name in _DATES if name in texts}, market)
-        terms["exercise"] = self._exercise(terms.get("exercise"), is_european)
+        terms |= {name: with_nulls(self.cells[name]).to_pandas() for name in listed}
+        blank = Distinct(np.zeros(self.count, dtype=np.intp), [""])
+        listings = listings_in(texts.get("symbol", blank), texts.get("calendar", blank))
+        self._add_times(terms, texts, listings)
+        terms["exercise"] = self._exercise(terms.get("exercise"), listings.map(lambda each: each.is_european).by_row())
         self._undo_vendor_units(terms)
         self._spoil_damaged_rows(terms)
 
@@ -136,30 +153,47 @@ class Conversion:
             f"which with percent={{{name!r}: True}} or False (--percent {name} or --fraction {name})"
         )
 
-    def _add_times(self, terms: dict[str, Array], texts: dict[str, tuple[Ints, list[str]]], market: Ints) -> None:
+    def _add_times(self, terms: dict[str, Array], texts: dict[str, Distinct[str]], listings: Distinct[Listing]) -> None:
         day_first = self.overrides.day_first
         if day_first is None:
-            spelt = (text for _, column in texts.values() for text in column)
+            spelt = (text for name in _DATES if name in texts for text in texts[name].values)
             day_first = is_day_first(spelt, False if self.vendor.is_month_first else None, _SETTLES_DATES)
-        # A chain has few combinations of dates and market, so each is worked out once.
-        sizes = [len(column) for _, column in texts.values()] + [len(MARKETS)]
-        combination, keys = pd.factorize(np.ravel_multi_index([*(index for index, _ in texts.values()), market], sizes))
-        *date_indices, market = np.unravel_index(keys, sizes)
-        moments: dict[str, Moments] = {}
-        for (name, (index, column)), date_index in zip(texts.items(), date_indices, strict=True):
-            parsed = [parse_moment(text, day_first) for text in column]
-            unreadable = [moment is None and not is_blank(text) for moment, text in zip(parsed, column, strict=True)]
-            self._report(name, np.array(unreadable)[index], "a date")
-            moments[name] = local_moments(parsed, date_index, market)
-            terms[name] = moments[name].astype("datetime64[D]").astype("datetime64[us]").take(combination)
+        if "as_of_time" in self.cells and "as_of" in texts and "as_of" not in self.overrides.given:
+            texts["as_of"] = with_times(texts["as_of"], Distinct(*distinct(self.cells["as_of_time"])))
+        moments = {
+            name: texts[name].map(partial(parse_moment, day_first=day_first)) for name in _DATES if name in texts
+        }
+        for name, parsed in moments.items():
+            is_blank_cell = texts[name].map(is_blank).by_row()
+            self._report(name, parsed.map(lambda moment: moment is None).by_row() & ~is_blank_cell, "a date")
+        times = Times(moments, self._expiration_times(texts.get("expiration_time"), listings), listings)
+        terms |= times.columns()
         is_ours = "expiry" in self.places and (
             "expiry" in self.overrides.columns or normalised(self.table.names[self.places["expiry"]]) == "expiry"
         )
-        if len(moments) == 2 and (not is_ours or self.overrides.given.keys() & moments.keys()):
-            terms["expiry"] = years_to_expiry(moments["as_of"], moments["expiration"], market).take(combination)
+        if len(moments) == 2 and (not is_ours or self.overrides.given.keys() & {*moments, *_CLOCK}):
+            terms["expiry"] = times.clock.expiry
+            self.assumptions += times.assumptions()
             self.places.pop("expiry", None)
         elif "days" in terms and "expiry" not in terms:
             terms["expiry"] = terms["days"] / DAYS_PER_YEAR
+
+    def _expiration_times(self, given: Distinct[str] | None, listings: Distinct[Listing]) -> Distinct[str]:
+        """From their column, or else from the root of each contract where the underlying leaves it open."""
+        if given is not None:
+            parsed = given.map(_time_or_none)
+            self._report("expiration_time", parsed.map(lambda time: time is None).by_row(), "a time of day")
+            return parsed.map(lambda time: time or "")
+        roots = None
+        if any(listing.settles == BY_DATE for listing in listings.values):
+            names = list(map(normalised, self.table.names))
+            if "contract" in self.cells and is_text(self.cells["contract"]):
+                roots = terms_in_symbols(self.cells["contract"]).get("symbol")
+            if roots is None and "root" in names:
+                roots = self.table.columns[names.index("root")]
+        if roots is None:
+            return Distinct(np.zeros(self.count, dtype=np.intp), [""])
+        return Distinct(*distinct(roots)).map(settlement_of)
 
     def _exercise(self, stated: pd.Series | None, is_european: Mask) -> pd.Series:
         usual = pa.array(["american", "european"], pa.large_string()).take(is_european.astype(np.int8)).to_pandas()
@@ -179,7 +213,7 @@ class Conversion:
         if self.vendor.quoted_on_forward:
             terms |= {name: terms[name] * terms["spot"] for name in _QUOTES if name in terms}
             self.assumptions.append("spot is each expiry's forward, and quotes are converted at it")
-        if "volatility" in terms:
+        if isinstance(terms.get("volatility"), np.ndarray):
             volatility = terms["volatility"]
             header = self.table.names[self.places["volatility"]]
             is_vendors = normalised(header) != "volatility" or any(name in terms for name in _QUOTES)
@@ -212,7 +246,26 @@ class Conversion:
         return others
 
 
-def _labels(name: str, index: Ints, texts: list[str]) -> pd.Series:
+def _holds_no_numbers(name: str, cells: Column) -> bool:
+    """But curves, or the dates from which to exercise. These are kept as they are written."""
+    if name == "exercise_from":
+        return not is_text(cells) or bool(pc.any(pc.match_substring_regex(cells, r"\d[-/]\d")).as_py())
+    return (
+        name in FRACTIONS
+        and is_text(cells)
+        and b":" in (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+        and bool(pc.any(pc.match_substring_regex(cells, r":[^:;]+;.+:")).as_py())
+    )
+
+
+def _time_or_none(text: str) -> str | None:
+    try:
+        return checked_time("" if is_blank(text) else text)
+    except ChainError:
+        return None
+
+
+def _labels(name: str, index: Ints, texts: Sequence[str]) -> pd.Series:
     spellings = SPELLINGS.get(name, {})
     # NA is a ticker, so only the other labels have ways to say "nothing".
     is_missing = [not text or (spellings and is_blank(text)) for text in texts]

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.market.calendars import calendar_named
+from gpupricer.chains.market.clock import checked_time
 from gpupricer.chains.reading.cells.dates import parse_moment
 from gpupricer.chains.reading.column_meanings import SPELLINGS
 from gpupricer.chains.reading.column_names import NAMES
@@ -37,6 +39,9 @@ class Overrides:
             raise ChainError(f"decimal is {self.decimal!r}; give '.' or ','")
         if str(self.given.get("exercise", "american")).lower() not in SPELLINGS["exercise"]:
             raise ChainError(f"exercise is {self.given['exercise']!r}; give one of {', '.join(Exercise.NAMES)}")
+        checked_time(self.given.get("expiration_time"))
+        if "calendar" in self.given:
+            calendar_named(str(self.given["calendar"]))
         for name in self.given.keys() & {"as_of", "expiration"}:
             if parse_moment(str(self.given[name])) is parse_moment(str(self.given[name]), day_first=True) is None:
                 raise ChainError(f"{name} is {self.given[name]!r}; give a date such as 2025-01-31")

@@ -26,7 +26,7 @@ def plot(picture: Annotated[str, Argument(help=f"{', '.join(_PICTURES)}.")] = "v
     """
     terms = keywords(flags)
     require_choice("the picture", picture, _PICTURES)
-    if missing := [name for name in REQUIRED_TERMS if name not in terms]:
+    if missing := [name for name in ("spot", *REQUIRED_TERMS) if name not in terms]:
         raise ValueError(f"the contract still needs {', '.join(f'--{name}' for name in missing)}")
     if (steps := flags["steps"]) is not None and picture != "tree":
         raise ValueError("--steps is for a tree; leave it out, or plot tree")

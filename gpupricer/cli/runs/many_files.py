@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpupricer.chains import ChainError
-from gpupricer.chains.inputs.dividends import parse_dividends
+from gpupricer.chains.inputs.pairs import parse_pairs
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.reading.overrides import Overrides
 from gpupricer.chains.writing.parts import Part, Stream, Tally, claim_folder, parts_of
 from gpupricer.cli.flags import Flags
-from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, keywords, reading_keywords
+from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
 from gpupricer.cli.runs.cluster import cluster_client
+from gpupricer.cli.runs.findings import doubts
 from gpupricer.cli.terminal import progress, say, summarise
 
 if TYPE_CHECKING:
@@ -32,13 +33,14 @@ def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) ->
         raise ChainError(f"{flags['output']} holds input files; choose another folder for the output")
     overrides = Overrides.of(**reading_keywords(flags))
     options = chain_keywords(flags)
-    if flags["dividends"]:
-        options["dividends"] = parse_dividends(flags["dividends"])  # once, and not for each batch on each worker
+    # Once, and not for each batch on each worker.
+    options |= {name: parse_pairs(name, path) for name, path in files_of_pairs(flags).items()}
     has_cluster = bool(flags["workers"] or flags["scheduler"])
     stream = Stream(overrides, job_type, ({"threads": 1} if has_cluster else {}) | options, folder)
     parts = parts_of(sources)
     first = next(stream.chains(parts[0]))
     job = stream.job_for(first, parts[0])  # wrong options fail here, before anything is started or written
+    job.warn_of_unused(first if len(parts) == 1 or flags["exercise"] else None)
 
     with cluster_client(flags) as client:
         claim_folder(folder, sources, _settings(job_type, flags))
@@ -52,7 +54,7 @@ def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) ->
                 backends |= tally.backends
                 advance(1)
         seconds = time.perf_counter() - start
-    for note in [*first.attrs["assumptions"], *job.assumptions]:
+    for note in [*first.attrs["assumptions"], *job.assumptions, *doubts(job, first, None)]:
         say(f"note: {note}")
     summarise(statuses, seconds, backends or {"an earlier run"}, {})
     say(f"wrote {len(parts) - finished} of {len(parts)} parts in {flags['output']}")
@@ -63,8 +65,7 @@ def _settings(job_type: type[ChainJob], flags: Flags) -> dict[str, object]:
     """The flags that affect results, as plain values. They are stored, so a later version must make the same ones."""
     given = reading_keywords(flags) | keywords(flags)
     given |= {name: flags[name] for name in ("method", *METHOD_FIELDS)} | {"command": job_type.command}
-    if flags["dividends"]:
-        given["dividends"] = hashlib.sha256(flags["dividends"].read_bytes()).hexdigest()
+    given |= {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files_of_pairs(flags).items()}
     return {name: value for name, value in given.items() if value not in (None, {}) and name not in _PLACEMENT}
 
 

@@ -4,18 +4,20 @@ import csv
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpupricer.batch.at_expiry import values_at_expiry
 from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain
-from gpupricer.cli.flags import Flags
+from gpupricer.cli.flags import DATES, Flags
 from gpupricer.cli.keywords import keywords
 from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
+from gpupricer.model.curves import Curves, years_in
 from gpupricer.model.payoffs import Kind
-from gpupricer.model.terms import LABELS, own_axes
+from gpupricer.model.terms import LABELS, PAIRS, SCHEDULES, own_axes
 from gpupricer.result import GREEKS, ImpliedResult, Result, greek_divisors
 from gpupricer.status import Status
 
@@ -24,6 +26,7 @@ def run_on_one(
     function: Callable[..., Result | ImpliedResult], flags: Flags, needed: tuple[str, ...], answer: str
 ) -> None:
     given = keywords(flags)
+    needed = (needed[0], "forward" if "forward" in given and "spot" not in given else "spot", *needed[1:])
     output = flags["output"] and Path(flags["output"])
     has_dates = given.keys() >= {"as_of", "expiration"}
     if missing := [f"--{name}" for name in needed if name not in given and not (name == "expiry" and has_dates)]:
@@ -37,7 +40,7 @@ def run_on_one(
     given = resolved_terms({name: value for name, value in given.items() if name != "quote"})
     result = function(**given)
 
-    row: dict[str, object] = {name: given[name] for name in needed}
+    row: dict[str, object] = {name: _shown(name, given) for name in needed}
     row[answer] = float(getattr(result, answer.removeprefix("implied_")))
     row |= {name: float(getattr(result, name)) / divisors.get(name, 1) for name in GREEKS if given["greeks"]}
     row |= {"status": Status(int(result.status)).name.lower(), "message": result.message.item()}
@@ -60,21 +63,42 @@ def _is_light(given: Flags) -> bool:
     if given["method"] != "auto":
         return isinstance(given["method"], str) and "price" not in given  # one price, at the default sizes
     is_vanilla = LABELS["kind"].codes.get(given["kind"].lower()) in (Kind.CALL, Kind.PUT)
-    is_plain = is_vanilla and not given.keys() & {"dividends", "exercise_times"}
+    is_plain = is_vanilla and not given.keys() & {*SCHEDULES, "exercise_from"}
     return is_plain or bool(given.get("tolerance", 1) >= 1e-5)
 
 
 def resolved_terms(given: dict[str, Any]) -> dict[str, Any]:
-    """One contract's terms, with dates, a curve or a file of dividends turned into numbers."""
-    dividends = given.get("dividends", [])
-    is_plain = isinstance(dividends, list) and all(isinstance(when, float) and when < 1000 for when, _ in dividends)
-    if is_plain and not given.keys() & {"as_of", "expiration"} and not isinstance(given["rate"], dict):
+    """One contract's terms, with dates and files turned into numbers."""
+    if not any(_needs_chain(name, value) for name, value in given.items()):
         return given
     import pandas as pd
 
+    from gpupricer.chains.inputs.rows import Rows
     from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, TermSources
 
-    inputs = TermSources([], {name: given[name] for name in CHAIN_TERMS if name in given}, ["expiry"])
-    terms = inputs.terms(pd.DataFrame(index=[0]))
-    terms = {name: value[0] if np.ndim(value) > own_axes(name) else value for name, value in terms.items()}
-    return {name: value for name, value in given.items() if name not in CHAIN_TERMS} | terms
+    sources = TermSources([], {name: given[name] for name in CHAIN_TERMS if name in given}, ["expiry"])
+    terms = Rows(sources, pd.DataFrame(index=[0])).terms
+    return {name: value for name, value in given.items() if name not in CHAIN_TERMS} | {
+        name: _first(name, value) for name, value in terms.items()
+    }
+
+
+def _needs_chain(name: str, value: Any) -> bool:
+    if name in PAIRS:
+        return not isinstance(value, list) or not all(isinstance(when, float) and when < 1000 for when, _ in value)
+    if isinstance(value, dict):
+        return any(years_in(when) is None for when in value)
+    return name in (each.name for each in DATES) or (name == "exercise_from" and isinstance(value, str))
+
+
+def _first(name: str, value: Any) -> object:
+    if isinstance(value, Curves):
+        return dict(zip(*value.points.reshape(-1, 2).T.tolist(), strict=True))
+    return value[0] if np.ndim(value) > own_axes(name) else value
+
+
+def _shown(name: str, given: Mapping[str, object]) -> object:
+    """A curve shows its value at expiry."""
+    if isinstance(given[name], dict):
+        return float(values_at_expiry(name, {name: given[name], "expiry": given["expiry"]})[0])
+    return given[name]

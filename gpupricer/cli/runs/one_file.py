@@ -14,13 +14,14 @@ from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.reading import read_chain
 from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain, write_csv
 from gpupricer.cli.flags import Flags
-from gpupricer.cli.keywords import chain_keywords, reading_keywords
+from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
 from gpupricer.cli.pictures import check_picture, save_picture
+from gpupricer.cli.runs.findings import doubts, findings
 from gpupricer.cli.runs.many_files import is_folder, run_on_files
 from gpupricer.cli.terminal import exit_if_strict, progress, say, show_table, summarise
 from gpupricer.result import GREEKS
 
-_ROWS_SHOWN, _YIELDS_SHOWN = 30, 8
+_ROWS_SHOWN = 30
 _FIRST_SLICE, _SECONDS_PER_SLICE = 1 << 13, 0.5
 
 
@@ -40,13 +41,15 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
     output = flags["output"] and Path(flags["output"])
     picture = flags.get("plot")
     if output:
-        check_destination(output, tuple(WRITERS), [Path(file), *filter(None, [flags["dividends"]])])
+        check_destination(output, tuple(WRITERS), [Path(file), *files_of_pairs(flags).values()])
     if picture:
         check_picture(picture)
     chain = read_chain(file, **reading_keywords(flags))
     job = job_type(chain, options)
+    job.warn_of_unused(chain)
     start = time.perf_counter()
-    result = _in_slices(job, chain)
+    yields = job.yields(chain) if job.implies_yield else None
+    result = _in_slices(job, chain, yields)
     seconds = time.perf_counter() - start
     if output:
         write_chain(result, output)
@@ -56,7 +59,7 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
         write_csv(result, sys.stdout)
         sys.stdout.flush()
 
-    for note in [*chain.attrs["assumptions"], *job.assumptions, *_findings(job, result)]:
+    for note in [*chain.attrs["assumptions"], *job.assumptions, *findings(job, result), *doubts(job, chain, yields)]:
         say(f"note: {note}")
     statuses = Counter({str(name): count for name, count in result["status"].value_counts().items()})
     failed = result[result["status"] != "ok"]
@@ -71,10 +74,9 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
     return statuses
 
 
-def _in_slices(job: ChainJob, chain: pd.DataFrame) -> pd.DataFrame:
+def _in_slices(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None) -> pd.DataFrame:
     parts, done, size = [], 0, _FIRST_SLICE
     with progress(len(chain), "contracts") as advance:
-        yields = job.yields(chain) if job.implies_yield else None
         while done < len(chain):
             start = time.perf_counter()
             parts.append(job.run(chain.iloc[done : done + size], yields))
@@ -82,23 +84,6 @@ def _in_slices(job: ChainJob, chain: pd.DataFrame) -> pd.DataFrame:
             advance(len(parts[-1]))
             size *= 2 if time.perf_counter() - start < _SECONDS_PER_SLICE else 1
     return pd.concat(parts)
-
-
-def _findings(job: ChainJob, result: pd.DataFrame) -> list[str]:
-    notes = []
-    if job.implies_yield:
-        when = "expiration" if "expiration" in result else "expiry"
-        groups = result.drop_duplicates([name for name in ("symbol", "as_of", when) if name in result])
-        found = groups.dropna(subset="dividend_yield")
-        listed = ", ".join(
-            f"{str(row[when])[:10]} {row['dividend_yield']:.2%}" for _, row in found[:_YIELDS_SHOWN].iterrows()
-        )
-        more = ", ..." * (len(found) > _YIELDS_SHOWN)
-        notes.append(f"yields implied for {len(found)} of {len(groups)} expirations, in dividend_yield: {listed}{more}")
-    if (schedules := job.sources.dividends) and schedules.symbols:
-        unused = set(schedules.symbols) - set(result["symbol"].dropna().str.upper().unique())
-        notes += [f"the dividends of {', '.join(sorted(unused)[:5])} match no symbol in the chain"] if unused else []
-    return notes
 
 
 def _show(result: pd.DataFrame, shown: tuple[str, ...]) -> None:

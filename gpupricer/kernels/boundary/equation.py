@@ -11,8 +11,8 @@ Asking that V(B) = 1 - B, or that V'(B) = -1, gives B = cash / shares as below, 
 from typing import NamedTuple
 
 from gpupricer.kernels.boundary.rules import Point, Quadrature, Rule
-from gpupricer.kernels.contract import AnyContracts
 from gpupricer.kernels.formulas.exercise import as_puts
+from gpupricer.kernels.terms.contract import AnyContracts
 from gpupricer.lanes import (
     Index,
     Real,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from gpupricer.kernels.boundary.equation import Put, Space, integrate, solve
 from gpupricer.kernels.boundary.rules import Rules
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
 from gpupricer.kernels.formulas.exercise import as_puts
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Index, Real, any_lane, by_group, exp, filled, larger, plain, traced, where
 from gpupricer.model.payoffs import Kind
 

@@ -9,9 +9,9 @@ from gpupricer.kernels.boundary.calibration import TIERS, distance_scale, tier_f
 from gpupricer.kernels.boundary.equation import Put
 from gpupricer.kernels.boundary.pricing import price_from, value_of
 from gpupricer.kernels.boundary.rules import Rules, Sizes
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.outcomes import DONE, RANKS, TO_HOST, Route, Routed
 from gpupricer.kernels.search import FINEST_OUT_OF_THE_MONEY, ROUGH_ERROR, Estimate, Quote, Trial, needed_error
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Flags, Real, Rows, clamped, floor, larger, lookup, plain, variables, where
 
 _ROUGH_TIER = 2.0

@@ -7,8 +7,9 @@ that is min(F, K)·φ(z - h)·[R(z - h) - R(z + h)], discounted, where R is Mill
 import math
 from typing import NamedTuple
 
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.formulas.answers import Answer, held
+from gpupricer.kernels.terms.contract import Contract
+from gpupricer.kernels.terms.market import flattened
 from gpupricer.lanes import (
     Flags,
     Real,
@@ -74,7 +75,8 @@ def black_scholes(contract: Contract) -> Answer:
     shares = where(black.sign > 0.0, call_shares, put_shares)
     spot, expiry = contract.spot, contract.expiry
     curvature = flux / deviation
-    return held(contract, price, shares / spot, curvature / spot / spot, flux * sqrt(expiry), expiry * (shares - price))
+    rho = expiry * ((1.0 - contract.is_future) * shares - price)
+    return held(contract, price, shares / spot, curvature / spot / spot, flux * sqrt(expiry), rho)
 
 
 @traced
@@ -83,8 +85,9 @@ def with_dividends(contract: Contract) -> Black:
 
     An early dividend lowers the spot, and a late one raises the strike.
     """
+    contract = flattened(contract)
     early = late = filled(contract.expiry, 0.0)
-    for index in span(0, contract.schedule.dividends):
+    for index in span(0, contract.schedule.dividends.entries):
         time, amount = contract.paid(index)
         share, present = time / contract.expiry, amount * exp(-contract.carry * time)
         early, late = early + summed((1.0 - share) * present), late + summed(share * present)

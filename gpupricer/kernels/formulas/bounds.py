@@ -1,19 +1,40 @@
 """A price without any volatility, and with an unlimited one."""
 
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import NamedTuple
 
 from gpupricer import lanes
-from gpupricer.kernels.contract import AnyContracts, Contract, event_at, neighbouring_time
-from gpupricer.lanes import Real, any_lane, exp, larger, log, smaller, traced, where
-from gpupricer.model.payoffs import BETWEEN, Kind, payoff_of
+from gpupricer.kernels.terms.contract import Contract
+from gpupricer.kernels.terms.market import (
+    Flows,
+    escrow_after,
+    flattened,
+    flows_before,
+    least_zero_rates,
+    market_of,
+    moves_at,
+    risky_spot,
+)
+from gpupricer.kernels.terms.times import event_at, neighbouring_time
+from gpupricer.lanes import Flags, Real, any_lane, exp, larger, log, smaller, traced, where
+from gpupricer.model.payoffs import ABOVE, BELOW, BETWEEN, Kind, Payoff, payoff_of
+from gpupricer.model.terms import NUMBERS
+
+_BISECTIONS = 44
+_LONGEST_STRETCH = 1.0  # in years. Over a longer one a curve could turn twice, and hide a peak from both ends.
 
 
-@traced
 def best_along_forward(contract: Contract, *, is_vanilla: bool = False) -> Real:
     """The largest discounted payoff on the spot's one path, over the times at which the holder may exercise.
 
     Between events an American holder exercises at a strike, or where a piece's discounted value peaks.
     """
+    return (_best_at_flat_rates if contract.market is None else _best_on_curves)(contract, is_vanilla)
+
+
+@traced
+def _best_at_flat_rates(contract: Contract, is_vanilla: bool) -> Real:
     payoff, rate, carry = payoff_of(contract), contract.rate, contract.carry
     peaks = [-rate * cash / (contract.dividend_yield * shares) for cash, shares in zip(*payoff[2:], strict=True)]
     stops = [peaks[BETWEEN]] if is_vanilla else [*peaks, payoff.strike, payoff.upper_strike]
@@ -35,21 +56,98 @@ def best_along_forward(contract: Contract, *, is_vanilla: bool = False) -> Real:
     return best
 
 
-def upper_bound(contracts: AnyContracts) -> Real:
+class _Path(NamedTuple):
+    """Between two events."""
+
+    flows: Flows
+    scale: Real  # the spot today that would grow to its risky part
+    escrow: Real  # at its value today
+
+    def risky(self, time: Real) -> Real:
+        return self.scale * exp(self.flows.growth(time))
+
+    def spot(self, time: Real) -> Real:
+        return self.risky(time) + self.escrow * exp(self.flows.interest(time))
+
+    def beyond(self, strike: Real, time: Real) -> Real:
+        return self.spot(time) - strike
+
+    def earning(self, cash: Real, shares: Real, time: Real) -> Real:
+        """Of a piece of the payoff, once it has been taken."""
+        return cash * self.flows.rate.forward(time) + shares * self.flows.dividend_yield.forward(time) * self.risky(
+            time
+        )
+
+
+@traced
+def _best_on_curves(contract: Contract, is_vanilla: bool) -> Real:
+    payoff, market = payoff_of(contract), market_of(contract)
+    pieces = [BETWEEN] if is_vanilla else [BELOW, BETWEEN, ABOVE]
+    risky, start = risky_spot(contract), lanes.filled(contract.expiry, 0.0)
+    is_due = contract.is_exercisable_now | (contract.expiry == 0.0)
+    best = where(is_due, larger(payoff.at(contract.spot, lanes), 0.0), 0.0)
+    while any_lane(start < smaller(contract.expiry, NUMBERS["expiry"].highest)):
+        end = smaller(neighbouring_time(contract, start, 1.0), start + _LONGEST_STRETCH)
+        event, flows, is_open = event_at(contract, end), flows_before(contract, end), start < contract.expiry
+        path = _Path(flows, risky * exp(-flows.growth(start)), escrow_after(contract, start))
+        is_free = is_open & contract.is_american & (start >= market.exercise_from)
+        for piece in pieces:
+            best = _best_at_root(
+                payoff, path, partial(path.earning, payoff.cash[piece], payoff.shares[piece]), start, end, is_free, best
+            )
+        for strike in () if is_vanilla else payoff[:2]:
+            best = _best_at_root(payoff, path, partial(path.beyond, strike), start, end, is_free, best, strike)
+        drop, discount = where(market.is_escrowed, 0.0, event.dividend), exp(-flows.interest(end))
+        risky = larger(path.risky(end) * exp(moves_at(contract, end).log_kept) - drop, 0.0)
+        before = where(is_free, payoff.at(path.spot(end), lanes), 0.0)
+        may_take = (contract.is_american & (end >= market.exercise_from)) | event.is_exercise_date
+        after = where(may_take, payoff.at(risky + escrow_after(contract, end) / discount, lanes), 0.0)
+        best = larger(where(is_open, larger(before, after) * discount, 0.0), best)
+        start = end
+    return best
+
+
+@traced
+def _best_at_root(
+    payoff: Payoff,
+    path: _Path,
+    function: Callable[[Real], Real],
+    low: Real,
+    high: Real,
+    is_free: Flags,
+    best: Real,
+    spot: Real = None,
+) -> Real:
+    """Tries exercise where `function` changes sign. `spot` is that there, if it is known."""
+    at_low = function(low)
+    is_crossed, turns = is_free & (at_low * function(high) < 0.0), 0
+    if any_lane(is_crossed):
+        while turns < _BISECTIONS:
+            middle = 0.5 * (low + high)
+            low, high = where(at_low * function(middle) > 0.0, (middle, high), (low, middle))
+            turns = turns + 1
+        paid = payoff.at(path.spot(low) if spot is None else spot, lanes) * exp(-path.flows.interest(low))
+        best = larger(where(is_crossed, paid, 0.0), best)
+    return best
+
+
+def upper_bound(contract: Contract) -> Real:
     """The cost of the cash and the shares that cover the payoff at any time when it can be claimed."""
+    flat, is_early = flattened(contract), contract.first_exercise < contract.expiry
     discount, share_discount = (
-        exp(larger(-flow * contracts.expiry, -flow * contracts.first_exercise))
-        for flow in (contracts.rate, contracts.dividend_yield)
+        exp(larger(-flow * contract.expiry, -flow * contract.first_exercise))
+        for flow in where(is_early, least_zero_rates(contract), (flat.rate, flat.dividend_yield))
     )
-    payoff, share = payoff_of(contracts), contracts.spot * share_discount
+    escrow = where(is_early, contract.spot - flat.spot, 0.0) if contract.market else 0.0
+    payoff, share = payoff_of(contract), flat.spot * share_discount + escrow
     cash, shares = (reduce(larger, pieces) for pieces in (payoff.cash, payoff.shares))
     bound = where(cash > 0.0, cash * discount, 0.0) + where(shares > 0.0, shares * share, 0.0)
-    width = (contracts.upper_strike - contracts.strike) * discount
+    width = (contract.upper_strike - contract.strike) * discount
     tighter = {
-        Kind.ASSET_PUT: smaller(share, contracts.strike * discount),
+        Kind.ASSET_PUT: smaller(share, contract.strike * discount),
         Kind.CALL_SPREAD: smaller(share, width),
         Kind.PUT_SPREAD: width,
     }
     for kind, cover in tighter.items():
-        bound = where(contracts.kind == kind, cover, bound)
+        bound = where(contract.kind == kind, cover, bound)
     return bound

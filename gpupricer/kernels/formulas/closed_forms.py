@@ -3,10 +3,10 @@
 import math
 
 from gpupricer import lanes
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.formulas.answers import Answer, completed, differentiated
 from gpupricer.kernels.formulas.bounds import best_along_forward
 from gpupricer.kernels.formulas.exercise import as_puts
+from gpupricer.kernels.terms.contract import Contract, with_rate_moved
 from gpupricer.lanes import Real, chance, density, exp, floor, larger, log, mills_ratio, sqrt, where
 from gpupricer.model.payoffs import BETWEEN, payoff_of
 
@@ -110,5 +110,5 @@ def deterministic(contract: Contract, price: Real) -> Answer:
     left, right = slopes(1e-4 * scale)
     bend = abs(right - left)
     gamma = where((bend < 0.01 * abs(right)) & (bend * scale > 1e-9 * price), (right - left) / (1e-4 * scale), 0.0)
-    lower, higher = (best_along_forward(contract._replace(rate=contract.rate + move)) for move in (-1e-6, 1e-6))
+    lower, higher = (best_along_forward(with_rate_moved(contract, move)) for move in (-1e-6, 1e-6))
     return completed(contract, price, floor(delta * 1e8 + 0.5) / 1e8, gamma, 0.0, (higher - lower) / 2e-6)

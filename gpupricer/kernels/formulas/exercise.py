@@ -2,7 +2,7 @@
 
 import math
 
-from gpupricer.kernels.contract import AnyContracts
+from gpupricer.kernels.terms.contract import AnyContracts
 from gpupricer.lanes import Flags, Real, lookup, where
 from gpupricer.model.payoffs import HAS_PAYOUT, HAS_UPPER_STRIKE, Kind
 
@@ -39,21 +39,27 @@ def is_held_to_expiry(contracts: AnyContracts) -> Flags:
     Cash dividends only add to a put's case for waiting. A call mirrors a put, but a dividend is a reason to exercise.
     """
     may_wait = (contracts.kind == Kind.PUT) | ((contracts.kind == Kind.CALL) & ~contracts.has_dividends)
-    return (may_wait & gains_by_waiting(contracts)) | ~(contracts.is_american | contracts.has_exercise_dates)
+    return (may_wait & gains_by_waiting(contracts) & ~contracts.is_varying) | ~(
+        contracts.is_american | contracts.has_exercise_dates
+    )
 
 
 def is_exercised_at_touch(contracts: AnyContracts) -> Flags:
     """Whether an American digital is best taken as soon as it pays: what it pays must not gain value by waiting."""
     pays_share = (contracts.kind == Kind.ASSET_CALL) | (contracts.kind == Kind.ASSET_PUT)
     cash_decays = lookup(HAS_PAYOUT, contracts.kind) & (contracts.rate >= 0.0)
-    return contracts.is_american & (cash_decays | (pays_share & (contracts.dividend_yield >= 0.0)))
+    return (
+        contracts.is_american & ~contracts.is_varying & (cash_decays | (pays_share & (contracts.dividend_yield >= 0.0)))
+    )
 
 
 def has_closed_form(contracts: AnyContracts) -> Flags:
-    return (is_held_to_expiry(contracts) | is_exercised_at_touch(contracts)) & ~contracts.has_dividends
+    return (is_held_to_expiry(contracts) | is_exercised_at_touch(contracts)) & ~contracts.has_drops
 
 
 def has_one_boundary(contracts: AnyContracts) -> Flags:
     """Among American contracts that are not held to expiry, those that the boundary method can price."""
     _, _, rate, _ = as_puts(contracts)
-    return contracts.is_vanilla & (rate >= 0.0) & contracts.is_american & ~contracts.has_dividends
+    return (
+        contracts.is_vanilla & (rate >= 0.0) & contracts.is_american & ~contracts.has_dividends & ~contracts.is_varying
+    )

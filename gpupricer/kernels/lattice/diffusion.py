@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.lattice.mesh import ROWS, Mesh
+from gpupricer.kernels.lattice.periods import Growth, Period
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import (
     Flags,
     Index,
     Real,
     Rows,
     any_lane,
-    exp,
     highest,
     larger,
     like,
@@ -38,8 +38,10 @@ class _Step(NamedTuple):
 @traced
 def diffuse(
     contract: Contract,
+    period: Period,
     is_free: Flags,
     mesh: Mesh,
+    time: Real,
     duration: Real,
     steps: Real,
     values: Rows,
@@ -50,24 +52,24 @@ def diffuse(
 
     `is_free` says where the holder may want to exercise on the way. A lane that has taken its steps stands still.
     """
-    step, rate = duration / larger(steps, 1.0), contract.rate
+    step, volatility = duration / larger(steps, 1.0), period.volatility_of(contract)
     # The spacing carries the volatility's slope, so this has none.
-    side = plain(0.5 * step * contract.volatility * contract.volatility / (mesh.spacing * mesh.spacing))
+    side = plain(0.5 * step * volatility * volatility / (mesh.spacing * mesh.spacing))
     up, down = growths[1], 1.0 / growths[1]
     # The nodes move by just what makes the step exact for the stock, as it is for cash.
-    move = (1.0 + side * (up + down - 2.0)) * exp(-contract.carry * step)
-    interest = exp(rate * step)
-    stock_loss = contract.sign * mesh.lowest * (1.0 - exp(-contract.dividend_yield * step))
-    cash_loss = like(mesh.lowest, contract.sign * (1.0 / interest - 1.0))
-    stock_growth, lowest = move * interest, mesh.lowest
-    least, top = where(is_free, 0.0, -math.inf), highest(mesh.last)
+    widening = 1.0 + side * (up + down - 2.0)
+    growth, change = period.steps(contract, time, step)
+    lowest, grown = mesh.lowest, like(growth.interest, contract.sign)  # the values are kept undiscounted
+    least, top, has_yield = where(is_free, 0.0, -math.inf), highest(mesh.last), _has_yield(contract)
     for taken in range(highest(steps)):
         is_going = real(taken) < steps
-        stock_loss, cash_loss = stock_loss * stock_growth, cash_loss * interest
-        lowest = where(is_going, lowest * move, lowest)
-        weights = where(is_going, _Step(side, cash_loss, stock_loss), _Step(0.0, 0.0, 0.0))
+        lowest = where(is_going, lowest * (widening * growth.undone), lowest)
+        cash_loss, grown = grown * (1.0 - growth.interest), grown * growth.interest
+        weights = where(is_going, _Step(side, cash_loss, lowest * grown * (1.0 - growth.leak)), _Step(0.0, 0.0, 0.0))
+        if change is not None:
+            growth = Growth(growth.interest * change.interest, growth.leak * change.leak, growth.undone * change.undone)
         source, target = values.after(front), values.after(ROWS - front)
-        if any_lane(contract.dividend_yield != 0.0):
+        if has_yield:
             _step(weights, is_free, source, target, top, growths)
         else:
             _step(weights, is_free, source, target, top, None)
@@ -75,7 +77,13 @@ def diffuse(
         target[0] = larger(least, target[1] + (target[1] - target[2]) * down)
         ends[2] = larger(least, ends[1] + (ends[1] - ends[0]) * up)
         front = ROWS - front
-    return mesh._replace(lowest=lowest, discount=like(lowest, exp(-rate * duration))), front
+    return mesh._replace(lowest=lowest, discount=like(lowest, period.discount(contract, time, duration))), front
+
+
+def _has_yield(contract: Contract) -> Flags:
+    """In any lane. That of a future has a slope even where it is 0."""
+    has_yield = any_lane((plain(contract.dividend_yield) != 0.0) | (contract.is_future > 0.0))
+    return has_yield if contract.market is None else has_yield | (contract.market.yields.points.entries > 0)
 
 
 def _held(weights: _Step, source: Rows, node: Index, growths: Rows | None) -> tuple[Real, Real]:

@@ -3,12 +3,15 @@
 import math
 from typing import NamedTuple
 
-from gpupricer.kernels.contract import Contract, event_at, neighbouring_time
 from gpupricer.kernels.lattice.diffusion import diffuse
 from gpupricer.kernels.lattice.events import find_kink, resample
 from gpupricer.kernels.lattice.mesh import LEAST_NODES, MOST_NODES, ROWS, Curve, Mesh
+from gpupricer.kernels.lattice.outline import Outline
+from gpupricer.kernels.lattice.periods import Period, VaryingPeriod, last_period
 from gpupricer.kernels.lattice.stages import Accuracy, Plan, is_late, next_stage, planned
 from gpupricer.kernels.lattice.window import all_payments, is_in_reach, window
+from gpupricer.kernels.terms.contract import Contract
+from gpupricer.kernels.terms.market import escrow_after, risky_spot, without_slopes
 from gpupricer.lanes import (
     Dual,
     Flags,
@@ -31,6 +34,7 @@ from gpupricer.lanes import (
 MOST_WORK = 4e6
 STEPS_PER_EVENT = 20.0  # a move to new nodes costs about this many
 _NEAR = 3.0  # cells beyond the spot's own, on either side
+_ROUNDING = 1e-12
 
 
 class Excess(NamedTuple):
@@ -42,10 +46,10 @@ class Excess(NamedTuple):
 
 
 @traced
-def march(contract: Contract, accuracy: Accuracy, is_open: Flags) -> tuple[Excess, Flags]:
+def march(contract: Contract, outline: Outline, accuracy: Accuracy, is_open: Flags) -> tuple[Excess, Flags]:
     """Today's excess, and whether the lattice had room for the contract."""
-    plan = planned(contract._replace(volatility=plain(contract.volatility), rate=plain(contract.rate)), accuracy)
-    payments, zero = all_payments(plan), filled(contract.volatility, 0.0)
+    plan, zero = planned(outline, accuracy), filled(contract.volatility, 0.0)
+    payments, period = all_payments(without_slopes(contract), plan), last_period(contract, plan.contract.volatility)
     # Each has two halves, of which `front` and `side` say where the current one starts.
     values, growths = scratch(2 * ROWS, zero), scratch(2 * ROWS, zero)
     front = side = 0
@@ -59,37 +63,48 @@ def march(contract: Contract, accuracy: Accuracy, is_open: Flags) -> tuple[Exces
     time, age = where(is_open, contract.expiry, 0.0), contract.expiry
     anchor, finest = filled(plan.spot, 1.0), plan.pitch  # a node of every mesh, and the pitch that zooming has reached
     while any_lane(time > 0.0):
-        event, is_expiry = event_at(contract, time), time == contract.expiry
-        event = event._replace(dividend=event.dividend / contract.strike)
         later, is_due = Curve(mesh, values.after(front), growths.after(side)), is_late(plan, time, finest)
+        travel = period.travel(plan.drift, time)
         if any_lane(plan.is_free & is_due):
-            is_near = _is_near_boundary(plan, time, payments.before, later)
+            spot = (plan.spot - payments.before) * exp(travel)
+            is_near = _is_near_boundary(plan, time, spot, payments.before + _unpaid_in_kind(contract, period), later)
             finest = where(is_due & is_near & (finest > accuracy.finest_zoom * plan.pitch), 0.5 * finest, finest)
-        payments, kink = payments.passing(plan, event), find_kink(contract, event, later)
-        kink = kink._replace(exists=is_expiry | (kink.exists & is_in_reach(plan, time, payments, kink.spot)))
+        turn, period = period.turned(contract, plan.contract.volatility, time)
+        payments, kink = payments.passing(turn, travel), find_kink(contract.sign, turn, later)
+        travel = period.travel(plan.drift, time)
+        kink = kink._replace(
+            exists=turn.is_expiry | (kink.exists & is_in_reach(plan, time, travel, payments, kink.spot))
+        )
 
-        squeeze = larger(anchor / (anchor + event.dividend), 0.3)  # of the bends that lie beyond a dividend
+        squeeze = larger(anchor / (anchor + turn.drop), 0.3)  # of the bends that lie beyond a dividend
         age = age * squeeze * squeeze
-        age_at_event = where(((event.dividend > 0.0) | event.is_exercise_date) & ~is_expiry, age, math.inf)
-        age, anchor = where(kink.exists, (0.0, kink.spot), (age, anchor + event.dividend))
-        stage = next_stage(plan, time, neighbouring_time(contract, time, -1.0), age, age_at_event, finest)
-        start = _mesh_over(window(plan, time, stage, payments), anchor, contract.volatility * stage.pitch)
+        age_at_event = where(turn.is_event & ~turn.is_expiry, age, math.inf)
+        age, anchor = where(kink.exists, (0.0, kink.spot), (age, anchor + turn.fall_to(anchor)))
+        stage = next_stage(plan, time, period.start, age, age_at_event, finest)
+        spacing = period.volatility_of(contract) * stage.pitch
+        start = _mesh_over(window(plan, time, travel, stage, payments), anchor, spacing)
 
         work = work + start.last * (stage.steps + STEPS_PER_EVENT)
         is_going = (time > 0.0) & (start.last < MOST_NODES) & (work <= MOST_WORK)
         is_open = is_open & (is_going | (time <= 0.0))
         start = start._replace(last=where(is_going, start.last, LEAST_NODES - 1.0))
         front, side = ROWS - front, ROWS - side
-        resample(contract, event, kink, later, start, values.after(front), growths.after(side))
+        resample(contract.sign, turn, kink, later, start, values.after(front), growths.after(side))
         steps = where(is_going, stage.steps, 0.0)
+        is_free = plan.is_free & period.allows_exercise(contract)
         mesh, front = diffuse(
-            contract, plan.is_free, start, time - stage.end, steps, values, growths.after(side), front
+            contract, period, is_free, start, time, time - stage.end, steps, values, growths.after(side), front
         )
 
         anchor, age = anchor * plain(mesh.lowest) / plain(start.lowest), age + time - stage.end
         time = where(is_going, stage.end, 0.0)
         if any_lane(is_going & (time <= 0.0)):
-            today = _read(plan, Curve(mesh, values.after(front), growths.after(side)))
+            today = _read(
+                plan,
+                risky_spot(contract) / contract.strike,
+                is_free,
+                Curve(mesh, values.after(front), growths.after(side)),
+            )
             found = where(is_going & (time <= 0.0), today, found)
     return Excess(found.value * contract.strike, found.slope, found.curvature / contract.strike), is_open
 
@@ -99,20 +114,28 @@ def _mesh_over(ends: tuple[Real, Real], anchor: Real, spacing: Real) -> Mesh:
     return Mesh(anchor * exp(bottom * spacing), spacing, larger(top + 1.0 - bottom, LEAST_NODES - 1.0), 1.0)
 
 
-def _is_near_boundary(plan: Plan, time: Real, unpaid: Real, curve: Curve) -> Flags:
+def _is_near_boundary(plan: Plan, time: Real, spot: Real, unpaid: Real, curve: Curve) -> Flags:
     """Now, or before the time is up. `unpaid` is what the march has yet to meet of the dividends."""
-    contract, spot = plan.contract, (plan.spot - unpaid) * exp(plan.drift * time)
-    below, above = curve.around(spot, _NEAR)
+    contract, (below, above) = plan.contract, curve.around(spot, _NEAR)
     loss = 1.2 * time * contract.sign * (contract.dividend_yield * spot - contract.rate)
     # A dividend takes its amount off a call's excess. It adds that to a put's, until waiting has used it up.
     is_low = smaller(below, above) <= larger(loss, 0.0) + where(contract.sign > 0.0, unpaid, 0.0)
-    is_lifted = (contract.sign < 0.0) & (unpaid > 0.0) & (unpaid < 1.2 * loss)
+    is_lifted = (contract.sign < 0.0) & (unpaid > _ROUNDING) & (unpaid < 1.2 * loss)
     return plan.is_free & is_low & ((larger(below, above) > 0.0) | is_lifted)
 
 
-def _read(plan: Plan, curve: Curve) -> Excess:
+def _unpaid_in_kind(contract: Contract, period: Period) -> Real:
+    """About what the proportional and the escrowed dividends up to the period pay."""
+    if not isinstance(period, VaryingPeriod):
+        return 0.0
+    contract = without_slopes(contract)
+    escrowed = escrow_after(contract, 0.0) - escrow_after(contract, period.date)
+    return (escrowed - period.log_kept * contract.spot) / contract.strike
+
+
+def _read(plan: Plan, spot: Real, is_free: Flags, curve: Curve) -> Excess:
     position = curve.mesh.position(plan.spot)
     twice = curve.without_slopes().piece(position)(Dual(variables(plan.spot)[0], (1.0,))).slopes[0]
-    held = Excess(curve.piece(position)(plan.spot), twice.value, twice.slopes[0])
-    is_exercised = plan.is_free & (larger(*curve.around(plan.spot, 0.0)) <= 0.0)
+    held = Excess(curve.piece(position)(spot), twice.value, twice.slopes[0])
+    is_exercised = is_free & (larger(*curve.around(plan.spot, 0.0)) <= 0.0)
     return where(is_exercised, Excess(0.0, 0.0, 0.0), held)

@@ -2,22 +2,24 @@
 
 import math
 
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
 from gpupricer.kernels.lattice import sizing
 from gpupricer.kernels.lattice.march import march
+from gpupricer.kernels.lattice.outline import Outline, outline_of
 from gpupricer.kernels.lattice.stages import Accuracy
 from gpupricer.kernels.search import ROUGH_ERROR, Estimate, Quote, Trial, needed_error
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Flags, Real, larger, plain, smaller, variables, where
 
 
-def price_of(contract: Contract, accuracy: Accuracy, is_open: Flags) -> tuple[Real, Flags]:
-    excess, fits = march(contract, accuracy, is_open)
+def price_of(contract: Contract, outline: Outline, accuracy: Accuracy, is_open: Flags) -> tuple[Real, Flags]:
+    excess, fits = march(contract, outline, accuracy, is_open)
     return _price_from(contract, excess.value), fits
 
 
 def greeks_of(contract: Contract, is_open: Flags) -> tuple[Answer, Flags]:
-    (excess, slope, gamma), fits = march(with_slopes(contract), sizing.for_greeks(contract), is_open)
+    outline = outline_of(contract, is_open)
+    (excess, slope, gamma), fits = march(with_slopes(contract), outline, sizing.for_greeks(outline), is_open)
     price = _price_from(contract, plain(excess))
     vega, rho = excess.slopes
     return completed(contract, price, slope + contract.sign, gamma, vega, rho, is_held=excess > 0.0), fits
@@ -25,9 +27,10 @@ def greeks_of(contract: Contract, is_open: Flags) -> tuple[Answer, Flags]:
 
 def trial(contract: Contract, quote: Quote, is_rough: Flags, estimate: Estimate, is_open: Flags) -> Trial:
     contract = contract._replace(volatility=estimate.volatility)
-    accuracy = sizing.for_volatility(contract, quote, estimate.vega, is_rough)
+    outline = outline_of(contract, is_open)
+    accuracy = sizing.for_volatility(outline, quote, estimate.vega, is_rough)
     sloped = contract._replace(volatility=variables(estimate.volatility)[0])
-    price, fits = price_of(sloped, accuracy, is_open & sizing.is_served(contract))
+    price, fits = price_of(sloped, outline, accuracy, is_open & sizing.is_served(outline))
     by_vega = needed_error(contract, larger(price.slopes[0], 0.0) / contract.unit) + accuracy.negligible
     error = larger(smaller(accuracy.allowed, by_vega), sizing.finest_error(contract, quote))
     return Trial(price, where(fits, where(is_rough, ROUGH_ERROR * quote.wanted, error), math.inf))

@@ -1,13 +1,14 @@
 """Which contracts the lattice takes, and what each job of the default method asks of it."""
 
-from gpupricer.kernels.contract import Contract, neighbouring_time
 from gpupricer.kernels.formulas.exercise import gains_by_waiting
 from gpupricer.kernels.lattice.march import MOST_WORK, STEPS_PER_EVENT
 from gpupricer.kernels.lattice.mesh import LEAST_NODES
+from gpupricer.kernels.lattice.outline import Outline
 from gpupricer.kernels.lattice.stages import Accuracy, edge_error, planned
 from gpupricer.kernels.outcomes import CLASSES, RANKS, TO_HOST, Route, Routed
 from gpupricer.kernels.search import FINEST_OUT_OF_THE_MONEY, FROM_PRICING, SHARE_OF_TOLERANCE, Quote
-from gpupricer.lanes import Flags, Real, clamped, exp, filled, floor, larger, log, smaller, sqrt, where
+from gpupricer.kernels.terms.contract import Contract
+from gpupricer.lanes import Flags, Real, clamped, exp, floor, larger, log, smaller, sqrt, where
 
 # The sizes were measured within these.
 _LEAST_DEVIATION, _MOST_DEVIATION = 1e-4, 2.0
@@ -20,11 +21,13 @@ _FURTHEST_LOG_SPOT = 20.0
 _FROM_EDGES = 0.02
 
 
-def is_served(contract: Contract) -> Flags:
-    deviation, expiry = contract.deviation, contract.expiry
-    flow = larger(abs(contract.rate), abs(contract.dividend_yield)) * expiry
+def is_served(outline: Outline) -> Flags:
+    contract = outline.contract
+    deviation, expiry, flow = contract.deviation, contract.expiry, outline.flows.largest * contract.expiry
     is_usual = (deviation >= _LEAST_DEVIATION) & (deviation <= _MOST_DEVIATION) & (flow <= _MOST_FLOW)
-    is_usual = is_usual & (abs(contract.carry) * expiry <= _MOST_DRIFT * deviation) & (contract.events <= _MOST_EVENTS)
+    is_usual = (
+        is_usual & (abs(outline.flows.carry) * expiry <= _MOST_DRIFT * deviation) & (contract.events <= _MOST_EVENTS)
+    )
     is_usual = is_usual & (contract.dividend_total <= _MOST_PAID * contract.spot)
     return contract.is_vanilla & is_usual & (abs(log(contract.spot / contract.strike)) <= _FURTHEST_LOG_SPOT)
 
@@ -34,12 +37,12 @@ def for_price(contract: Contract) -> Accuracy:
     return Accuracy(tolerance, _FROM_EDGES * tolerance, least_cells=2.5, zoom_time=2.5, finest_zoom=0.2)
 
 
-def for_greeks(contract: Contract) -> Accuracy:
+def for_greeks(outline: Outline) -> Accuracy:
+    contract = outline.contract
     allowed = smaller(3.0 * larger(contract.tolerance, 1e-6), 1e-4 * contract.deviation)
     # An event very soon after today can make gamma many times the usual, and any error in it as well.
-    first_event = neighbouring_time(contract, filled(allowed, 0.0), 1.0)
     nearness = where(contract.is_american & (contract.sign < 0.0), 500.0, 25.0)  # only then does it leave no kink
-    allowed = allowed * clamped(sqrt(nearness * first_event / contract.expiry), 0.05, 1.0)
+    allowed = allowed * clamped(sqrt(nearness * outline.flows.first_event / contract.expiry), 0.05, 1.0)
     # In the money, rho turns on just when exercise starts; and a put's is large beside a spot far below the strike.
     spot = contract.spot - where(contract.sign < 0.0, contract.dividend_total, 0.0)
     log_ratio = log(spot / contract.strike, rough=True)
@@ -52,13 +55,14 @@ def for_greeks(contract: Contract) -> Accuracy:
     return Accuracy(allowed, smaller(_FROM_EDGES * allowed, beyond), cells, zoom_time=10.0, finest_zoom=1e-3)
 
 
-def for_volatility(contract: Contract, quote: Quote, vega: Real, is_rough: Flags) -> Accuracy:
+def for_volatility(outline: Outline, quote: Quote, vega: Real, is_rough: Flags) -> Accuracy:
     """The error comes from where the value bends, as vega does, so the two shrink together away from the money.
 
     But their ratio grows with the fourth power of the distance, which is taken as that of a European with this vega.
     Beside an exercise boundary vega vanishes, and only zooming in makes the error follow it.
     """
-    root_time, usual = sqrt(contract.expiry), for_price(contract)
+    contract = outline.contract
+    root_time, usual = sqrt(contract.expiry) * outline.share, for_price(contract)
     distance = sqrt(larger(-2.0 * log(2.5 * vega / root_time), 0.0))
     tail = larger(1.0, 0.15 * distance * distance)
     fine = usual._replace(
@@ -76,12 +80,12 @@ def finest_error(contract: Contract, quote: Quote) -> Real:
     return where(quote.floor > 0.0, 0.01 * contract.tolerance, FINEST_OUT_OF_THE_MONEY)
 
 
-def routed(route: Route, contract: Contract, accuracy: Accuracy) -> Routed:
+def routed(route: Route, outline: Outline, accuracy: Accuracy) -> Routed:
     """An outcome that sorts a contract among those whose stages are like its own."""
-    plan = planned(contract, accuracy)
+    plan, contract = planned(outline, accuracy), outline.contract
     cells = sqrt(contract.expiry) / plan.pitch
     steps, nodes = 3.0 * cells * cells + STEPS_PER_EVENT * contract.events, (plan.reach + 1.0) * cells + LEAST_NODES
     group = where(plan.is_free, CLASSES / 2, 0.0) + smaller(contract.events, CLASSES / 2 - 1)
     rank = floor(clamped(12.0 * log(steps / 12.0, rough=True), 0.0, RANKS - 1.0))
-    fits = is_served(contract) & (steps * nodes <= MOST_WORK)
+    fits = is_served(outline) & (steps * nodes <= MOST_WORK)
     return Routed(where(fits, route.outcome(group, rank), TO_HOST), steps * nodes)

@@ -6,8 +6,9 @@ of the errors come from theory and their constants from measurement, and benchma
 
 from typing import NamedTuple
 
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.formulas.exercise import as_puts, gains_by_waiting
+from gpupricer.kernels.lattice.outline import Outline
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Flags, Real, density, exp, floor, larger, log, smaller, sqrt, where
 
 # A kink of age τ, left at the time t, makes an error of the first times σ·pitch⁴ / (τ√t); but never more than the
@@ -33,14 +34,21 @@ class Accuracy(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """What holds for a whole march. Its contract has no slopes."""
+    """What holds for a whole march."""
 
-    contract: Contract
+    outline: Outline
     accuracy: Accuracy
     is_free: Flags  # whether the holder may want to exercise between events
     pitch: Real  # the largest
     reach: Real  # in deviations
-    drift: Real  # of the logarithm of the spot
+
+    @property
+    def contract(self) -> Contract:
+        return self.outline.contract
+
+    @property
+    def drift(self) -> Real:
+        return self.outline.drift
 
     @property
     def spot(self) -> Real:
@@ -63,26 +71,27 @@ def edge_error(contract: Contract, reach: Real) -> Real:
     return _EDGE_ERROR * contract.deviation * exp(-0.5 * reach * reach, rough=True)
 
 
-def planned(contract: Contract, accuracy: Accuracy) -> Plan:
-    volatility, expiry, allowed = contract.volatility, contract.expiry, accuracy.allowed
-    drift = contract.carry - 0.5 * volatility * volatility
+def planned(outline: Outline, accuracy: Accuracy) -> Plan:
+    contract, allowed = outline.contract, accuracy.allowed
+    volatility, expiry = contract.volatility, contract.expiry
+    fastest = outline.flows.carry - 0.5 * volatility * volatility
     reach = sqrt(larger(2.0 * log(_EDGE_ERROR * contract.deviation / accuracy.negligible, rough=True), 6.0))
-    is_free = contract.is_american & ~gains_by_waiting(contract) & ~_is_beyond_reach(contract, reach)
+    is_free = contract.is_american & ~gains_by_waiting(contract) & ~_is_beyond_reach(outline, reach)
     earning = where(is_free, _earning(contract), 0.0)
     # A boundary starts afresh at each dividend.
-    speed = sqrt((1.0 + contract.events) / expiry) + abs(drift) / volatility
+    speed = sqrt((1.0 + contract.events) / expiry) + abs(fastest) / volatility
     pitches = (
         _pitch_for_kink(contract, allowed, expiry, expiry),
         _root(allowed / (_BOUNDARY_ERROR * earning * speed), 3),
         sqrt(allowed / (_TIMING_ERROR * earning)),
-        sqrt(12.0 * allowed * sqrt(expiry) / (volatility * _size_of_other_kinks(contract, drift))),
+        sqrt(12.0 * allowed * sqrt(expiry) / (volatility * _size_of_other_kinks(outline))),
         _root(allowed / (_INTERPOLATION_ERROR * (1.0 + contract.events)), 6) / volatility,
     )
     # Their errors add up, and are of about the fourth order.
     squares = [1.0 / (pitch * pitch) for pitch in pitches]
     pitch = 1.0 / sqrt(sqrt(sum(square * square for square in squares)))
     widest = smaller(sqrt(expiry) / accuracy.least_cells, _WIDEST_SPACING / volatility)
-    return Plan(contract, accuracy, is_free, smaller(pitch, widest), reach, drift)
+    return Plan(outline, accuracy, is_free, smaller(pitch, widest), reach)
 
 
 def next_stage(plan: Plan, time: Real, next_event: Real, age: Real, age_at_event: Real, finest: Real) -> Stage:
@@ -120,12 +129,13 @@ def _pitch_for_kink(contract: Contract, allowed: Real, age: Real, time: Real) ->
     return sqrt(larger(sqrt(room * age * (1 / _KINK_ERROR)), room * (1 / _FRESH_KINK_ERROR)))
 
 
-def _is_beyond_reach(contract: Contract, reach: Real) -> Flags:
+def _is_beyond_reach(outline: Outline, reach: Real) -> Flags:
     """Whether exercise between dividends only pays where the spot cannot get, as for a call with a small yield."""
+    contract = outline.contract
     limit = contract.strike * contract.rate / contract.dividend_yield
     distance = contract.sign * log(where(contract.sign > 0.0, limit, limit + contract.dividend_total) / contract.spot)
-    travel = (reach + 0.5 * contract.deviation) * contract.deviation + abs(contract.carry) * contract.expiry
-    return (contract.rate > 0.0) & (contract.dividend_yield > 0.0) & (distance > travel)
+    travel = (reach + 0.5 * contract.deviation) * contract.deviation + abs(outline.flows.carry) * contract.expiry
+    return (contract.rate > 0.0) & (contract.dividend_yield > 0.0) & (distance > travel + outline.flows.wobble)
 
 
 def _earning(contract: Contract) -> Real:
@@ -136,14 +146,15 @@ def _earning(contract: Contract) -> Real:
     return where(rate < 0.0, 1.3, 1.0) * earning  # a negative rate makes two boundaries
 
 
-def _size_of_other_kinks(contract: Contract, drift: Real) -> Real:
+def _size_of_other_kinks(outline: Outline) -> Real:
     """Those that fall between nodes and are not mended, each times the density there in deviations.
 
     A put has one where the spot cannot pay a dividend. A negative rate or yield can end exercise deep in the money.
     """
+    contract, flows = outline.contract, outline.flows
     total = contract.dividend_total
-    distance = (log(contract.spot / total) + smaller(drift, 0.0) * contract.expiry) / contract.deviation
+    distance = (log(contract.spot / total) + smaller(outline.drift, 0.0) * contract.expiry) / contract.deviation
     ruin = 3.0 * total / (contract.unit * sqrt(larger(contract.events, 1.0))) * density(larger(distance, 0.0))
-    _, _, rate, _ = as_puts(contract)
-    is_kinked = contract.has_exercise_dates | (contract.is_american & contract.has_dividends & (contract.sign > 0.0))
+    rate = where(contract.sign < 0.0, flows.least_rate, flows.least_yield)
+    is_kinked = contract.has_exercise_dates | (contract.is_american & (contract.events > 0.0) & (contract.sign > 0.0))
     return where(contract.sign < 0.0, ruin, 0.0) + where(is_kinked, larger(-rate, 0.0) * contract.expiry, 0.0)

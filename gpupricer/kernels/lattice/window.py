@@ -8,9 +8,11 @@ taken with the dividends so far added back, which can only shorten them.
 import math
 from typing import NamedTuple
 
-from gpupricer.kernels.contract import Contract, Event
-from gpupricer.kernels.formulas.exercise import as_puts
+from gpupricer.kernels.lattice.outline import Outline
+from gpupricer.kernels.lattice.periods import Turn
 from gpupricer.kernels.lattice.stages import Plan, Stage, is_late
+from gpupricer.kernels.terms.contract import Contract
+from gpupricer.kernels.terms.market import flows_before, moves_at, moves_by
 from gpupricer.lanes import Flags, Real, clamped, exp, filled, larger, log, smaller, span, sqrt, summed, traced, where
 
 _SPREAD = 0.3  # of the bend at the strike by early exercise, in deviations
@@ -27,42 +29,50 @@ class Payments(NamedTuple):
     first: Real
     first_time: Real
 
-    def passing(self, plan: Plan, event: Event) -> "Payments":
-        present = event.dividend * exp(-plan.drift * event.time)
-        passed = Payments(larger(self.before - present, 0.0), self.after + present, event.dividend, event.time)
-        return where(event.dividend > 0.0, passed, self)
+    def passing(self, turn: Turn, travel: Real) -> "Payments":
+        present = turn.drop * exp(-travel)
+        passed = Payments(larger(self.before - present, 0.0), self.after + present, turn.drop, turn.time)
+        return where(turn.drop > 0.0, passed, self)
 
 
 @traced
-def all_payments(plan: Plan) -> Payments:
+def all_payments(contract: Contract, plan: Plan) -> Payments:
     total = nothing = filled(plan.drift, 0.0)
-    for index in span(0, plan.contract.schedule.dividends):
-        time, amount = plan.contract.paid(index)
-        total = total + summed(amount * exp(-plan.drift * time))
-    return Payments(total / plan.contract.strike, nothing, nothing, nothing)
+    if contract.market is None:
+        for index in span(0, contract.schedule.dividends.entries):
+            time, amount = contract.paid(index)
+            total = total + summed(amount * exp(-plan.drift * time))
+    else:
+        for index in range(contract.schedule.dividends.entries):
+            time, amount = contract.paid(index)
+            flows, moves = flows_before(contract, time), moves_by(contract, time)
+            variance = flows.variance.at(time) + moves.variance - moves_at(contract, time).variance
+            travel = flows.growth(time) + moves.log_kept - 0.5 * variance
+            total = total + where(contract.has_drops, amount * exp(-travel), 0.0)
+    return Payments(total / contract.strike, nothing, nothing, nothing)
 
 
-def is_in_reach(plan: Plan, time: Real, payments: Payments, spot: Real) -> Flags:
+def is_in_reach(plan: Plan, time: Real, travel: Real, payments: Payments, spot: Real) -> Flags:
     """Whether any node of the stage that starts at `time` could be at this spot."""
-    distance = log((spot * exp(-plan.drift * time) + payments.before) / plan.spot)
+    distance = log((spot * exp(-travel) + payments.before) / plan.spot)
     return abs(distance) < plan.contract.volatility * (plan.reach * sqrt(time) + (_MARGIN + 2.0) * plan.pitch)
 
 
-def window(plan: Plan, time: Real, stage: Stage, payments: Payments) -> tuple[Real, Real]:
+def window(plan: Plan, time: Real, travel: Real, stage: Stage, payments: Payments) -> tuple[Real, Real]:
     """The lowest and the highest spot at `time`, when the stage starts."""
     contract = plan.contract
-    volatility, growth = contract.volatility, exp(plan.drift * time)
-    paid, owed, path = payments.before * growth, payments.after * growth, log(plan.spot) + plan.drift * time
+    volatility, growth = contract.volatility, exp(travel)
+    paid, owed, path = payments.before * growth, payments.after * growth, log(plan.spot) + travel
     cone, whole, is_put = plan.reach * volatility * sqrt(time), plan.reach * contract.deviation, contract.sign < 0.0
 
     # The strike bends the value where the drift will take the spot to it, and by early exercise also where it is.
-    forward = exp(plan.drift * (time - contract.expiry))
+    forward = exp(travel - plan.drift * contract.expiry)
     lowest, highest = log(smaller(forward, 1.0) + paid), log(larger(forward, 1.0) + owed + paid)
     # A put also bends where the spot is too low to pay its dividends, though less.
-    is_ruined, roams = (owed > 0.0) & (path - log(owed + paid) < 0.8 * whole), _may_roam(contract)
+    is_ruined, roams = (owed > 0.0) & (path - log(owed + paid) < 0.8 * whole), _may_roam(plan.outline)
     lowest, highest = where(is_put & (roams | is_ruined), -math.inf, lowest), where(~is_put & roams, math.inf, highest)
 
-    felt, spread = _felt(plan, stage, contract.expiry, plan.reach + _FOR_SLOPE), _spread(contract, stage)
+    felt, spread = _felt(plan, stage, contract.expiry, plan.reach + _FOR_SLOPE), _spread(plan.outline, stage)
     bottom = larger(0.5 * (path + lowest - whole), lowest - felt) - spread
     top = smaller(0.5 * (path + highest + whole), highest + felt) + spread
     # Today's value is read off the nodes around the spot. A call's value is weighted by the spot, so it reaches higher.
@@ -78,15 +88,20 @@ def _is_early(contract: Contract) -> Flags:
     return contract.is_american | contract.has_exercise_dates
 
 
-def _may_roam(contract: Contract) -> Flags:
+def _may_roam(outline: Outline) -> Flags:
     """With a yield, what exercise earns changes with the spot, and that can put a boundary anywhere in the money."""
-    _, _, rate, dividend_yield = as_puts(contract)
-    is_unpinned = contract.has_dividends | (rate < larger(dividend_yield, 0.0))
-    return _is_early(contract) & (contract.dividend_yield != 0.0) & is_unpinned
+    contract, flows = outline.contract, outline.flows
+    earned = where(contract.sign < 0.0, flows.least_rate, flows.least_yield)
+    lost = where(contract.sign < 0.0, flows.most_yield, flows.most_rate)
+    is_unpinned = contract.has_dividends | (earned < larger(lost, 0.0))
+    has_yield = (flows.least_yield != 0.0) | (flows.most_yield != 0.0)
+    return _is_early(contract) & ((has_yield & is_unpinned) | outline.is_scaled)
 
 
-def _spread(contract: Contract, stage: Stage) -> Real:
-    return where(_is_early(contract), _SPREAD * contract.volatility * sqrt(contract.expiry - stage.end), 0.0)
+def _spread(outline: Outline, stage: Stage) -> Real:
+    contract = outline.contract
+    early = where(_is_early(contract), _SPREAD * contract.volatility * sqrt(contract.expiry - stage.end), 0.0)
+    return early + outline.flows.wobble
 
 
 def _felt(plan: Plan, stage: Stage, since: Real, reach: Real) -> Real:
@@ -99,7 +114,7 @@ def _linear_below(plan: Plan, time: Real, stage: Stage, payments: Payments) -> R
     contract, is_paying = plan.contract, (plan.contract.sign < 0.0) & (payments.first > 0.0)
     kink, since = where(is_paying, (payments.first, payments.first_time), (1.0, contract.expiry))
     felt = _felt(plan, stage, since, plan.reach + where(kink < 0.1, -1.0, _FOR_SLOPE))  # a low kink is a slight one
-    spot = kink * exp(-larger(plan.drift, 0.0) * (since - time) - felt - _spread(contract, stage))
+    spot = kink * exp(-larger(plan.drift, 0.0) * (since - time) - felt - _spread(plan.outline, stage))
     # A put that is held for the dividend is still exercised where the interest until then is worth more than the spot.
     interest = where(is_paying & plan.is_free & (contract.rate > 0.0), contract.rate * (since - stage.end), math.inf)
     return larger(smaller(spot, 0.3 * interest), plan.accuracy.negligible)

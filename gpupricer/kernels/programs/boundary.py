@@ -6,16 +6,16 @@ from functools import cache, partial
 from gpupricer.kernels.boundary import pricing, sizing
 from gpupricer.kernels.boundary.equation import Put
 from gpupricer.kernels.boundary.rules import Rules
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.outcomes import DONE, OVERFLOW, TO_HOST, Route, Routed
 from gpupricer.kernels.programs.common import Arguments, end_search, kernel, search_in, send
 from gpupricer.kernels.rows import DETAIL, DISTANCE, OTHER_DETAIL, OUTCOME, PRICE
 from gpupricer.kernels.search import search
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 from gpupricer.lanes.kernel import Kernel
 
 
-@kernel()
+@kernel(only_flat=True)
 @traced
 def boundary_price(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     put, tier = Put.of(contract), Route.BOUNDARY_PRICE.class_of(sheet[OUTCOME])
@@ -26,7 +26,7 @@ def boundary_price(sheet: Rows, contract: Contract, arguments: Arguments) -> Non
     send(sheet, where(price < math.inf, routed, Routed(OVERFLOW)))
 
 
-@kernel()
+@kernel(only_flat=True)
 def boundary_greeks(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     tier = Route.BOUNDARY_GREEKS.class_of(sheet[OUTCOME])
     answer, distance = pricing.greeks_of(arguments.tables.rules, tier, contract)
@@ -34,7 +34,7 @@ def boundary_greeks(sheet: Rows, contract: Contract, arguments: Arguments) -> No
     send(sheet, where(answer.is_finite, sizing.after_greeks(tier, distance), Routed(TO_HOST)))
 
 
-@kernel()
+@kernel(only_flat=True)
 @traced
 def boundary_search(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     (quote, start), is_rough = search_in(sheet, contract), Route.BOUNDARY_GUESS.holds(sheet[OUTCOME])
@@ -51,7 +51,7 @@ def boundary_search(sheet: Rows, contract: Contract, arguments: Arguments) -> No
 @cache
 def boundary_at_size(most_nodes: int, most_points: int) -> Kernel:
     made = kernel(f"boundary_of_{most_points}_points", registers=4, most_lanes=(1 << 18) // most_points)
-    return made(partial(_at_size, most_nodes, most_points))
+    return made(partial(_at_size, most_nodes, most_points)).flat
 
 
 @traced

@@ -2,28 +2,30 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from gpupricer.kernels import outcomes
 from gpupricer.kernels.boundary.calibration import TIERS
 from gpupricer.kernels.boundary.rules import Rules, room_for
 from gpupricer.kernels.boundary.sizing import Tables
-from gpupricer.kernels.checks import Verdict, record
-from gpupricer.kernels.contract import Contract, contract_in
 from gpupricer.kernels.formulas.answers import Answer
 from gpupricer.kernels.outcomes import DONE, TO_HOST, Routed
-from gpupricer.kernels.rows import DISTANCE, FLOOR, OUTCOME, PRICE, QUOTE, VEGA, VOLATILITY, WORK
-from gpupricer.kernels.search import FAILED, FLAT, Estimate, Quote
+from gpupricer.kernels.rows import DISTANCE, FLOOR, OUTCOME, PRICE, QUOTE, VEGA, VOLATILITY, WORK, Layout
+from gpupricer.kernels.search import BELOW_EVENTS, FAILED, FLAT, Estimate, Quote
+from gpupricer.kernels.terms.checks import Verdict, record
+from gpupricer.kernels.terms.contract import Contract, contract_in
 from gpupricer.lanes import Flags, Index, Real, Rows, filled, traced, where
 from gpupricer.lanes.kernel import Kernel
 
 
 class Arguments(NamedTuple):
-    dividends: Index
-    dates: Index
+    """A kernel gets the layout's fields one by one."""
+
     greeks: Index
     rules: Rows
     tiers: Rows
+    layout: Layout
 
     @property
     def wants_greeks(self) -> Flags:
@@ -37,13 +39,28 @@ class Arguments(NamedTuple):
 Program = Callable[[Rows, Contract, Arguments], None]
 
 
-def kernel(name: str = "", *, registers: int = 2, most_lanes: int = 1 << 11) -> Callable[[Program], Kernel]:
-    def made(program: Program) -> Kernel:
-        def run(sheet: Rows, *given: Index) -> None:
-            arguments = Arguments(*given)
-            program(sheet, contract_in(sheet, arguments.dividends, arguments.dates), arguments)
+class Variants(NamedTuple):
+    """Of one program. Each is compiled when it is first needed, so a flat market pays nothing for the other."""
 
-        return Kernel(name or program.__name__, run, registers, most_lanes)
+    flat: Kernel
+    varying: Kernel
+
+    def for_(self, layout: Layout) -> Kernel:
+        return self.varying if layout.may_vary else self.flat
+
+
+def kernel(
+    name: str = "", *, registers: int = 2, most_lanes: int = 1 << 11, only_flat: bool = False
+) -> Callable[[Program], Variants]:
+    def made(program: Program) -> Variants:
+        def run(may_vary: bool, sheet: Rows, greeks: Index, rules: Rows, tiers: Rows, *counts: Index) -> None:
+            layout = Layout(*counts)
+            program(sheet, contract_in(sheet, layout, may_vary=may_vary), Arguments(greeks, rules, tiers, layout))
+
+        flat = Kernel(name or program.__name__, partial(run, False), registers, most_lanes)
+        return Variants(
+            flat, flat if only_flat else Kernel(f"{flat.name}_varying", partial(run, True), registers, most_lanes)
+        )
 
     return made
 
@@ -73,4 +90,5 @@ def search_in(sheet: Rows, contract: Contract) -> tuple[Quote, Estimate]:
 def end_search(sheet: Rows, estimate: Estimate, state: Real, routed: Routed) -> None:
     sheet[VOLATILITY], sheet[VEGA] = estimate
     verdict = Verdict(filled(state, DONE)).unless(state == FLAT, outcomes.FLAT, sheet[QUOTE], sheet[FLOOR])
+    verdict = verdict.unless(state == BELOW_EVENTS, outcomes.BELOW_EVENTS, sheet[QUOTE])
     send(sheet, routed, verdict.unless(state == FAILED, TO_HOST))

@@ -3,12 +3,13 @@
 import math
 from functools import partial
 
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.lattice import pricing, sizing
+from gpupricer.kernels.lattice.outline import outline_of
 from gpupricer.kernels.outcomes import DONE, TO_HOST, Route, Routed
 from gpupricer.kernels.programs.common import Arguments, end_search, kernel, search_in, send
 from gpupricer.kernels.rows import OUTCOME, PRICE
 from gpupricer.kernels.search import search
+from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 
 # Nodes are independent, so one register hides enough latency, and a lane then waits for the fewest others.
@@ -18,10 +19,11 @@ _lattice_kernel = kernel(registers=1, most_lanes=1 << 9)
 @_lattice_kernel
 @traced
 def lattice_price(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
-    price, fits = pricing.price_of(contract, sizing.for_price(contract), contract.is_vanilla)
+    outline = outline_of(contract, contract.is_vanilla)
+    price, fits = pricing.price_of(contract, outline, sizing.for_price(contract), contract.is_vanilla)
     sheet[PRICE], routed = where(fits, price, math.nan), Routed(filled(price, DONE))
     if arguments.wants_greeks:
-        routed = sizing.routed(Route.LATTICE_GREEKS, contract, sizing.for_greeks(contract))
+        routed = sizing.routed(Route.LATTICE_GREEKS, outline, sizing.for_greeks(outline))
     send(sheet, where(fits & (price < math.inf), routed, Routed(TO_HOST)))
 
 
@@ -38,10 +40,11 @@ def lattice_search(sheet: Rows, contract: Contract, arguments: Arguments) -> Non
     (quote, start), is_rough = search_in(sheet, contract), Route.LATTICE_GUESS.holds(sheet[OUTCOME])
     try_ = partial(pricing.trial, contract, quote, is_rough)
     estimate, state = search(contract, quote, start, try_, sizing.finest_error(contract, quote), is_rough)
-    contract, routed = contract._replace(volatility=estimate.volatility), Routed(filled(state, DONE))
+    outline = outline_of(contract._replace(volatility=estimate.volatility), contract.is_vanilla)
+    routed = Routed(filled(state, DONE))
     if any_lane(~is_rough) & arguments.wants_greeks:
-        routed = sizing.routed(Route.LATTICE_GREEKS, contract, sizing.for_greeks(contract))
+        routed = sizing.routed(Route.LATTICE_GREEKS, outline, sizing.for_greeks(outline))
     if any_lane(is_rough):
-        fine = sizing.for_volatility(contract, quote, estimate.vega, is_rough=~is_rough)
-        routed = where(is_rough, sizing.routed(Route.LATTICE_SEARCH, contract, fine), routed)
+        fine = sizing.for_volatility(outline, quote, estimate.vega, is_rough=~is_rough)
+        routed = where(is_rough, sizing.routed(Route.LATTICE_SEARCH, outline, fine), routed)
     end_search(sheet, estimate, state, routed)

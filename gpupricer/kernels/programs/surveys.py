@@ -3,34 +3,46 @@
 import math
 
 from gpupricer.kernels.boundary import sizing as boundary
-from gpupricer.kernels.checks import checked
-from gpupricer.kernels.contract import Contract
+from gpupricer.kernels.formulas.answers import unflattened
 from gpupricer.kernels.formulas.black import Black, black_scholes, with_dividends
-from gpupricer.kernels.formulas.exercise import has_closed_form, has_one_boundary, is_deterministic, is_perpetual
+from gpupricer.kernels.formulas.exercise import (
+    has_closed_form,
+    has_one_boundary,
+    is_deterministic,
+    is_held_to_expiry,
+    is_perpetual,
+)
 from gpupricer.kernels.lattice import sizing as lattice
+from gpupricer.kernels.lattice.outline import outline_of
 from gpupricer.kernels.outcomes import DONE, Route, Routed
 from gpupricer.kernels.programs.common import Arguments, answered, kernel, send
 from gpupricer.kernels.quotes import exact_volatility, screened
 from gpupricer.kernels.rows import DISTANCE, FLOOR, PRICE, QUOTE, VEGA, VOLATILITY
 from gpupricer.kernels.search import Quote, first_guess
-from gpupricer.lanes import Rows, any_lane, filled, traced, where
+from gpupricer.kernels.terms.admission import admitted
+from gpupricer.kernels.terms.checks import Verdict
+from gpupricer.kernels.terms.contract import Contract
+from gpupricer.kernels.terms.market import flattened
+from gpupricer.lanes import Flags, Rows, any_lane, filled, traced, where
 
 
 @kernel(most_lanes=1 << 13)
 @traced
 def survey(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     """Checks the terms, prices by Black's formula where it holds, and routes the rest."""
-    is_closed, is_bounded = has_closed_form(contract), has_one_boundary(contract)
-    verdict = checked(contract).unless(is_perpetual(contract), Route.CLOSED_FORM.outcome())
+    contract, verdict = admitted(sheet, contract, arguments.layout)
+    is_closed, is_bounded = _has_closed_form(contract, verdict), has_one_boundary(contract)
+    verdict = verdict.unless(is_perpetual(contract), Route.CLOSED_FORM.outcome())
     verdict = verdict.unless(is_deterministic(contract), Route.DETERMINISTIC.outcome())
     verdict = verdict.unless(is_closed & ~contract.is_vanilla, Route.CLOSED_FORM.outcome())
     routed, sheet[PRICE] = Routed(filled(contract.expiry, DONE)), math.nan
     if any_lane(verdict.is_open & is_closed):
-        routed = answered(sheet, black_scholes(contract), is_closed, arguments)
+        routed = _by_black(sheet, contract, is_closed, arguments)
     if any_lane(verdict.is_open & ~is_closed & is_bounded):
         routed = where(is_closed, routed, boundary.for_price(arguments.tables, contract))
     if any_lane(verdict.is_open & ~is_closed & ~is_bounded):
-        on_lattice = lattice.routed(Route.LATTICE_PRICE, contract, lattice.for_price(contract))
+        outline = outline_of(contract, verdict.is_open)
+        on_lattice = lattice.routed(Route.LATTICE_PRICE, outline, lattice.for_price(contract))
         routed = where(is_closed | is_bounded, routed, on_lattice)
     send(sheet, routed, verdict)
 
@@ -39,15 +51,16 @@ def survey(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
 @traced
 def survey_quotes(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     """Checks the terms and the quote, inverts Black's formula where it holds, and starts a search for the rest."""
-    quoted, black, is_closed = sheet[QUOTE], Black.of(contract), has_closed_form(contract)
-    verdict, floor = screened(contract, black, quoted, is_closed, checked(contract))
+    contract, verdict = admitted(sheet, contract, arguments.layout)
+    quoted, black, is_closed = sheet[QUOTE], Black.of(flattened(contract)), _has_closed_form(contract, verdict)
+    verdict, floor = screened(contract, black, quoted, is_closed, verdict)
     routed, volatility = Routed(filled(floor, DONE)), filled(floor, math.nan)
     if any_lane(verdict.is_open & is_closed):
         verdict, volatility = exact_volatility(contract, black, quoted, verdict.is_open & is_closed, verdict)
         if arguments.wants_greeks:
-            routed = answered(sheet, black_scholes(contract._replace(volatility=volatility)), is_closed, arguments)
+            routed = _by_black(sheet, contract._replace(volatility=volatility), is_closed, arguments)
     if any_lane(verdict.is_open & ~is_closed):
-        if arguments.dividends > 0:
+        if arguments.layout.dividends > 0:
             black = with_dividends(contract)
         guess, vega = first_guess(contract, black, quoted, floor, verdict.is_open & ~is_closed)
         guessed, quote = contract._replace(volatility=guess), Quote.of(contract, quoted, floor, abs(black.log_ratio))
@@ -56,7 +69,30 @@ def survey_quotes(sheet: Rows, contract: Contract, arguments: Arguments) -> None
         routed = where(is_closed, routed, boundary.for_guess(guessed, quote))
         needs_lattice = ~is_closed & ~has_one_boundary(contract)
         if any_lane(needs_lattice):
-            rough = lattice.for_volatility(guessed, quote, vega, is_rough=needs_lattice)
-            routed = where(needs_lattice, lattice.routed(Route.LATTICE_GUESS, guessed, rough), routed)
+            outline = outline_of(guessed, verdict.is_open)
+            rough = lattice.for_volatility(outline, quote, vega, is_rough=needs_lattice)
+            routed = where(needs_lattice, lattice.routed(Route.LATTICE_GUESS, outline, rough), routed)
     sheet[VOLATILITY], sheet[PRICE] = volatility, math.nan
     send(sheet, routed, verdict)
+
+
+@traced
+def _has_closed_form(contract: Contract, verdict: Verdict) -> Flags:
+    """An American in a varying market is held to expiry if it would be under the flows that most favour exercise."""
+    is_closed = has_closed_form(contract)
+    if contract.market is not None:
+        is_due = verdict.is_open & contract.is_varying & contract.is_american & ~contract.has_dividends
+        is_due = is_due & ((contract.sign < 0.0) | (contract.market.moves.log_kept == 0.0))
+        if any_lane(is_due):
+            # Only the signs of the flows count, and any volatility gives the clock that they are measured on.
+            outline = outline_of(contract._replace(volatility=contract.volatility + 1.0), is_due)
+            is_closed = is_closed | (is_due & is_held_to_expiry(outline.contract))
+    return is_closed
+
+
+@traced
+def _by_black(sheet: Rows, contract: Contract, is_due: Flags, arguments: Arguments) -> Routed:
+    answer = black_scholes(flattened(contract))
+    if contract.market is not None and arguments.wants_greeks:
+        answer = unflattened(contract, answer)
+    return answered(sheet, answer, is_due, arguments)

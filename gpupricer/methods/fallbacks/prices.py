@@ -12,12 +12,13 @@ from gpupricer.engine.sheet import FOOTPRINT
 from gpupricer.kernels.boundary.equation import LEAST_YIELD, Put
 from gpupricer.kernels.boundary.rules import Sizes
 from gpupricer.kernels.boundary.sizing import work_of
-from gpupricer.kernels.contract import as_lanes
 from gpupricer.kernels.formulas import closed_forms
 from gpupricer.kernels.formulas.exercise import as_puts, has_one_boundary
+from gpupricer.kernels.terms.contract import as_lanes
 from gpupricer.methods.fallbacks import refined_grid
 from gpupricer.model.contracts import Contracts
-from gpupricer.model.payoffs import Kind
+from gpupricer.model.payoffs import HAS_PAYOUT, Kind
+from gpupricer.status import Status
 
 _LADDER = (
     Sizes(16, 18, 20, 110, False),
@@ -33,6 +34,23 @@ _MOST_FLOW_PER_DEVIATION = 100
 
 
 def value(contracts: Contracts, job: Job) -> Floats:
+    return route(contracts, job, (contracts.is_varying, _varying), (True, _flat))
+
+
+def _varying(contracts: Contracts, job: Job) -> Floats:
+    """A grid's estimate of its error needs a jump in the payoff to stay on a node, and an escrow moves it."""
+    jumps = HAS_PAYOUT[contracts.kind] | np.isin(contracts.kind, (Kind.ASSET_CALL, Kind.ASSET_PUT))
+    is_early = contracts.is_american | contracts.has_exercise_dates
+    is_lost = jumps & is_early & contracts.has_dividends & ~contracts.has_drops
+    template = (
+        "'auto' cannot bound its error for early exercise of a digital with escrowed dividends; use 'crank-nicolson'"
+    )
+    job.refuse(contracts, is_lost, Status.UNSUPPORTED, template)
+    return route(contracts, job, (~is_lost, refined_grid.value))
+
+
+def _flat(contracts: Contracts, job: Job) -> Floats:
+    contracts = contracts._replace(market=None)
     return route(contracts, job, (has_one_boundary(contracts), _uncalibrated), (True, _by_grid))
 
 

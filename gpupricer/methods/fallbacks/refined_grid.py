@@ -9,11 +9,14 @@ from gpupricer.backends.base import Backend
 from gpupricer.backends.plans import ThetaScheme
 from gpupricer.engine.job import Job, in_groups
 from gpupricer.kernels.formulas.exercise import as_puts
+from gpupricer.kernels.terms.contract import as_lanes
+from gpupricer.kernels.terms.market import moves_at
 from gpupricer.methods.grids.axis import Axis, spot_centred_axis, with_strikes_on_nodes
 from gpupricer.methods.grids.exercise_region import is_one_sided
-from gpupricer.methods.grids.planning import Mesh, grid_reader
+from gpupricer.methods.grids.planning import Mesh
+from gpupricer.methods.grids.reader import grid_reader
 from gpupricer.methods.grids.readout import Reading, by_bumping, finish
-from gpupricer.methods.grids.time_steps import grid_legs, steps_needed
+from gpupricer.methods.grids.time_steps import events_of, grid_legs, steps_needed
 from gpupricer.model.contracts import Contracts, in_error_units
 from gpupricer.model.payoffs import Kind
 from gpupricer.status import Status
@@ -105,7 +108,7 @@ def _estimate(contracts: Contracts, spacing: Floats, coarse: Reading, middle: Re
     # Gamma jumps by 2·earning/σ² at the boundary. The noise averages out unless the boundary stands still.
     stillness = np.minimum(earning * contracts.expiry / contracts.deviation, 1)
     reach = np.minimum(20 * np.abs(fine.price) / contracts.deviation, 1)
-    noise = earning * (spacing / contracts.volatility) ** 2 * (0.04 + 0.25 * stillness) * reach
+    noise = earning * (spacing / contracts.deviation) ** 2 * contracts.expiry * (0.04 + 0.25 * stillness) * reach
     return np.asarray(np.abs(4 * second - first) / 3 + (np.abs(second) + fine.roughness) / 4 + noise)
 
 
@@ -128,6 +131,8 @@ def _deviations(contracts: Contracts) -> Floats:
 def _time_steps(contracts: Contracts, axis: Axis) -> Floats:
     """On the coarsest grid. Each period gets a few, and no step may drift by more than about a cell."""
     periods = 1 + (contracts.dividend_amounts > 0).sum(axis=1) + (contracts.exercise_times > 0).sum(axis=1)
+    if contracts.market is not None:
+        periods = (np.diff(events_of(contracts).time_to_expiry, prepend=0.0) > 0).sum(axis=1)
     speed = np.maximum(
         np.abs(contracts.carry / axis.spacing[0]), np.maximum(np.abs(contracts.rate), np.abs(contracts.dividend_yield))
     )
@@ -140,7 +145,9 @@ def _without_last_drop(contracts: Contracts) -> tuple[Contracts, Floats]:
 
     An American call is exercised before it. Other payoffs with early exercise need their strikes on nodes, so keep it.
     """
-    is_last = contracts.dividend_times == contracts.expiry[:, None]
+    is_last = (contracts.dividend_times == contracts.expiry[:, None]) & contracts.has_drops[:, None]
+    if contracts.market is not None:  # an event at expiry comes after the drop
+        is_last &= moves_at(as_lanes(contracts), contracts.expiry).variance[:, None] == 0
     is_last &= (contracts.is_vanilla | ~(contracts.is_american | contracts.has_exercise_dates))[:, None]
     drop = (contracts.dividend_amounts * is_last).sum(axis=1) * ~(contracts.is_american & (contracts.kind == Kind.CALL))
     return contracts._replace(dividend_amounts=contracts.dividend_amounts * ~is_last), drop
@@ -156,7 +163,7 @@ def _read(
         axis = with_strikes_on_nodes(
             axis, contracts._replace(strike=contracts.strike + drop, upper_strike=contracts.upper_strike + drop)
         )
-    read = grid_reader(contracts.spot, Mesh(axis.refined(refinement), "monotone", legs, scheme, drop), backend)
+    read = grid_reader(contracts, Mesh(axis.refined(refinement), "monotone", legs, scheme, drop), backend)
     return (
         by_bumping(contracts, None, lambda bumped: read(bumped).price, _BUMP)
         if with_bumps

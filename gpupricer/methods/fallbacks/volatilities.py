@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.arrays import Floats, Ints, Mask
-from gpupricer.engine.job import Job, route
+from gpupricer.engine.job import Job, Valuer, route
 from gpupricer.kernels import outcomes
 from gpupricer.kernels.boundary.sizing import FINEST_IN_THE_MONEY
-from gpupricer.kernels.checks import Verdict
-from gpupricer.kernels.contract import as_lanes
 from gpupricer.kernels.formulas.black import Black, with_dividends
 from gpupricer.kernels.formulas.exercise import has_one_boundary
 from gpupricer.kernels.outcomes import DONE, FAULTS
 from gpupricer.kernels.quotes import screened
 from gpupricer.kernels.search import FINEST_OUT_OF_THE_MONEY, FROM_LAST_STEP, FROM_PRICING, climbed, first_guess
+from gpupricer.kernels.terms.checks import Verdict
+from gpupricer.kernels.terms.contract import as_lanes
+from gpupricer.kernels.terms.market import flattened
 from gpupricer.methods.base import Method
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.terms import HIGHEST_VOLATILITY
@@ -66,15 +67,22 @@ def find(method: Method, contracts: Contracts, quotes: Floats, job: Job) -> Floa
     volatility = _implied(method, contracts._replace(volatility=np.zeros(contracts.size)), quotes, job)
     if not job.greeks:
         return volatility[None]
-    values = route(contracts._replace(volatility=volatility), job, (np.isfinite(volatility), method._value))
+    values = route(contracts._replace(volatility=volatility), job, (np.isfinite(volatility), _valuer(method)))
     values[0] = volatility
     return values
+
+
+def _valuer(method: Method) -> Valuer:
+    """The default method tries its kernels first, for they may serve another volatility than the one they left."""
+    return method._value if method._has_tolerance else method._finish
 
 
 def _implied(method: Method, contracts: Contracts, quotes: Floats, job: Job) -> Floats:
     """Each contract's volatility, or NaN with the reason in `job`."""
     lanes, found = as_lanes(contracts), np.full(contracts.size, np.nan)
-    verdict, floor = screened(lanes, Black.of(lanes), quotes, np.False_, Verdict(np.full(contracts.size, DONE)))
+    verdict, floor = screened(
+        lanes, Black.of(flattened(lanes)), quotes, np.False_, Verdict(np.full(contracts.size, DONE))
+    )
     for outcome in np.unique(verdict.outcome[~verdict.is_open]):
         status, template, _ = FAULTS[outcome]
         job.refuse(contracts, verdict.outcome == outcome, status, template, value=verdict.value, other=verdict.other)
@@ -138,7 +146,9 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
     quotes = floor + state.wanted * state.unit
     is_flat = _is_flat(contracts, state, trial) & ~is_solved
     is_too_high = (state.low >= HIGHEST_VOLATILITY) & ~is_solved
-    for failed, outcome in ((is_flat, outcomes.FLAT), (is_too_high, outcomes.TOO_VOLATILE)):
+    is_too_low = _is_below_events(contracts, state) & ~is_solved
+    faults = (is_too_low, outcomes.BELOW_EVENTS), (is_flat, outcomes.FLAT), (is_too_high, outcomes.TOO_VOLATILE)
+    for failed, outcome in faults:
         job.refuse(contracts, failed, *FAULTS[outcome][:2], value=quotes, other=floor)
     job.failures.extend(trial.failures)
 
@@ -147,7 +157,7 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
         volatility=_next_volatility(state, trial, step, is_solved),
         affordable=np.maximum(affordable, _rough_error(state.wanted) * ~trial.has_time_value),
     )
-    return state, is_solved, is_flat | is_too_high | ~np.isfinite(trial.residual)
+    return state, is_solved, is_flat | is_too_high | is_too_low | ~np.isfinite(trial.residual)
 
 
 def _try(method: Method, contracts: Contracts, state: _State, job: Job) -> _Trial:
@@ -162,7 +172,7 @@ def _try(method: Method, contracts: Contracts, state: _State, job: Job) -> _Tria
 
     failures = Failures()
     tried = contracts._replace(volatility=state.volatility, tolerance=asked)
-    time_value = method._value(tried, Job(job.backend, failures))[0] / state.unit - state.floor
+    time_value = _valuer(method)(tried, Job(job.backend, failures))[0] / state.unit - state.floor
     share = np.maximum(time_value / state.wanted, 1e-300)
     return _Trial(
         residual=time_value - state.wanted,
@@ -222,6 +232,12 @@ def _is_flat(contracts: Contracts, state: _State, trial: _Trial) -> Mask:
             was_strict = (trial.error > 0) & (trial.error < contracts.tolerance / 4)
             is_flat |= np.isin(contracts.row, failure.rows) & was_strict
     return is_flat
+
+
+def _is_below_events(contracts: Contracts, state: _State) -> Mask:
+    """Whether the price is still too high at a volatility that adds next to nothing to their variance."""
+    events = 0.0 if contracts.market is None else contracts.market.event_variance
+    return np.asarray(state.high**2 * contracts.expiry < 1e-3 * events)
 
 
 def _next_volatility(state: _State, trial: _Trial, step: Floats, is_solved: Mask) -> Floats:

@@ -4,6 +4,8 @@ import numpy as np
 
 from gpupricer.arrays import Floats, Mask
 from gpupricer.kernels.formulas.exercise import is_exercised_at_touch
+from gpupricer.kernels.terms.contract import as_lanes
+from gpupricer.kernels.terms.market import least_zero_rates
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import Kind
 
@@ -26,12 +28,15 @@ def is_one_sided(contracts: Contracts) -> Mask:
         Kind.PUT_SPREAD: has_rate & has_yield,
     }
     holds = np.select([contracts.kind == kind for kind in rules], list(rules.values()), default=False)
+    if contracts.market is not None:  # a curve's zero rates can be positive where its forward rates are not
+        is_steady = (np.diff(contracts.market.dividend_yield[..., 1]) >= 0).all(axis=1)
+        holds = contracts.is_vanilla & is_steady & (least_zero_rates(as_lanes(contracts))[1] >= 0)
     return np.logical_or(holds, ~contracts.is_american)
 
 
 def certain_exercise_level(contracts: Contracts) -> Floats:
     """The payment that an American holder always takes, because none is larger and waiting does not make it grow."""
     is_spread = np.isin(contracts.kind, (Kind.CALL_SPREAD, Kind.PUT_SPREAD))
-    is_capped = is_spread & contracts.is_american & (contracts.rate >= 0)
+    is_capped = is_spread & contracts.is_american & ~contracts.is_varying & (contracts.rate >= 0)
     width = np.where(is_capped, (contracts.upper_strike - contracts.strike) * (1 - 1e-10), np.inf)
     return np.where(is_exercised_at_touch(contracts), 1e-12, width)

@@ -11,9 +11,11 @@ from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.backends.base import Backend
 from gpupricer.backends.plans import Legs, StageScheme, ThetaScheme
 from gpupricer.engine.job import Job, in_groups, route
+from gpupricer.kernels.terms.market import flat_batch
 from gpupricer.methods.base import Method, require_choice, require_count
 from gpupricer.methods.grids.axis import Axis, axis_between, spot_centred_axis, with_strikes_on_nodes
-from gpupricer.methods.grids.planning import Mesh, grid_reader
+from gpupricer.methods.grids.planning import Mesh
+from gpupricer.methods.grids.reader import grid_reader
 from gpupricer.methods.grids.readout import Reading, by_bumping, finish
 from gpupricer.methods.grids.stencil import STENCILS
 from gpupricer.model.contracts import Contracts, in_error_units
@@ -85,7 +87,7 @@ class GridMethod(Method):
 
     def _admit(self, contracts: Contracts, job: Job) -> tuple[Mask, Ints]:
         lowest, highest = self.spot_range or (0, math.inf)
-        outside = (contracts.spot < lowest) | (contracts.spot > highest)
+        outside = (flat_batch(contracts).spot < lowest) | (contracts.spot > highest)
         template = f"spot is {{spot:g}}, outside spot_range={self.spot_range}; widen the range, or leave it unset"
         job.refuse(contracts, outside, Status.UNSUPPORTED, template, spot=contracts.spot)
         refused, keys = self._sort(contracts, job)
@@ -112,7 +114,7 @@ class GridMethod(Method):
 
     def _solve(self, contracts: Contracts, backend: Backend, key: int, greeks: bool) -> Floats:
         scaled = in_error_units(contracts)
-        read = grid_reader(scaled.spot, self._mesh(contracts, key), backend)
+        read = grid_reader(scaled, self._mesh(contracts, key), backend)
         reading = read(scaled)
         if greeks:
             vega, rho = by_bumping(scaled, reading.price, lambda bumped: read(bumped).price)

@@ -1,16 +1,13 @@
-"""Turns contracts and a mesh into a grid plan, and the marched plan into prices."""
+"""Turns contracts and a mesh into a grid plan."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gpupricer.arrays import Array, ArrayModule, Floats
-from gpupricer.backends.base import Backend
 from gpupricer.backends.plans import NEVER, TINY, GridPlan, Legs, StageScheme, ThetaScheme
 from gpupricer.methods.grids.axis import Axis
 from gpupricer.methods.grids.exercise_region import certain_exercise_level
-from gpupricer.methods.grids.readout import Reading, read_window
 from gpupricer.methods.grids.stencil import operator_on
 from gpupricer.methods.grids.time_steps import longest_step
 from gpupricer.model.contracts import Contracts
@@ -35,12 +32,11 @@ def grid_plan(contracts: Contracts, mesh: Mesh, xp: ArrayModule) -> GridPlan:
     spots = axis.spots_at(axis.positions(xp), xp)
     payoff = payoff_of(contracts).moved_to(xp)
     is_american = xp.asarray(contracts.is_american)
-    weight = max(share * theta for share, theta in scheme.stages) if isinstance(scheme, ThetaScheme) else 0.0
-    operator = operator_on(axis, contracts, stencil, weight * longest_step(legs), xp)
+    operator = operator_on(axis, contracts, stencil, implicit_share(scheme) * longest_step(legs), xp)
     drop = 0.0 if last_drop is None or not last_drop.any() else last_drop
     ends = spots if drop is not last_drop else xp.maximum(spots - xp.asarray(drop), 0.0)
     if axis.is_uniform:
-        obstacle = payoff.line(BETWEEN, spots)
+        obstacle = obstacle_at(payoff, spots, axis, xp)
         coverage = xp.empty((0, contracts.size))
         cell = np.abs(axis.spacing[0]) * (contracts.strike + drop if axis.is_log else contracts.strike > 0)
         values = _averaged_kink(
@@ -52,26 +48,22 @@ def grid_plan(contracts: Contracts, mesh: Mesh, xp: ArrayModule) -> GridPlan:
         # Where exercise is certain the value stands still. So even a projection sees the barrier at all times.
         is_certain = paid >= xp.asarray(certain_exercise_level(contracts))
         operator *= ~is_certain
-        obstacle = xp.where(paid > _ON_STRIKE, paid, NEVER)
+        obstacle = obstacle_at(payoff, ends, axis, xp)
         values = xp.where(is_certain, 1.0, coverage) * paid + TINY
         coverage = xp.where(is_american, 1.0, coverage)
     return GridPlan(spots, values, obstacle, coverage, operator, is_american, legs, scheme)
 
 
-def grid_reader(spot: Floats, mesh: Mesh, backend: Backend) -> Callable[[Contracts], Reading]:
-    """A function that plans, marches and reads at the spot."""
-    xp, axis = backend.xp, mesh.axis
-    window = axis.window(spot)
-    spots = axis.spots_at(axis.positions(np, window), np)
-    nearby = xp.asarray(window)
+def implicit_share(scheme: ThetaScheme | StageScheme) -> float:
+    """Of a step, in its most implicit stage."""
+    return max(share * theta for share, theta in scheme.stages) if isinstance(scheme, ThetaScheme) else 0.0
 
-    def read(contracts: Contracts) -> Reading:
-        values, iterations = backend.march_grid(grid_plan(contracts, mesh, xp))
-        rows = backend.download(xp.vstack([xp.take_along_axis(values, nearby, axis=0), iterations]))
-        reading = read_window(contracts, spots, np.where(np.isnan(rows[-1]), np.nan, rows[:-1]))
-        return reading._replace(stalled=0 * rows[-1])
 
-    return read
+def obstacle_at(payoff: Payoff, spots: Array, axis: Axis, xp: ArrayModule) -> Array:
+    if axis.is_uniform:
+        return payoff.line(BETWEEN, spots)
+    paid = payoff.widened(_ON_STRIKE).at(spots, xp)
+    return xp.where(paid > _ON_STRIKE, paid, NEVER)
 
 
 def _averaged_kink(line: Array, cell: Array, xp: ArrayModule) -> Array:

@@ -10,6 +10,7 @@ from gpupricer.backends.plans import TINY
 from gpupricer.engine.job import Job
 from gpupricer.kernels.formulas.answers import completed
 from gpupricer.kernels.formulas.bounds import upper_bound
+from gpupricer.kernels.terms.contract import as_lanes, with_rate_moved
 from gpupricer.model.contracts import Contracts, error_unit
 from gpupricer.model.payoffs import payoff_of
 from gpupricer.status import Status
@@ -54,7 +55,8 @@ def finish(contracts: Contracts, reading: Reading, job: Job, remedy: str) -> Flo
     unit = error_unit(contracts)
     currency = np.maximum(contracts.spot, contracts.strike)
     price = np.where(np.abs(reading.price) < np.sqrt(TINY), 0.0, reading.price) * unit
-    ceiling = upper_bound(contracts)
+    lanes = as_lanes(contracts)
+    ceiling = upper_bound(lanes)
     wild = ~((price >= -0.01 * unit) & (price <= 1.01 * ceiling + 0.01 * unit))
     template = f"the result is outside the no-arbitrage bounds, so the steps are too large for these terms; {remedy}"
     job.refuse(contracts, wild, Status.UNSTABLE, template)
@@ -64,26 +66,31 @@ def finish(contracts: Contracts, reading: Reading, job: Job, remedy: str) -> Flo
         return price[None]
     scale = unit / currency
     delta, gamma = reading.delta * scale, reading.gamma * scale / currency
-    return np.array(completed(contracts, price, delta, gamma, reading.vega * unit, reading.rho * unit))
+    return np.array(completed(lanes, price, delta, gamma, reading.vega * unit, reading.rho * unit))
 
 
 def by_bumping(
     contracts: Contracts, price: Floats | None, price_of: Callable[[Contracts], Floats], size: float = 1.0
 ) -> Floats:
     """Vega and rho, to second order. Given the price, the volatility only goes down, for explicit steps' sake."""
-    step = size * _VOLATILITY_BUMP * contracts.volatility
+    volatility = contracts.volatility
+    if contracts.market is not None:
+        volatility = contracts.deviation / np.sqrt(contracts.expiry)  # with its events, this is never 0
+    step = size * _VOLATILITY_BUMP * volatility
     moves = (-step, step if price is None else -2 * step)
     below, other = (price_of(contracts._replace(volatility=contracts.volatility + move)) for move in moves)
     vega = (other - below if price is None else 3 * price - 4 * below + other) / (2 * step)
     # The forward must move by much less than a standard deviation.
     step = size * np.fmin(
         np.maximum(_RATE_BUMP, _SHARE_OF_RATE * np.abs(contracts.rate)),
-        _VOLATILITY_BUMP * contracts.volatility / np.sqrt(np.minimum(contracts.expiry, 100)),
+        _VOLATILITY_BUMP * volatility / np.sqrt(np.minimum(contracts.expiry, 100)),
     )
-    lower, higher = (price_of(contracts._replace(rate=contracts.rate + move)) for move in (-step, step))
+    lower, higher = (price_of(with_rate_moved(contracts, move)) for move in (-step, step))
     return np.array([vega, (higher - lower) / (2 * step)])
 
 
 def european_vega_rho(contracts: Contracts, price: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, Floats]:
     """For any European payoff without cash dividends, from S·dV/dS and S²·d²V/dS²."""
-    return contracts.volatility * contracts.expiry * curvature, contracts.expiry * (slope - price)
+    return contracts.volatility * contracts.expiry * curvature, contracts.expiry * (
+        slope * (not contracts.is_future) - price
+    )

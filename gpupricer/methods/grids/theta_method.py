@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from gpupricer.arrays import Ints, Mask
+from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.backends.plans import Legs, Relaxation, ThetaScheme
 from gpupricer.engine.job import Job
 from gpupricer.methods.base import require_choice, require_count
@@ -49,6 +49,9 @@ class ThetaMethod(GridMethod):
     @property
     def _relaxation(self) -> Relaxation:
         return Relaxation(float(self.omega or 0), float(self.tolerance), int(self.max_iterations))
+
+    def _value_varying(self, contracts: Contracts, job: Job) -> Floats:
+        return self._value(contracts, job)
 
     def _sort(self, contracts: Contracts, job: Job) -> tuple[Mask, Ints]:
         one_sided = is_one_sided(contracts)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpupricer.arrays import Floats, Mask
 from gpupricer.backends.plans import LEG, Legs
+from gpupricer.methods.grids.periods import periods_of
 from gpupricer.model.contracts import Contracts
 
 
@@ -18,6 +19,9 @@ class Events(NamedTuple):
 
 
 def events_of(contracts: Contracts) -> Events:
+    if contracts.market is not None:  # such a march applies its own events, and only needs its steps to end at them
+        ends = periods_of(contracts).clock.T
+        return Events(ends, np.zeros(ends.shape), np.zeros(ends.shape, dtype=bool))
     today = np.zeros((contracts.size, 1))
     is_date = contracts.exercise_times > 0
     is_paid = contracts.dividend_amounts > 0

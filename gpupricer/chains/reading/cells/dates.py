@@ -9,8 +9,10 @@ from zoneinfo import ZoneInfo
 from dateutil import parser
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.distinct import Distinct
 
 DateLike: TypeAlias = str | dt.date
+MOST_YEARS = 1000  # where either may stand, a larger number is a date, such as 20250131
 _NUMERIC = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
 _GROUPED = re.compile(r"\d\d([,. '])\d{3}\1\d{3}")  # 20250131, as a spreadsheet may show it
 _ZONES = {
@@ -87,3 +89,13 @@ def _zone(name: str | None, offset: int | None) -> dt.tzinfo | int | None:
     if name not in _ZONES:
         raise ValueError(name)
     return _ZONES[name]
+
+
+def with_times(days: Distinct[str], times: Distinct[str]) -> Distinct[str]:
+    """Each date followed by its time of day, unless it has one."""
+
+    def joined(pair: tuple[str, str]) -> str:
+        day = re.sub(r"[ T]00:00(:00)?$", "", pair[0])
+        return f"{day} {pair[1]}" if pair[1] and day and ":" not in day else pair[0]
+
+    return days.beside(times).map(joined)

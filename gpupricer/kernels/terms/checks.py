@@ -6,12 +6,15 @@ from operator import and_
 from typing import NamedTuple
 
 from gpupricer.kernels import outcomes
-from gpupricer.kernels.contract import Contract
 from gpupricer.kernels.outcomes import DONE, MISSING_LABEL
-from gpupricer.kernels.rows import DETAIL, OTHER_DETAIL, OUTCOME
+from gpupricer.kernels.rows import DETAIL, OTHER_DETAIL, OUTCOME, ROW_OF, Layout
+from gpupricer.kernels.terms.contract import Contract
+from gpupricer.kernels.terms.curves import Pairs
 from gpupricer.lanes import Flags, Index, Real, Rows, any_lane, filled, greatest, is_nan, lookup, span, traced, where
 from gpupricer.model.payoffs import HAS_UPPER_STRIKE
-from gpupricer.model.terms import LABELS, NUMBERS, Exercise
+from gpupricer.model.terms import LABELS, NUMBERS, PAIRS, Exercise
+
+_LABELS, _NUMBERS = ([name for name in terms if name in ROW_OF] for terms in (LABELS, NUMBERS))
 
 
 class Verdict(NamedTuple):
@@ -29,6 +32,10 @@ class Verdict(NamedTuple):
         """The first verdict that a contract gets is the one that stays."""
         return where(broken & self.is_open, Verdict(outcome, value, other), self)
 
+    def unless_known(self, label: str, code: Real) -> "Verdict":
+        present = self.unless(code == MISSING_LABEL, outcomes.MISSING[label])
+        return present.unless(code < 0.0, outcomes.UNKNOWN[label], code)
+
 
 @traced
 def record(sheet: Rows, verdict: Verdict) -> None:
@@ -38,27 +45,48 @@ def record(sheet: Rows, verdict: Verdict) -> None:
 
 
 @traced
-def checked(contract: Contract) -> Verdict:
+def checked(contract: Contract, layout: Layout) -> Verdict:
     verdict = Verdict(filled(contract.expiry, DONE))
-    if any_lane(~_has_valid_terms(contract)):
+    if (layout.is_checked == 0) & any_lane(~_has_valid_terms(contract)):
         verdict = _term_at_fault(contract, verdict)
+    verdict = pairs_checked("dividends", contract.schedule.dividends, verdict)
     is_suspect = filled(contract.expiry, 0.0)
-    for index in span(0, contract.schedule.dividends):
-        is_missing, is_invalid = _dividend_faults(contract, index)
-        is_suspect = is_suspect + greatest(where(is_missing | is_invalid, 1.0, 0.0))
-    for index in span(0, contract.schedule.dates):
+    for index in span(0, layout.exercise_times):
         is_suspect = is_suspect + greatest(where(_is_invalid_date(contract, index), 1.0, 0.0))
     if any_lane(is_suspect > 0.0):
-        verdict = _entry_at_fault(contract, verdict)
-    if contract.schedule.dates < 0:
+        for index in range(layout.exercise_times):
+            verdict = verdict.unless(
+                _is_invalid_date(contract, index), outcomes.INVALID_DATE, contract.schedule.dates[index]
+            )
+    if layout.lacks_exercise_times > 0:
         verdict = verdict.unless(contract.exercise == Exercise.BERMUDAN, outcomes.MISSING_DATES)
     is_reversed = lookup(HAS_UPPER_STRIKE, contract.kind) & (contract.upper_strike <= contract.strike)
     return verdict.unless(is_reversed, outcomes.REVERSED_STRIKES, contract.upper_strike, contract.strike)
 
 
+@traced
+def pairs_checked(name: str, pairs: Pairs, verdict: Verdict) -> Verdict:
+    is_suspect = filled(verdict.outcome, 0.0)
+    for index in span(0, pairs.entries):
+        is_missing, is_invalid = _faults_of_pair(name, *pairs.at(index))
+        is_suspect = is_suspect + greatest(where(is_missing | is_invalid, 1.0, 0.0))
+    if any_lane(is_suspect > 0.0):
+        for index in range(pairs.entries):
+            is_missing, is_invalid = _faults_of_pair(name, *pairs.at(index))
+            fault = where(is_missing, outcomes.MISSING_IN_PAIR[name], outcomes.INVALID_PAIR[name])
+            verdict = verdict.unless(is_missing | is_invalid, fault, *pairs.at(index))
+    return verdict
+
+
+def _faults_of_pair(name: str, time: Real, number: Real) -> tuple[Flags, Flags]:
+    """Whether it is missing, and whether it is invalid. Padding has the number 0, and may have any time."""
+    is_missing = is_nan(number) | (is_nan(time) & (number != 0.0))
+    return is_missing, (number < 0.0) | (number > PAIRS[name].highest) | ((abs(time) == math.inf) & (number != 0.0))
+
+
 def _has_valid_terms(contract: Contract) -> Flags:
-    is_known = (getattr(contract, name) >= 0.0 for name in LABELS)
-    return reduce(and_, (*is_known, *(_is_inside(contract, name) for name in NUMBERS)))
+    is_known = (getattr(contract, name) >= 0.0 for name in _LABELS)
+    return reduce(and_, (*is_known, *(_is_inside(contract, name) for name in _NUMBERS)))
 
 
 def _is_inside(contract: Contract, name: str, scale: float = 1.0) -> Flags:
@@ -70,11 +98,9 @@ def _is_inside(contract: Contract, name: str, scale: float = 1.0) -> Flags:
 
 
 def _term_at_fault(contract: Contract, verdict: Verdict) -> Verdict:
-    for name in LABELS:
-        code = getattr(contract, name)
-        verdict = verdict.unless(code == MISSING_LABEL, outcomes.MISSING[name])
-        verdict = verdict.unless(code < 0.0, outcomes.UNKNOWN[name], code)
-    for name in NUMBERS:
+    for name in _LABELS:
+        verdict = verdict.unless_known(name, getattr(contract, name))
+    for name in _NUMBERS:
         value, is_outside = getattr(contract, name), ~_is_inside(contract, name)
         verdict = verdict.unless(is_nan(value), outcomes.MISSING[name])
         if name in outcomes.IN_PERCENT:
@@ -86,26 +112,6 @@ def _term_at_fault(contract: Contract, verdict: Verdict) -> Verdict:
     return verdict
 
 
-def _dividend_faults(contract: Contract, index: Index) -> tuple[Flags, Flags]:
-    """Whether it is missing, and whether it is invalid. Padding has the amount 0, and may have any time."""
-    time, amount = contract.schedule.dividend(index)
-    is_missing = is_nan(amount) | (is_nan(time) & (amount != 0.0))
-    return is_missing, (amount < 0.0) | (amount == math.inf) | ((abs(time) == math.inf) & (amount != 0.0))
-
-
 def _is_invalid_date(contract: Contract, index: Index) -> Flags:
-    date = contract.schedule.date(index)
+    date = contract.schedule.dates[index]
     return (contract.exercise == Exercise.BERMUDAN) & ((date < 0.0) | (date == math.inf))
-
-
-@traced
-def _entry_at_fault(contract: Contract, verdict: Verdict) -> Verdict:
-    for index in range(contract.schedule.dividends):
-        is_missing, is_invalid = _dividend_faults(contract, index)
-        fault = where(is_missing, outcomes.MISSING_DIVIDEND, outcomes.INVALID_DIVIDEND)
-        verdict = verdict.unless(is_missing | is_invalid, fault, *contract.schedule.dividend(index))
-    for index in range(contract.schedule.dates):
-        verdict = verdict.unless(
-            _is_invalid_date(contract, index), outcomes.INVALID_DATE, contract.schedule.date(index)
-        )
-    return verdict

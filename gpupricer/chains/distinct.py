@@ -1,0 +1,40 @@
+"""A column with few values, such as dates or symbols."""
+
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from gpupricer.arrays import Array, Ints
+
+Value = TypeVar("Value")
+Other = TypeVar("Other")
+
+
+class Distinct(NamedTuple, Generic[Value]):
+    """A column with few values, so that each is worked on once."""
+
+    places: Ints
+    values: Sequence[Value]
+
+    def map(self, function: Callable[[Value], Other]) -> "Distinct[Other]":
+        return Distinct(self.places, list(map(function, self.values)))
+
+    def beside(self, other: "Distinct[Other]") -> "Distinct[tuple[Value, Other]]":
+        if len(other.values) == 1:
+            return self.map(lambda value: (value, other.values[0]))
+        places, keys = pd.factorize(self.places * len(other.values) + other.places)
+        pairs = zip(*(each.tolist() for each in np.divmod(keys, len(other.values))), strict=True)
+        return Distinct(places, [(self.values[mine], other.values[theirs]) for mine, theirs in pairs])
+
+    def by_row(self, dtype: object = None) -> Array:
+        return np.array(self.values, dtype=dtype).take(self.places)  # type: ignore[call-overload]
+
+
+def distinct_in(given: Array, rows: int) -> Distinct[object]:
+    """Of a column or of one value. What is missing is None."""
+    if not np.ndim(given):
+        return Distinct(np.zeros(rows, dtype=np.intp), [given])
+    places, values = pd.factorize(pd.Series(given))
+    return Distinct(np.where(places < 0, len(values), places), [*values, None])

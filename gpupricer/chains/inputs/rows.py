@@ -1,0 +1,150 @@
+"""The arguments of `price` for some rows of a chain."""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gpupricer.arrays import Array, Floats, Ints
+from gpupricer.chains import ChainError
+from gpupricer.chains.distinct import Distinct, distinct_in
+from gpupricer.chains.inputs.curves import curve_in, curves_for_rows
+from gpupricer.chains.inputs.list_columns import exercise_times_in_column, factorized
+from gpupricer.chains.inputs.pairs import DatedPairs, pairs_in_column, years_or_date
+from gpupricer.chains.inputs.term_sources import BySymbol, TermSources
+from gpupricer.chains.market.clock import Clock, checked_time, clock_of
+from gpupricer.chains.market.listings import OPEN, listings_in, symbol_key
+from gpupricer.chains.reading.cells.dates import is_day_first, parse_moment, with_times
+from gpupricer.model.curves import Curves
+from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS, own_axes
+
+
+class Rows:
+    def __init__(self, sources: TermSources, chain: pd.DataFrame) -> None:
+        self._sources, self._chain, self.count = sources, chain, len(chain)
+        self._given = {name: chain[column] for name, column in sources.columns.items()} | sources.values
+        self._symbols = distinct_in(chain.get("symbol"), self.count)
+        self.listings = listings_in(self._symbols, self._texts("calendar"))
+        self.terms: dict[str, Array] = {}
+        for name in TERMS:
+            if name == "expiry" and sources.counts_expiry:
+                self.terms[name] = self.clock.expiry
+            elif name in self._given and (found := self._term(name, self._given[name])) is not None:
+                self.terms[name] = found
+        if not np.ndim(self.terms["kind"]):
+            self.terms["kind"] = np.full(self.count, self.terms["kind"])  # so that the result has every row
+        if "exercise" not in self.terms and any(each.is_european for each in self.listings.values):
+            self.terms["exercise"] = self.listings.map(
+                lambda each: "european" if each.is_european else "american"
+            ).by_row()
+
+    @cached_property
+    def clock(self) -> Clock:
+        as_of = self._texts("as_of")
+        if "as_of" in self._sources.columns and "as_of_time" in self._chain:
+            as_of = with_times(as_of, _as_text(distinct_in(self._chain["as_of_time"], self.count)))
+        dates = self._moments("as_of", as_of), self._moments("expiration", self._texts("expiration"))
+        clock = clock_of(self.listings, *dates, self._texts("expiration_time").map(checked_time))
+        return (
+            clock if self._sources.counts_expiry else clock.agreeing_with(as_floats(self.terms["expiry"], self.count))
+        )
+
+    def as_given(self, name: str) -> Array:
+        """A date, a time of day or a calendar, as a column."""
+        if name in ("as_of", "expiration"):
+            return (
+                self._moments(name, self._texts(name))
+                .map(lambda at: at and at.replace(tzinfo=None))
+                .by_row("datetime64[us]")
+            )
+        return pd.Series(self._texts(name).by_row(object)).astype(str).array
+
+    def _texts(self, name: str) -> Distinct[str]:
+        given = self._given.get(name)
+        return _as_text(self._by_symbol(given) if isinstance(given, BySymbol) else distinct_in(given, self.count))
+
+    def _moments(self, name: str, texts: Distinct[str]) -> Distinct[dt.datetime | None]:
+        day_first = is_day_first(texts.values)
+        moments = texts.map(lambda text: parse_moment(text, day_first))
+        if name in self._sources.values and not np.ndim(self._given[name]) and not any(moments.values):
+            raise ChainError(f"{name} is {self._given[name]!r}; give a date such as 2025-01-31")
+        return moments
+
+    def _term(self, name: str, given: Array) -> Array:
+        def clock() -> Clock:
+            if "as_of" not in self._given:
+                raise ChainError(f"{name} by date need the quote's date; give as_of= (--as-of), or times in years")
+            return self.clock
+
+        is_column = name in self._sources.columns
+        if name == "exercise_times":
+            return exercise_times_in_column(given) if is_column else given
+        if name in PAIRS and is_column:
+            pairs, places = pairs_in_column(name, given)
+            # A column with so everyday a name may mean something else.
+            is_foreign = name == "events" and np.isnan(pairs.numbers[:-1, :1]).all()
+            return None if is_foreign else pairs.for_rows(places, clock)
+        if isinstance(given, DatedPairs):
+            return given.for_rows(self._list_of_each_row(given), clock)
+        is_numeric = is_column and pd.api.types.is_numeric_dtype(given)
+        if name == "exercise_from":
+            return given.fillna(0) if is_numeric else self._years_from(given, clock)
+        if name in FRACTIONS and isinstance(given, BySymbol | Mapping):
+            curves = (
+                self._by_symbol(given) if isinstance(given, BySymbol) else Distinct(np.zeros(self.count, int), [given])
+            )
+            return curves_for_rows(name, curves.map(curve_in), clock)
+        if name in FRACTIONS and is_column and not is_numeric:
+            places, cells = factorized(given)
+            curves = Distinct(places % (len(cells) + 1), [*map(curve_in, cells), np.nan])
+            return (
+                curves_for_rows(name, curves, clock)
+                if any(isinstance(each, Mapping) for each in curves.values)
+                else given
+            )
+        if name == "dividend_model" and is_column:
+            return given.astype(object).fillna("spot")
+        return self._by_symbol(given).by_row(object) if isinstance(given, BySymbol) else given
+
+    def _by_symbol(self, given: BySymbol) -> Distinct[Array]:
+        return self._symbols.map(lambda symbol: given.values.get(symbol_key(symbol), given.otherwise))
+
+    def _list_of_each_row(self, pairs: DatedPairs) -> Ints:
+        if pairs.symbols is None:
+            return np.zeros(self.count, dtype=np.intp)
+        places = {symbol: place for place, symbol in enumerate(pairs.symbols)}
+        return np.asarray(self._symbols.map(lambda symbol: places.get(symbol_key(symbol), -1)).by_row(np.intp))
+
+    def _years_from(self, given: Array, clock: Callable[[], Clock]) -> Floats:
+        """A date counts from its open, and from now if that has passed."""
+        cells = self._by_symbol(given) if isinstance(given, BySymbol) else distinct_in(given, self.count)
+        starts = cells.map(lambda cell: 0.0 if cell is None else years_or_date("exercise_from", cell))
+        dates = starts.map(lambda start: [start if isinstance(start, dt.datetime) else None])
+        years = starts.map(lambda start: np.nan if isinstance(start, dt.datetime) else start).by_row(np.float64)
+        if any(date for (date,) in dates.values):
+            years = np.where(np.isnan(years), np.maximum(clock().years_to(dates, OPEN)[:, 0], 0), years)
+        return np.asarray(years)
+
+
+def as_floats(values: Array, rows: int) -> Floats:
+    numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    return np.broadcast_to(numbers, rows)
+
+
+def on_rows(terms: Mapping[str, Array], rows: Ints) -> dict[str, Array]:
+    """The terms of the rows at these positions."""
+
+    def taken(name: str, given: Array) -> Array:
+        if isinstance(given, Curves):
+            return Curves(given.points[rows]) if given.points.ndim > 2 else given
+        if np.ndim(given) <= own_axes(name):
+            return given
+        return given.iloc[rows] if isinstance(given, pd.Series) else np.asarray(given)[rows]
+
+    return {name: taken(name, given) for name, given in terms.items()}
+
+
+def _as_text(cells: Distinct[Array]) -> Distinct[str]:
+    return cells.map(lambda cell: "" if cell is None else str(cell))
