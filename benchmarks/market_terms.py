@@ -14,9 +14,10 @@ TERMS = {
     "a rate curve": {"rate": {"1w": 0.053, "3m": 0.051, "6m": 0.049, 1: 0.045, 2: 0.042}},
     "a yield curve": {"dividend_yield": {"1m": 0.06, "3m": 0.04, 1: 0.02}},
     "a volatility curve": {"volatility": {"1w": 0.4, "1m": 0.37, "3m": 0.34, "6m": 0.32, 1: 0.3}},
+    "one event": {"events": [(0.1, 0.06)]},
     "quarterly events": {"events": [(time, 0.06) for time in QUARTERS]},
     "quarterly proportional dividends": {"proportional_dividends": [(time, 0.005) for time in QUARTERS]},
-    "quarterly escrowed dividends": {"dividends": CASH, "dividend_model": "escrowed"},
+    "quarterly escrowed cash dividends": {"dividends": CASH, "dividend_model": "escrowed"},
     "exercise from a month": {"exercise_from": 1 / 12},
 }
 

@@ -110,8 +110,12 @@ anything = st.fixed_dictionaries(
 @settings(seeded, max_examples=150)
 @given(terms=anything, greeks=st.booleans())
 def test_the_whole_range_gives_a_sound_price_or_a_reason(options, slack, terms, greeks):
+    assert_sound(terms, slack, **options, greeks=greeks)
+
+
+def assert_sound(terms, slack, **options):
     terms = terms | {"upper_strike": 1.2 * terms["strike"] + 1}
-    result, (lower, upper) = gp.price(**terms, **options, greeks=greeks, errors="coerce"), gp.bounds(**terms)
+    result, (lower, upper) = gp.price(**terms, **options, errors="coerce"), gp.bounds(**terms, errors="coerce")
     if not result.ok:
         assert np.isnan(result.price)
         assert result.message.item()
@@ -119,3 +123,33 @@ def test_the_whole_range_gives_a_sound_price_or_a_reason(options, slack, terms, 
     allowed = slack * max(terms["spot"], terms["strike"], 1, upper)
     assert np.isfinite(result.to_frame().select_dtypes(float)).all(axis=None)
     assert lower - allowed <= result.price <= upper + allowed
+
+
+def curves_of(values):
+    return st.dictionaries(st.sampled_from([1e-6, 0.01, 0.3, 1.0, 7.0, 100.0]), values, min_size=1, max_size=3)
+
+
+moments = st.sampled_from([0.0, 1e-9, 0.3, 1.0]) | logarithmic(1e-4, 100)
+any_market = st.fixed_dictionaries(
+    {},
+    optional={
+        "rate": curves_of(st.floats(-1, 1) | st.floats(-0.05, 0.1)),
+        "dividend_yield": curves_of(st.floats(-1, 1) | st.floats(-0.05, 0.1)),
+        "volatility": st.sampled_from([{0.3: 0.0, 1: 0.3}, {0.25: 0.4, 1: 0.2}, {0.01: 0.01, 7: 3}]),
+        "events": st.lists(st.tuples(moments, st.floats(0, 2)), max_size=2),
+        "proportional_dividends": st.lists(st.tuples(moments, st.floats(0, 0.99)), max_size=2),
+        "dividend_model": st.just("escrowed"),
+        "exercise_from": moments,
+    },
+)
+
+
+@mixes_styles
+@pytest.mark.filterwarnings("ignore:dividend_yield is")
+@pytest.mark.parametrize(
+    ("options", "slack"), [({"tolerance": 1e-3}, 1e-3), ({"method": gp.CrankNicolson(60, 30)}, 0.1)]
+)
+@settings(seeded, max_examples=100)
+@given(terms=anything, market=any_market, greeks=st.booleans())
+def test_any_market_gives_a_sound_price_or_a_reason(options, slack, terms, market, greeks):
+    assert_sound(terms | market, slack, **options, greeks=greeks)

@@ -176,7 +176,7 @@ def test_the_terms_of_the_market(run, tmp_path, flags, terms, file):
 @pytest.mark.parametrize(
     ("truth", "flags", "words"),
     [
-        ({"dividends": [("2025-04-01", 1)]}, "", "a dividend of about 1 after 2025-03-21 and by 2025-04-17"),
+        ({"dividends": [("2025-04-01", 1)]}, "", " after 2025-03-21 and by 2025-04-17. Give --dividend"),
         ({"dividends": [("2025-04-01", 1)]}, "--dividend 2025-04-01:1", None),
         ({"spot": 100.8}, "--dividend-yield implied", "the spot may be stale, and about 100.8"),
         ({"dividend_yield": 0.03}, "", "a further yield of about 3.0%"),

@@ -60,7 +60,7 @@ def _doubt(groups: pd.DataFrame, is_absorbed: bool) -> str:
     start = f"{whose}the quotes point to"
     if len(later := np.flatnonzero(is_step & (sizes > 0))):
         amount, when = spot * sizes[later[0]], f"after {times[later[0] - 1]} and by {times[later[0]]}"
-        return f"{start} a dividend of about {amount:.3g} {when}. Give --dividend DATE:AMOUNT{remedy}"
+        return f"{start} a dividend of about {amount:.2g} {when}. Give --dividend DATE:AMOUNT{remedy}"
     if not is_absorbed and abs(slope) > _BORROW:
         return f"{start} a further yield of about {slope:.1%}. Check --rate, or give --dividend-yield implied"
     return ""

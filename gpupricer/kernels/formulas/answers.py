@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from gpupricer import lanes
 from gpupricer.kernels.rows import PRICE
-from gpupricer.kernels.terms.contract import Contract, with_rate_moved
-from gpupricer.kernels.terms.market import JUST_AFTER_TODAY, flows_before, least_zero_rates, risky_spot
+from gpupricer.kernels.terms.contract import JUST_AFTER_TODAY, Contract, with_rate_moved
+from gpupricer.kernels.terms.market import flows_before, least_zero_rates, risky_spot
 from gpupricer.lanes import Dual, Flags, Real, Rows, exp, filled, larger, plain, smaller, sqrt, variables, where
 from gpupricer.model.payoffs import ABOVE, BELOW, BETWEEN, Kind, payoff_of
 

@@ -58,9 +58,8 @@ def kernel(
             program(sheet, contract_in(sheet, layout, may_vary=may_vary), Arguments(greeks, rules, tiers, layout))
 
         flat = Kernel(name or program.__name__, partial(run, False), registers, most_lanes)
-        return Variants(
-            flat, flat if only_flat else Kernel(f"{flat.name}_varying", partial(run, True), registers, most_lanes)
-        )
+        # A market's terms fill the registers that a wider pack would need.
+        return Variants(flat, flat if only_flat else Kernel(f"{flat.name}_varying", partial(run, True), 1, most_lanes))
 
     return made
 

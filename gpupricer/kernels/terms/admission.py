@@ -25,7 +25,8 @@ def admitted(sheet: Rows, contract: Contract, layout: Layout) -> tuple[Contract,
             sheet[ROW_OF["dividend_yield"]] = dividend_yield = market.yields.at_expiry
         if (market.volatilities.points.entries > 0) & (layout.is_checked == 0):
             sheet[ROW_OF["volatility"]] = volatility = market.volatilities.at_expiry
-        sheet[ROW_OF["exercise"]] = contract.exercise
+        if layout.exercise_from > 0:
+            sheet[ROW_OF["exercise"]] = contract.exercise
     contract = contract._replace(rate=rate, dividend_yield=dividend_yield, volatility=volatility)
     verdict = checked(contract, layout)
     if market is not None:
@@ -51,7 +52,9 @@ def _market_checked(sheet: Rows, contract: Contract, layout: Layout, verdict: Ve
         verdict = _amount_checked("exercise_from", rare_term(sheet, layout, "exercise_from"), verdict)
     verdict = pairs_checked("events", market.events, verdict)
     verdict = pairs_checked("proportional_dividends", market.fractions, verdict)
-    return verdict.unless(market.is_varying & (contract.expiry == math.inf), outcomes.VARYING_PERPETUAL)
+    if any_lane(contract.expiry == math.inf):
+        verdict = verdict.unless(market.is_varying & (contract.expiry == math.inf), outcomes.VARYING_PERPETUAL)
+    return verdict
 
 
 def _amount_checked(name: str, value: Real, verdict: Verdict) -> Verdict:

@@ -68,8 +68,9 @@ def checked(contract: Contract, layout: Layout) -> Verdict:
 def pairs_checked(name: str, pairs: Pairs, verdict: Verdict) -> Verdict:
     is_suspect = filled(verdict.outcome, 0.0)
     for index in span(0, pairs.entries):
-        is_missing, is_invalid = _faults_of_pair(name, *pairs.at(index))
-        is_suspect = is_suspect + greatest(where(is_missing | is_invalid, 1.0, 0.0))
+        time, number = pairs.at(index)
+        is_usual = (abs(time) < math.inf) & (number >= 0.0) & (number <= PAIRS[name].highest)
+        is_suspect = is_suspect + greatest(where(is_usual, 0.0, 1.0))
     if any_lane(is_suspect > 0.0):
         for index in range(pairs.entries):
             is_missing, is_invalid = _faults_of_pair(name, *pairs.at(index))

@@ -31,6 +31,8 @@ from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import HAS_PAYOUT, HAS_UPPER_STRIKE, Kind
 from gpupricer.model.terms import ESCROWED, Exercise
 
+JUST_AFTER_TODAY = 1e-300
+
 
 class Schedule(NamedTuple):
     """As it was given: in any order, with padding, and with times outside the contract's life."""
@@ -193,16 +195,16 @@ def counted(pairs: Pairs, index: Index, until: Real) -> tuple[Real, Real]:
 
 @traced
 def moves_between(events: Pairs, fractions: Pairs, start: Real, end: Real) -> Moves:
-    """Both ends count."""
+    """Both ends count, and `start` must be after today."""
     variance = log_kept = filled(end, 0.0)
     for index in span(0, events.entries):
-        time, deviation = counted(events, index, end)
-        variance = variance + summed(where(time >= start, deviation * deviation, 0.0))
+        time, deviation = events.at(index)
+        variance = variance + summed(where((time >= start) & (time <= end), deviation * deviation, 0.0))
     if fractions.entries > 0:
         kept = filled(end, 1.0)
         for index in range(fractions.entries):
-            time, fraction = counted(fractions, index, end)
-            kept = kept * where(time >= start, 1.0 - fraction, 1.0)
+            time, fraction = fractions.at(index)
+            kept = kept * where((time >= start) & (time <= end), 1.0 - fraction, 1.0)
         log_kept = log(kept)
     return Moves(variance, log_kept)
 
@@ -227,7 +229,7 @@ def _in_market(contract: Contract, sheet: Rows, layout: Layout) -> Contract:
     contract = contract._replace(exercise=where(is_too_late, float(Exercise.EUROPEAN), contract.exercise))
     exercise_from = where(contract.is_american, exercise_from, 0.0)
     is_escrowed = rare_term(sheet, layout, "dividend_model") == ESCROWED
-    moves = moves_between(events, fractions, 0.0, expiry)
+    moves = moves_between(events, fractions, JUST_AFTER_TODAY, expiry)
     is_varying = (moves.variance > 0.0) | (moves.log_kept < 0.0) | (exercise_from > 0.0)
     for curve in curves:
         is_varying = is_varying | varies(curve, expiry)

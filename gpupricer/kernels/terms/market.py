@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-from gpupricer.kernels.terms.contract import Contract, Market, Moves, as_lanes, moves_between
+from gpupricer.kernels.terms.contract import JUST_AFTER_TODAY, Contract, Market, Moves, as_lanes, moves_between
 from gpupricer.kernels.terms.curves import Line, dip, variance_line, zero_line
-from gpupricer.lanes import Real, any_lane, exp, filled, like, plain, sqrt, traced, where
+from gpupricer.lanes import Real, any_lane, exp, filled, larger, like, plain, sqrt, traced, where
 from gpupricer.model.contracts import Contracts
-
-JUST_AFTER_TODAY = 1e-300
 
 
 class Flows(NamedTuple):
@@ -41,12 +39,12 @@ def flows_before(contract: Contract, time: Real) -> Flows:
 
 def moves_by(contract: Contract, time: Real) -> Moves:
     market = market_of(contract)
-    return moves_between(market.events, market.fractions, 0.0, time)
+    return moves_between(market.events, market.fractions, JUST_AFTER_TODAY, time)
 
 
 def moves_at(contract: Contract, time: Real) -> Moves:
     market = market_of(contract)
-    return moves_between(market.events, market.fractions, time, time)
+    return moves_between(market.events, market.fractions, larger(time, JUST_AFTER_TODAY), time)
 
 
 def log_growth(contract: Contract, time: Real) -> Real:
