@@ -52,6 +52,16 @@ def with_dividends(random, terms, largest=1.5, times=None):
     return terms | {"dividends": np.stack([times, amounts], axis=-1)}
 
 
+def with_clusters(random, terms):
+    """Dividends and exercise dates in threes, seconds to days apart, after today, before expiry and in between."""
+    count, expiry = len(terms["expiry"]), terms["expiry"][:, None, None]
+    gaps = np.cumsum(10 ** random.uniform(-6, -1.5, (count, 3, 3)), axis=2)
+    times = (expiry * np.stack([gaps[:, 0], 0.5 + gaps[:, 1], 1 - gaps[:, 2]], axis=1)).reshape(count, 9)
+    is_paid = random.random((count, 9)) < 0.6
+    terms = with_dividends(random, terms, 0.7, times * is_paid) | {"exercise_times": np.where(is_paid, np.nan, times)}
+    return terms | {"exercise": random.choice(["american", "european", "bermudan"], count)}
+
+
 def curves(random, name, level):
     """Around each level, with five points from a week to five years."""
     count, times = len(level), np.array([0.02, 0.1, 0.3, 1, 3]) * random.uniform(0.6, 1.6, (len(level), 5))
@@ -146,8 +156,9 @@ def families(random, scale):
     others |= {"kind": random.choice(KINDS, few), "upper_strike": others["strike"] * random.uniform(1.02, 1.4, few)}
     others |= {"exercise": random.choice(["american", "european", "bermudan"], few)}
     yield "other payoffs", others | {"exercise_times": np.tile([0.1, 0.6], (few, 1))}, by_grid
+    yield "dates close together", with_clusters(random, stock(4 * few)), by_grid
     for name, names in MARKETS.items():
-        yield name, in_market(random, stock(few), *names), by_grid
+        yield name, in_market(random, stock(few), *names), by_stepped_grid
 
 
 def by_boundary(terms, greeks=False):
@@ -172,6 +183,11 @@ def by_grid(terms, greeks=False, cells=2500, bump=2e-3):
 
     slopes = {"rho": slope("rate")} | ({"vega": slope("volatility")} if bump < 1e-3 else {})
     return {name: getattr(found, name) for name in scale_free(terms)} | slopes
+
+
+def by_stepped_grid(terms, greeks=False):
+    """In a market that changes in time a step costs more, so there are fewer."""
+    return by_grid(terms, greeks, cells=600 if greeks else 1600, bump=5e-4)
 
 
 def by_closer_grid(terms, greeks=False):

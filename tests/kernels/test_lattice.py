@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from batches import mixed_batch, mixes_styles
+from fresh_draws import by_grid, draw, with_clusters
 from quadrature import SPOT, by_quadrature
 from real_chains import needs_real_chains, real_chain
 from scipy.special import ndtr
@@ -187,3 +188,10 @@ def test_the_kernels_answer_every_row_of_a_real_chain(left_to_host):
     found = gp.implied_chain(real_chain("cboe_spy_2023-09-14.csv"), **SPY_MARKET)
     assert (found.status == "ok").sum() >= 4547
     assert not left_to_host
+
+
+def test_dates_close_together():
+    """A short stage between them has close nodes, but must still reach as far as its neighbours read."""
+    random = np.random.default_rng(0)
+    terms = with_clusters(random, draw(random, 200, expiry=(0.02, 2.5)))
+    assert error(gp.price(**terms).price, by_grid(terms, cells=1200), terms).max() < 1e-5

@@ -80,7 +80,8 @@ def march(contract: Contract, outline: Outline, accuracy: Accuracy, is_open: Fla
         age = age * squeeze * squeeze
         age_at_event = where(turn.is_event & ~turn.is_expiry, age, math.inf)
         age, anchor = where(kink.exists, (0.0, kink.spot), (age, anchor + turn.fall_to(anchor)))
-        stage = next_stage(plan, time, period.start, age, age_at_event, finest)
+        last_pitch = plain(mesh.spacing) / plan.contract.volatility
+        stage = next_stage(plan, time, period.start, age, age_at_event, last_pitch, finest)
         spacing = period.volatility_of(contract) * stage.pitch
         start = _mesh_over(window(plan, time, travel, stage, payments), anchor, spacing)
 

@@ -51,7 +51,8 @@ def for_greeks(outline: Outline) -> Accuracy:
     for_rho = 8.0 * clamped(0.4 + 0.4 * depth, 0.0, 1.0) * exp(0.4 * clamped(-log_ratio, 0.0, 2.5), rough=True)
     # Deep in the money that start turns on a time value far below the allowed error, so the edges must be beyond it.
     beyond = edge_error(contract, where(is_free, clamped(depth, 0.0, 4.0) + 2.2, 0.0))
-    cells = 3.5 + where(is_free, for_rho, 0.0)
+    # Events take up part of the clock, and leave real time fewer steps.
+    cells = where(is_free, (3.5 + for_rho) / larger(outline.share, 0.5), 3.5)
     return Accuracy(allowed, smaller(_FROM_EDGES * allowed, beyond), cells, zoom_time=10.0, finest_zoom=1e-3)
 
 

@@ -65,6 +65,9 @@ class Stage(NamedTuple):
     end: Real  # the earlier of its two times
     steps: Real
     pitch: Real
+    # A short stage has closer nodes than its neighbours, and must reach as far as the stencils of those.
+    pitch_before: Real
+    pitch_after: Real
 
 
 def edge_error(contract: Contract, reach: Real) -> Real:
@@ -74,6 +77,7 @@ def edge_error(contract: Contract, reach: Real) -> Real:
 def planned(outline: Outline, accuracy: Accuracy) -> Plan:
     contract, allowed = outline.contract, accuracy.allowed
     volatility, expiry = contract.volatility, contract.expiry
+    variance = volatility * volatility * expiry
     fastest = outline.flows.carry - 0.5 * volatility * volatility
     reach = sqrt(larger(2.0 * log(_EDGE_ERROR * contract.deviation / accuracy.negligible, rough=True), 6.0))
     is_free = contract.is_american & ~gains_by_waiting(contract) & ~_is_beyond_reach(outline, reach)
@@ -85,7 +89,7 @@ def planned(outline: Outline, accuracy: Accuracy) -> Plan:
         _root(allowed / (_BOUNDARY_ERROR * earning * speed), 3),
         sqrt(allowed / (_TIMING_ERROR * earning)),
         sqrt(12.0 * allowed * sqrt(expiry) / (volatility * _size_of_other_kinks(outline))),
-        _root(allowed / (_INTERPOLATION_ERROR * (1.0 + contract.events)), 6) / volatility,
+        _root(allowed / (_INTERPOLATION_ERROR * (1.0 + contract.events) * (1.0 + variance)), 6) / volatility,
     )
     # Their errors add up, and are of about the fourth order.
     squares = [1.0 / (pitch * pitch) for pitch in pitches]
@@ -94,7 +98,9 @@ def planned(outline: Outline, accuracy: Accuracy) -> Plan:
     return Plan(outline, accuracy, is_free, smaller(pitch, widest), reach)
 
 
-def next_stage(plan: Plan, time: Real, next_event: Real, age: Real, age_at_event: Real, finest: Real) -> Stage:
+def next_stage(
+    plan: Plan, time: Real, next_event: Real, age: Real, age_at_event: Real, last_pitch: Real, finest: Real
+) -> Stage:
     """`age` is that of the last kink. If an event has just met an older one, `age_at_event` is the age of that."""
 
     def pitch_for(age_now: Real, wait: Real) -> Real:
@@ -110,8 +116,10 @@ def next_stage(plan: Plan, time: Real, next_event: Real, age: Real, age_at_event
     end = where((pitch < _WORTH_A_STAGE * wanted) & (settled - end > time - settled), settled, end)
     steps = larger(floor(3.0 * (time - end) / (pitch * pitch) - _ODD) + 1.0, 1.0)
     # The nodes close up until the steps come out even. In a very short stage they cannot, and each such adds an error.
-    closest = pitch * sqrt(sqrt(0.4 / larger(plan.contract.events, 3.0)))
-    return Stage(end, steps, larger(sqrt(3.0 * (time - end) / steps), closest))
+    closest = pitch * sqrt(sqrt(0.2 / larger(plan.contract.events, 3.0)))
+    even = larger(sqrt(3.0 * (time - end) / steps), closest)
+    before = where(time < plan.contract.expiry, larger(pitch, last_pitch), even)
+    return Stage(end, steps, even, before, where(end > 0.0, finest, even))
 
 
 def is_late(plan: Plan, time: Real, pitch: Real) -> Flags:

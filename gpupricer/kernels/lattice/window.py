@@ -76,7 +76,7 @@ def window(plan: Plan, time: Real, travel: Real, stage: Stage, payments: Payment
     bottom = larger(0.5 * (path + lowest - whole), lowest - felt) - spread
     top = smaller(0.5 * (path + highest + whole), highest + felt) + spread
     # Today's value is read off the nodes around the spot. A call's value is weighted by the spot, so it reaches higher.
-    margin = where(is_late(plan, stage.end, plan.pitch), _MARGIN * volatility * stage.pitch, -math.inf)
+    margin = where(is_late(plan, stage.end, plan.pitch), _MARGIN * volatility * stage.pitch_after, -math.inf)
     bottom = exp(smaller(clamped(bottom, path - cone, path + cone), path - margin))
     top = exp(larger(clamped(top, path - cone, path + cone + volatility * volatility * time), path + margin))
     # Those spots may be 0 once the dividends are taken off again.
@@ -106,7 +106,9 @@ def _spread(outline: Outline, stage: Stage) -> Real:
 
 def _felt(plan: Plan, stage: Stage, since: Real, reach: Real) -> Real:
     """How far a kink from that time has spread by the end of the stage, or else the nodes that mended it."""
-    return plan.contract.volatility * larger(reach * sqrt(since - stage.end) + 2.0 * stage.pitch, 8.0 * stage.pitch)
+    return plan.contract.volatility * larger(
+        reach * sqrt(since - stage.end) + 2.0 * stage.pitch, 8.0 * stage.pitch_before
+    )
 
 
 def _linear_below(plan: Plan, time: Real, stage: Stage, payments: Payments) -> Real:
