@@ -1,4 +1,4 @@
-"""The examples in the README and in docs/chains.md, and the scripts in examples/, run as they stand."""
+"""The examples in the README and the manual, and the scripts in examples/, run as they stand."""
 
 import os
 import re
@@ -29,8 +29,9 @@ def test_example_scripts(script, tmp_path):
     assert run([sys.executable, script], tmp_path)
 
 
-def test_the_readmes_python_prints_what_it_says(tmp_path):
-    program = "\n".join(re.findall(r"```python\n(.*?)```", README, re.DOTALL))
+@pytest.mark.parametrize("page", ["README.md", "docs/market.md"])
+def test_the_python_prints_what_it_says(page, tmp_path):
+    program = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
     assert run([sys.executable, "-c", program], tmp_path).splitlines() == re.findall(r"print\(.*# (.*)", program)
 
 

@@ -21,11 +21,6 @@ def one_contract(terms: TermKeywords) -> Contracts:
         raise ValueError(
             "a lattice needs a spot, strike, volatility and expiry that are positive and finite; use price"
         )
-    if contract.market is not None:
-        raise ValueError(
-            "a surface or a tree shows a market that is flat in time; give no curves, events, exercise_from, or "
-            "proportional or escrowed dividends, or use price"
-        )
     return contract
 
 

@@ -6,18 +6,24 @@ from typing import Unpack
 
 import numpy as np
 
-from gpupricer.arrays import Floats, Ints, Mask
+from gpupricer.arrays import Floats, Mask
 from gpupricer.backends import choose_backend
 from gpupricer.backends.base import Backend
-from gpupricer.backends.plans import GridPlan, legs_between
+from gpupricer.backends.plans import legs_between
 from gpupricer.engine.job import Job
 from gpupricer.inspection.one_contract import ROUNDING, is_exercised, one_contract
+from gpupricer.kernels.terms.contract import as_lanes
+from gpupricer.kernels.terms.market import moves_at
+from gpupricer.kernels.terms.times import event_at
 from gpupricer.methods import choose_method
 from gpupricer.methods.base import Method
 from gpupricer.methods.grids.grid_method import GridMethod
-from gpupricer.methods.grids.planning import grid_plan
+from gpupricer.methods.grids.periods import periods_of
+from gpupricer.methods.grids.planning import Mesh, grid_plan
+from gpupricer.methods.grids.theta_method import ThetaMethod
 from gpupricer.methods.grids.time_steps import duration
-from gpupricer.model.contracts import error_unit, in_error_units
+from gpupricer.methods.grids.varying_march import march_by_steps
+from gpupricer.model.contracts import Contracts, error_unit, in_error_units
 from gpupricer.model.payoffs import PAYS_MOST_BELOW, payoff_of
 from gpupricer.model.terms import TermKeywords
 from gpupricer.status import Failures
@@ -56,21 +62,28 @@ def surface(
     job = Job(choose_backend(backend, 1, gpu_pays=False), Failures())
     with np.errstate(all="ignore"):
         contract = one_contract(terms)
+        if contract.market and not (isinstance(chosen, ThetaMethod) and contract.has_drops == contract.has_dividends):
+            raise ValueError(
+                "a surface follows a market that changes in time only by 'crank-nicolson' or 'implicit', and without "
+                "escrowed dividends; use one of those, or price"
+            )
         _, keys = chosen._admit(contract, job)
         job.failures.raise_first(())
         scaled = in_error_units(contract)
-        plan = grid_plan(scaled, chosen._mesh(contract, int(keys[0])), job.backend.xp)
-        events = plan.legs[(plan.legs["dividend"] > 0) | (plan.legs["exercisable"] > 0)]
-        stops = np.union1d(np.linspace(0, plan.legs["end"].max(), _MOST_SLICES + 1).round(), events["end"]).astype(int)
-        values, iterations = _march_with_stops(plan, stops, job.backend)
+        mesh = chosen._mesh(contract, int(keys[0]))
+        spots = mesh.axis.spots_at(mesh.axis.positions(np), np)[:, 0]
+        paid = payoff_of(scaled).widened(ROUNDING).at(spots)
+        times, values, iterations = (_varying if contract.market else _flat)(scaled, mesh, job.backend)
+    if not np.isfinite(iterations + values.sum()):
+        raise ValueError("the march did not converge; use more time_steps, or another solver")
 
-    spots = job.backend.download(plan.spots)[:, 0]
-    paid = payoff_of(scaled).widened(ROUNDING).at(spots)
-    if not (events["end"] == 0).any():
+    values, lanes = np.maximum(values, 0.0), as_lanes(contract)
+    has_moved = contract.market is not None and np.any(moves_at(lanes, contract.expiry))
+    if not (has_moved or event_at(lanes, contract.expiry).dividend[0]):
         values[0] = paid  # the march starts from its cell averages
-    may_exercise = contract.is_american | (stops == 0) | np.isin(stops, events["end"][events["exercisable"] > 0])
+    is_date = np.isclose(times[:, None], [*contract.exercise_times[0], *contract.expiry], rtol=1e-9, atol=0)
+    may_exercise = (contract.is_american & (times >= lanes.first_exercise * (1 - 1e-9))) | is_date.any(axis=1)
     exercised = may_exercise[:, None] & is_exercised(values, paid)
-    to_expiry = np.array([duration(legs_between(plan.legs, 0, stop))[0] for stop in stops])
 
     # A march runs back in time, and down in spot for a put.
     order = np.argsort(spots)
@@ -79,21 +92,33 @@ def surface(
     edge = np.fmax if PAYS_MOST_BELOW[contract.kind[0]] else np.fmin
     return Surface(
         spots=spots,
-        times=to_expiry[-1] - to_expiry[::-1],
+        times=times[::-1],
         values=values[::-1, order] * error_unit(contract),
         exercised=exercised,
         exercise_boundary=edge.reduce(np.where(exercised, spots, np.nan), axis=1),
-        iterations=iterations,
+        iterations=int(iterations),
     )
 
 
-def _march_with_stops(plan: GridPlan, stops: Ints, backend: Backend) -> tuple[Floats, int]:
-    """The values after each of these numbers of steps, and the iterations in all."""
+def _flat(contract: Contracts, mesh: Mesh, backend: Backend) -> tuple[Floats, Floats, float]:
+    """Some times from the expiry back to today, the values then, and the iterations in all."""
+    plan, legs = grid_plan(contract, mesh, backend.xp), mesh.legs
+    events = legs[(legs["dividend"] > 0) | (legs["exercisable"] > 0)]
+    stops = np.union1d(np.linspace(0, legs["end"].max(), _MOST_SLICES + 1).round(), events["end"]).astype(int)
     rows, iterations, values = [], 0.0, plan.values
     for start, stop in pairwise([-1, *stops]):
-        values, count = backend.march_grid(plan._replace(values=values, legs=legs_between(plan.legs, start, stop)))
+        values, count = backend.march_grid(plan._replace(values=values, legs=legs_between(legs, start, stop)))
         rows.append(backend.download(values)[:, 0].copy())
         iterations += backend.download(count)[0]
-    if not np.isfinite(iterations + np.sum(rows)):
-        raise ValueError("the march did not converge; use more time_steps, or another solver")
-    return np.maximum(rows, 0.0), int(iterations)
+    to_expiry = np.array([duration(legs_between(legs, 0, stop))[0] for stop in stops])
+    return to_expiry[-1] - to_expiry, np.array(rows), iterations
+
+
+def _varying(contract: Contracts, mesh: Mesh, backend: Backend) -> tuple[Floats, Floats, float]:
+    """The same. Of the steps through an event, which all have its date, the last stays."""
+    periods, stride, rows = periods_of(contract), -(-mesh.legs["end"].max() // _MOST_SLICES), {}
+    for index, (marched, (date,)) in enumerate(march_by_steps(contract, mesh, periods, backend)):
+        ends = [end for end in (*periods.later[:, 0], 0.0) if abs(end - date) <= 1e-9 * end]
+        if ends or index % stride == 0:
+            rows[min(ends, default=date)] = backend.download(marched.values)[:, 0].copy()
+    return np.array([*rows]), np.array([*rows.values()]), backend.download(marched.iterations)[0]

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from gpupricer.arrays import Array
+from gpupricer.batch.at_expiry import values_at_expiry
 from gpupricer.inspection.bounds import bounds
 from gpupricer.inspection.surface import surface
 from gpupricer.inspection.tree import tree
 from gpupricer.methods.base import Method
-from gpupricer.model.terms import FRACTIONS, TermKeywords
+from gpupricer.model.terms import TermKeywords
 from gpupricer.plots.figure import evenly, new_figure
 from gpupricer.pricing import price
 
@@ -29,6 +30,8 @@ def plot_value(*, method: Method | str = "auto", **terms: Unpack[TermKeywords]) 
     """Payoff and value against spot, with the no-arbitrage bounds."""
     spots = np.linspace(*_spots_of_interest(terms), 241)
     along: TermKeywords = {**terms, "spot": spots}
+    if along.pop("forward", None) is not None:  # it sets the yield, which holds at every spot
+        along["dividend_yield"] = values_at_expiry("dividend_yield", terms)
     values = price(**along, method=method).price
     lower, upper = bounds(**along)
     along["expiry"] = 0
@@ -126,18 +129,23 @@ def plot_tree(*, steps: int = 4, lattice: str = "crr", **terms: Unpack[TermKeywo
 
 
 def _spots_of_interest(terms: Mapping[str, Array]) -> tuple[float, float]:
-    if terms.get("spot") is None or any(isinstance(terms.get(name), Mapping) for name in FRACTIONS):
-        raise ValueError("a plot shows a spot, one volatility and one rate; give a number for each, and no curve")
+    if terms.get("spot") is None:
+        raise ValueError("a plot runs along the spot; give one, and for a future a dividend_yield equal to the rate")
     if bounds(**terms).lower.size != 1:
         raise ValueError("a plot shows one contract; give one value for each term")
     marks = [terms["spot"], terms["strike"], terms.get("upper_strike") or terms["strike"]]
-    reach = np.exp(np.clip(2 * terms["volatility"] * np.sqrt(min(terms["expiry"], 100)), 0.02, 0.8))
+    reach = np.exp(np.clip(2 * _at_expiry("volatility", terms) * np.sqrt(min(terms["expiry"], 100)), 0.02, 0.8))
     return min(marks) / reach, max(marks) * reach
+
+
+def _at_expiry(name: str, terms: Mapping[str, Array]) -> float:
+    return float(values_at_expiry(name, {name: terms[name], "expiry": terms["expiry"]})[0])
 
 
 def _title(terms: Mapping[str, Array]) -> str:
     kind = {"c": "call", "p": "put"}.get(name := terms["kind"].strip().lower(), name).replace("_", " ")
     return (
         f"{terms.get('exercise', 'american').capitalize()} {kind}: strike {terms['strike']:g}, "
-        f"expiry {terms['expiry']:.3g} y, volatility {100 * terms['volatility']:.3g}%, rate {100 * terms['rate']:.3g}%"
+        f"expiry {terms['expiry']:.3g} y, volatility {100 * _at_expiry('volatility', terms):.3g}%, "
+        f"rate {100 * _at_expiry('rate', terms):.3g}%"
     )

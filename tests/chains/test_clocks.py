@@ -114,3 +114,11 @@ gp.price_chain(pd.DataFrame({"kind": ["put"]}), spot=1, strike=1, expiry=1, vola
 sys.exit("exchange_calendars" in sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_columns_that_only_share_a_name_are_left_alone():
+    chain = read(
+        "XYZ,2025-03-20,2025-03-21,weekly,1742587200", columns="symbol,as_of,expiration,calendar,expiration_time"
+    )
+    found = gp.price_chain(chain.drop(columns="expiry"), volatility=0.2, rate=0)
+    assert (hours(chain), found.status[0], found.calendar[0]) == ([24], "ok", "weekly")

@@ -56,3 +56,19 @@ def test_one_contract_only():
 def test_a_price_is_no_term_of_the_bounds():
     with pytest.raises(TypeError, match="'price' is not a term"):
         gp.bounds(**PUT, price=1)
+
+
+def test_a_surface_follows_a_market_that_changes_in_time():
+    put = {"kind": "put", "strike": 100, "volatility": 0.2}
+    found = gp.surface(**put, spot=100, expiry=1, rate={0.5: 0.0, 1: 0.04}, events=[(0.25, 0.1)], exercise_from=0.6)
+    assert (np.diff(found.times) > 0).all()
+    assert not found.exercised[found.times < 0.6].any()
+    assert found.exercised[found.times >= 0.6].any(axis=1).all()
+    # Just before the event, a quarter of a year has passed without any interest.
+    rest = {"expiry": 0.75, "rate": {0.25: 0.0, 0.75: 0.04 / 0.75}, "events": [(1e-9, 0.1)], "exercise": "european"}
+    european = gp.surface(**put, **rest | {"expiry": 1, "rate": {0.5: 0.0, 1: 0.04}, "events": [(0.25, 0.1)]}, spot=100)
+    near = abs(european.spots - 100) < 20
+    expected = gp.price(**put, **rest, spot=european.spots[near]).price
+    assert european.values[european.times == 0.25][0, near] == pytest.approx(expected, abs=2e-3)
+    today = gp.price(**put, spot=100, expiry=1, rate={0.5: 0.0, 1: 0.04}, events=[(0.25, 0.1)], exercise_from=0.6)
+    assert np.interp(100, found.spots, found.values[0]) == pytest.approx(today.price, abs=2e-3)

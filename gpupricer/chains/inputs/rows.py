@@ -16,7 +16,7 @@ from gpupricer.chains.inputs.pairs import DatedPairs, pairs_in_column, years_or_
 from gpupricer.chains.inputs.term_sources import BySymbol, TermSources
 from gpupricer.chains.market.clock import Clock, checked_time, clock_of
 from gpupricer.chains.market.listings import OPEN, listings_in, symbol_key
-from gpupricer.chains.reading.cells.dates import is_day_first, parse_moment, with_times
+from gpupricer.chains.reading.cells.dates import CLOCK_COLUMNS, is_clock_column, is_day_first, parse_moment, with_times
 from gpupricer.model.curves import Curves
 from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS, own_axes
 
@@ -25,6 +25,7 @@ class Rows:
     def __init__(self, sources: TermSources, chain: pd.DataFrame) -> None:
         self._sources, self._chain, self.count = sources, chain, len(chain)
         self._given = {name: chain[column] for name, column in sources.columns.items()} | sources.values
+        self._given["as_of_time"] = chain.get("as_of_time")
         self._symbols = distinct_in(chain.get("symbol"), self.count)
         self.listings = listings_in(self._symbols, self._texts("calendar"))
         self.terms: dict[str, Array] = {}
@@ -43,8 +44,8 @@ class Rows:
     @cached_property
     def clock(self) -> Clock:
         as_of = self._texts("as_of")
-        if "as_of" in self._sources.columns and "as_of_time" in self._chain:
-            as_of = with_times(as_of, _as_text(distinct_in(self._chain["as_of_time"], self.count)))
+        if "as_of" in self._sources.columns:
+            as_of = with_times(as_of, self._texts("as_of_time"))
         dates = self._moments("as_of", as_of), self._moments("expiration", self._texts("expiration"))
         clock = clock_of(self.listings, *dates, self._texts("expiration_time").map(checked_time))
         return (
@@ -63,7 +64,11 @@ class Rows:
 
     def _texts(self, name: str) -> Distinct[str]:
         given = self._given.get(name)
-        return _as_text(self._by_symbol(given) if isinstance(given, BySymbol) else distinct_in(given, self.count))
+        texts = _as_text(self._by_symbol(given) if isinstance(given, BySymbol) else distinct_in(given, self.count))
+        is_foreign = (
+            name in CLOCK_COLUMNS and name not in self._sources.values and not is_clock_column(name, texts.values)
+        )
+        return texts.map(lambda _: "") if is_foreign else texts
 
     def _moments(self, name: str, texts: Distinct[str]) -> Distinct[dt.datetime | None]:
         day_first = is_day_first(texts.values)

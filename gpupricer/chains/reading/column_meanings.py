@@ -1,10 +1,9 @@
 """Which column of a table has each meaning."""
 
-import re
 from collections.abc import Mapping
 
 from gpupricer.chains import ChainError
-from gpupricer.chains.reading.cells.dates import parse_moment
+from gpupricer.chains.reading.cells.dates import CLOCK_COLUMNS, is_clock_column, parse_moment
 from gpupricer.chains.reading.cells.numbers import parse_number
 from gpupricer.chains.reading.cells.symbols import terms_in_symbols
 from gpupricer.chains.reading.column_names import NAMES, normalised
@@ -19,9 +18,6 @@ SPELLINGS = {
     | dict.fromkeys(("p", "pe", "puts"), "put"),
     "exercise": {name[:length]: name for name in Exercise.NAMES for length in (1, 2, 3, 4, None)},
 }
-# What a cell looks like if a column with one of these everyday names is ours.
-_TIME = r"(?i)\d\d?:\d\d.*|open|close"
-_SHAPES = {"as_of_time": _TIME, "expiration_time": _TIME, "calendar": r"(?i)[a-z]{3,6}|24/[57]"}
 
 
 def places_of(table: Table, vendor: Vendor, mapped: Mapping[str, str], *, is_final: bool = True) -> dict[str, int]:
@@ -47,11 +43,11 @@ def places_of(table: Table, vendor: Vendor, mapped: Mapping[str, str], *, is_fin
 
 def _meaning_by_content(meaning: str, name: str, column: Column) -> str | None:
     """Some names have several meanings, and only the cells can tell which."""
-    if meaning not in ("expiry", "expiration", "symbol", "kind", "exercise", *_SHAPES):
+    if meaning not in ("expiry", "expiration", "symbol", "kind", "exercise", *CLOCK_COLUMNS):
         return meaning
     sample = [text for text in distinct(column[:200])[1] if not is_blank(text)]
-    if meaning in _SHAPES:
-        return meaning if not sample or any(re.fullmatch(_SHAPES[meaning], text) for text in sample) else None
+    if meaning in CLOCK_COLUMNS:
+        return meaning if not sample or is_clock_column(meaning, sample) else None
     if meaning in SPELLINGS:
         return meaning if name == meaning or any(text.lower() in SPELLINGS[meaning] for text in sample) else None
     if meaning == "symbol":

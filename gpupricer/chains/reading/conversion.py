@@ -14,9 +14,10 @@ import pyarrow.compute as pc
 from gpupricer.arrays import Array, Floats, Ints, Mask
 from gpupricer.chains import ChainError
 from gpupricer.chains.distinct import Distinct
+from gpupricer.chains.market.calendars import calendar_named
 from gpupricer.chains.market.clock import checked_time
 from gpupricer.chains.market.listings import BY_DATE, Listing, listings_in, settlement_of
-from gpupricer.chains.reading.cells.dates import is_day_first, parse_moment, with_times
+from gpupricer.chains.reading.cells.dates import CLOCK_COLUMNS, is_day_first, parse_moment, with_times
 from gpupricer.chains.reading.cells.numbers import Numbers, decimal_mark, parse_number, parse_numbers, typed, with_nulls
 from gpupricer.chains.reading.cells.symbols import terms_in_symbols
 from gpupricer.chains.reading.column_meanings import SPELLINGS, places_of
@@ -37,7 +38,7 @@ COLUMNS = (
     "ask",
     "last",
 )
-COLUMNS += (*(name for name, term in TERMS.items() if term.is_rare), "as_of_time", "expiration_time", "calendar")
+COLUMNS += (*(name for name, term in TERMS.items() if term.is_rare), *CLOCK_COLUMNS)
 _SETTLES_DATES = "say which with day_first=True or False (--day-first or --month-first), or "
 _LABELLED = (*LABELS, "symbol", "calendar")
 _CLOCK = ("expiration_time", "calendar")
@@ -87,6 +88,8 @@ class Conversion:
     def frame(self) -> pd.DataFrame:
         listed = [name for name, cells in self.cells.items() if name in SCHEDULES or _holds_no_numbers(name, cells)]
         numeric = [name for name in (*_NUMBERS, *FRACTIONS) if name in self.cells and name not in listed]
+        if "calendar" in self.overrides.given:
+            self.cells["calendar"] = self._repeated(calendar_named(str(self.overrides.given["calendar"])).code)
         spelt = [name for name in (*_LABELLED, *_DATES, "expiration_time") if name in self.cells]
         with ThreadPoolExecutor(pa.cpu_count() if not self.table.is_typed else 1) as pool:  # Arrow releases the GIL
             encoded = pool.map(lambda name: Distinct(*distinct(self.cells[name])), spelt)
@@ -167,7 +170,7 @@ class Conversion:
             is_blank_cell = texts[name].map(is_blank).by_row()
             self._report(name, parsed.map(lambda moment: moment is None).by_row() & ~is_blank_cell, "a date")
         times = Times(moments, self._expiration_times(texts.get("expiration_time"), listings), listings)
-        terms |= times.columns()
+        terms |= times.columns(always=self.places)
         is_ours = "expiry" in self.places and (
             "expiry" in self.overrides.columns or normalised(self.table.names[self.places["expiry"]]) == "expiry"
         )
@@ -240,7 +243,7 @@ class Conversion:
             if not name and column.null_count == len(column):
                 continue
             name = name or f"column_{place + 1}"
-            while name in others or name in taken or name in (*COLUMNS, "read_error"):
+            while name in others or name in taken or (name in (*COLUMNS, "read_error") and name not in CLOCK_COLUMNS):
                 name = f"input_{name}"
             others[name] = column.to_pandas()
         return others

@@ -1,7 +1,7 @@
 """A file's dates as the columns of a frame, which keeps each day apart from its time."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from operator import attrgetter, itemgetter
 
@@ -31,15 +31,15 @@ class Times:
         as_of, expiration = (self._moments.get(name, absent) for name in ("as_of", "expiration"))
         return clock_of(self._listings, as_of, expiration, self._settling)
 
-    def columns(self) -> dict[str, Array]:
-        """A column of times is left out if it has none."""
+    def columns(self, always: Collection[str]) -> dict[str, Array]:
+        """A column of times is left out if it has none, unless it is one of these."""
         calendars = self._listings.map(attrgetter("calendar"))
         parted = {name: times_of_day(moments, calendars) for name, moments in self._moments.items()}
         columns = {name: each.map(itemgetter(0)).by_row("datetime64[us]") for name, each in parted.items()}
         times = {f"{name}_time": each.map(itemgetter(1)) for name, each in parted.items()}
         if any(self._settling.values) or any(times.get("expiration_time", self._settling).values):
             times["expiration_time"] = self.clock.settlements.map(attrgetter("time"))
-        return columns | {name: _as_text(each) for name, each in times.items() if any(each.values)}
+        return columns | {name: _as_text(each) for name, each in times.items() if any(each.values) or name in always}
 
     def assumptions(self) -> list[str]:
         settlements = self.clock.settlements.values

@@ -131,8 +131,9 @@ class Stream:
                 writer = None
                 for chain in self.chains(part):
                     job = self.job_for(chain, part)
-                    # Only some batches would have this column, and a failed row's message repeats it.
-                    result = job.run(chain, yields).drop(columns="read_error", errors="ignore")
+                    # Only some batches would have these columns, and the messages and the expiry repeat them.
+                    added = {"read_error", "as_of_time", "expiration_time"} - set(chain.attrs["columns"].values())
+                    result = job.run(chain, yields).drop(columns=list(added), errors="ignore")
                     table = pa.Table.from_pandas(result, preserve_index=False, nthreads=1)
                     writer = writer or open_files.enter_context(pq.ParquetWriter(draft, _settled(table.schema)))
                     writer.write_table(table.cast(writer.schema))

@@ -1,5 +1,6 @@
 """Marches a grid and reads it at the spot."""
 
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -25,7 +26,7 @@ def grid_reader(unbumped: Contracts, mesh: Mesh, backend: Backend) -> Callable[[
         if periods is None:
             values, iterations = backend.march_grid(grid_plan(contracts, mesh, xp))
         else:
-            values, iterations = march_by_steps(contracts, mesh, periods, backend)
+            values, iterations = deque(march_by_steps(contracts, mesh, periods, backend), maxlen=1)[0].marched
         rows = backend.download(xp.vstack([xp.take_along_axis(values, nearby, axis=0), iterations]))
         reading = read_window(flat_batch(contracts), spots, np.where(np.isnan(rows[-1]), np.nan, rows[:-1]))
         return reading._replace(stalled=0 * rows[-1])

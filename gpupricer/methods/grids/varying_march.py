@@ -4,6 +4,10 @@ A backend keeps one operator for a whole plan. So here each step is a plan of it
 yield and the variance over that step, and the events between the steps are applied by array code.
 """
 
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
 import numpy as np
 
 from gpupricer.arrays import Array, ArrayModule, Floats, Ints, Mask
@@ -22,17 +26,27 @@ from gpupricer.model.payoffs import payoff_of
 _LEAST_VARIANCE = 1e-30  # a stencil divides by it
 
 
-def march_by_steps(contracts: Contracts, mesh: Mesh, periods: Periods, backend: Backend) -> Marched:
+class Passed(NamedTuple):
+    """A moment of a march, just before anything that happens then."""
+
+    marched: Marched
+    date: Floats
+
+
+def march_by_steps(contracts: Contracts, mesh: Mesh, periods: Periods, backend: Backend) -> Iterator[Passed]:
+    """From the expiry to today."""
     march, clock = _March(contracts, mesh, periods, backend.xp), np.zeros(contracts.size)
-    values, iterations = march.plan.values, 0.0
-    for index in range(int(mesh.legs["end"].max())):
+    values, iterations, last = march.plan.values, backend.xp.zeros(contracts.size), len(periods.clock) - 1
+    for index in count():
         leg = _step_of(mesh.legs, index)
         step = leg["first_step"][:, 0]
-        period = np.minimum((periods.clock < clock + step / 2).sum(axis=0), len(periods.clock) - 1)
-        values = march.enter(np.where(step > 0, period, len(periods.clock) - 1), values)
+        period = np.minimum((periods.clock < clock + step / 2).sum(axis=0), last)
+        values = march.enter(np.where(step > 0, period, last), values)
+        yield Passed(Marched(values, iterations), np.where(step > 0, march.date_at(clock), 0.0))
+        if not leg["end"].any():
+            return
         values, more = backend.march_grid(march.step(clock, step)._replace(values=values, legs=leg))
         clock, iterations = clock + step, iterations + more
-    return Marched(march.enter(np.full(contracts.size, len(periods.clock) - 1), values), iterations)
 
 
 def _step_of(legs: Legs, index: int) -> Legs:
@@ -52,6 +66,9 @@ class _March:
         self.market = market_of(contract)
         self.flows = np.moveaxis(np.array([flows_before(contract, time) for time in periods.later]), 0, -2)
         self.escrows = np.array([escrow_after(contract, time) for time in periods.earlier])
+        lengths = np.diff(periods.clock, axis=0, prepend=0.0)
+        self.lengths = np.where(lengths > 0, lengths, np.inf)
+        self.paces = (periods.later - periods.earlier) / self.lengths  # of real time on the clock
         self.period: Ints = np.full(contracts.size, -1)
 
     def enter(self, period: Ints, values: Array) -> Array:
@@ -70,14 +87,17 @@ class _March:
             values = self._offer(is_due & may_take & (fraction + dividend > 0), escrow, values)
         return values
 
+    def date_at(self, clock: Floats) -> Floats:
+        return np.asarray(
+            self._now(self.periods.earlier) + (self._now(self.periods.clock) - clock) * self._now(self.paces)
+        )
+
     def step(self, clock: Floats, step: Floats) -> GridPlan:
         """The plan that goes on from `clock`, in the current period."""
-        periods, flows = self.periods, self._flows()
-        length = self._now(np.diff(periods.clock, axis=0, prepend=0.0))
-        length = np.where(length > 0, length, np.inf)
-        earlier, events = self._now(periods.earlier), self._now(periods.event_variance)
-        pace = (self._now(periods.later) - earlier) / length
-        end = earlier + (self._now(periods.clock) - clock - step) * pace
+        periods, flows, end = self.periods, self._flows(), self.date_at(clock + step)
+        earlier, events, length, pace = map(
+            self._now, (periods.earlier, periods.event_variance, self.lengths, self.paces)
+        )
         rate, dividend_yield = (line.forward(end + step * pace / 2) * pace for line in flows[:2])
         volatility = np.sqrt(np.maximum(flows.variance.slope * pace + events / length, _LEAST_VARIANCE))
         mean = self.contracts._replace(rate=rate, dividend_yield=dividend_yield, volatility=volatility)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from batches import KINDS, mixed_batch
+from batches import KINDS, market_batch, mixed_batch
 from tables import error, table, terms_of
 
 import gpupricer as gp
@@ -30,6 +30,10 @@ def assert_agrees(terms, method):
 @pytest.mark.parametrize(("count", "kinds"), [(1, ["put"]), (23, ["call", "put"] * 4 + KINDS)])
 def test_fused_kernels_on_mixed_schedules(cupy, method, count, kinds):
     assert_agrees(mixed_batch(count, count, kinds), method)
+
+
+def test_a_grid_in_a_market_that_changes_in_time(cupy):
+    assert_agrees(market_batch(9, seed=1, kinds=["call", "put", "put", "cash_call"]), gp.CrankNicolson(40, 12))
 
 
 @pytest.mark.parametrize("method", [gp.CrankNicolson(400, 12), gp.Binomial(1000)], ids=repr)

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from batches import KINDS, mixed_batch
+from batches import KINDS, market_batch, mixed_batch
 from programs import CASES, assert_runs
 from tables import GREEKS, error, scale_free, table, terms_of
 
@@ -39,6 +39,8 @@ BATCHES = {
     "dividends": lambda: terms_of(table("dividends")[:60]),
     "edges": lambda: terms_of(table("edges")),
     "mixed": lambda: mixed_batch(40, seed=1),
+    "market": lambda: market_batch(24, seed=1),
+    "forward": lambda: terms_of(table("dividends")[:24].drop(columns="dividend_yield").eval("forward = 0.99 * spot")),
 }
 
 
@@ -62,6 +64,17 @@ def test_the_rarer_closed_forms_agree_with_numpy(cupy):
     assert found.backend == "cupy"
     for name in ("price", *GREEKS):
         assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-6, abs=1e-6)
+
+
+def test_the_closed_forms_in_a_market_and_on_a_future_agree_with_numpy(cupy):
+    european = market_batch(20, seed=2, kinds=KINDS) | {"exercise": "european", "dividend_model": "escrowed"}
+    certain = market_batch(12, seed=3) | {"volatility": 0.0, "events": None}
+    future = terms_of(table("curves").query("case == 'forward'").drop(columns="dividend_model"))
+    for terms in (european | {"exercise_times": None, "exercise_from": 0}, certain, future):
+        found, expected = (gp.price(**terms, greeks=True, backend=each) for each in ("cupy", "numpy"))
+        assert found.backend == "cupy"
+        for name in ("price", *GREEKS):
+            assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-6, abs=1e-6)
 
 
 def quoted(count, place, options):

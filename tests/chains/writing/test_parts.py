@@ -153,3 +153,13 @@ def test_an_unreadable_file_and_an_absent_scheduler_are_named(folder):
     code, messages = finish(start(folder, "--rate 4%"))
     assert (code, len(messages.splitlines())) == (2, 1)
     assert "05.parquet" in messages
+
+
+def test_batches_with_and_without_a_time_of_day_share_a_part(tmp_path):
+    quoted = np.where(np.arange(140_000) < 135_000, "2025-03-03", "2025-03-03 10:00")
+    chain = pd.DataFrame({"kind": "call", "spot": 100, "strike": 100, "as_of": quoted, "expiration": "2025-03-04"})
+    (tmp_path / "chains").mkdir()
+    chain.to_parquet(tmp_path / "chains" / "0.parquet")
+    code, messages = finish(start(tmp_path, "--rate 4% --volatility 20%"))
+    assert code == 0, messages
+    assert pd.read_parquet(tmp_path / "priced").expiry.iloc[[0, -1]].tolist() == pytest.approx([1 / 365, 1.25 / 365])

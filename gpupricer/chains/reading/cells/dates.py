@@ -13,6 +13,9 @@ from gpupricer.chains.distinct import Distinct
 
 DateLike: TypeAlias = str | dt.date
 MOST_YEARS = 1000  # where either may stand, a larger number is a date, such as 20250131
+_TIME = r"(?i)\d\d?:\d\d.*|open|close"
+# Each with what its cells look like.
+CLOCK_COLUMNS = {"as_of_time": _TIME, "expiration_time": _TIME, "calendar": r"[A-Z]{4}|24/[57]"}
 _NUMERIC = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
 _GROUPED = re.compile(r"\d\d([,. '])\d{3}\1\d{3}")  # 20250131, as a spreadsheet may show it
 _ZONES = {
@@ -29,6 +32,11 @@ _ZONES = {
 _SPREADSHEET_EPOCH = dt.datetime(1899, 12, 30)
 # Parsing against two defaults shows whether a text gives the whole date.
 _DEFAULTS = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 2))
+
+
+def is_clock_column(name: str, texts: Iterable[str]) -> bool:
+    """A column with so everyday a name may mean something else, and is then left alone."""
+    return any(re.fullmatch(CLOCK_COLUMNS[name], text) for text in texts)
 
 
 def parse_moment(text: str, day_first: bool = False) -> dt.datetime | None:
