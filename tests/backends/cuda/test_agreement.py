@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from batches import KINDS, market_batch, mixed_batch
+from batches import KINDS, market_batch, mixed_batch, mixes_styles
 from tables import error, table, terms_of
 
 import gpupricer as gp
@@ -54,6 +54,7 @@ def test_default_widths_on_awkward_contracts(cupy, method):
     ],
     ids=repr,
 )
+@mixes_styles
 def test_array_path(cupy, method, count):
     assert_agrees(mixed_batch(count, seed=4), method)
 

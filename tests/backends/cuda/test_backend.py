@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from batches import mixed_batch
+from batches import mixed_batch, mixes_styles
 
 import gpupricer as gp
 from gpupricer.cli.commands.bench import bench
@@ -60,6 +60,7 @@ def test_running_out_of_memory_halves_the_chunk(machine):
     assert machine.count("launch theta") == 2
 
 
+@mixes_styles
 def test_threads_keep_to_their_own_device_and_stream(machine):
     def work(index):
         machine.current.device, machine.current.stream = index % 2, 100 + index

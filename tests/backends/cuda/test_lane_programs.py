@@ -27,7 +27,11 @@ def test_programs_with_known_answers(cupy, name, in_order):
 
 
 def rare_closed_forms():
-    terms = mixed_batch(40, seed=2, kinds=KINDS[2:]) | {"dividends": None, "exercise": np.full(40, "european")}
+    terms = mixed_batch(40, seed=2, kinds=KINDS[2:]) | {
+        "dividends": None,
+        "exercise_times": None,
+        "exercise": np.full(40, "european"),
+    }
     terms["exercise"][np.isin(terms["kind"], ("cash_call", "cash_put")) & (terms["rate"] > 0)] = "american"
     terms["kind"][:4], terms["exercise"][:4], terms["expiry"][:4], terms["rate"][:4] = "put", "american", np.inf, 0.03
     terms["volatility"][4:8] = 0
@@ -148,7 +152,7 @@ def test_auto_chooses_by_the_work(machine, count, options, backend):
 def test_a_failed_gpu_leaves_the_batch_to_all_the_cpus_threads(machine, monkeypatch):
     pools, pool = [], gp.batch.ThreadPoolExecutor
     monkeypatch.setattr(
-        gp.batch, "ThreadPoolExecutor", lambda threads, **options: pools.append(threads) or pool(threads)
+        gp.batch.blocks, "ThreadPoolExecutor", lambda threads, **options: pools.append(threads) or pool(threads)
     )
     machine.largest_array = 8
     with pytest.warns(RuntimeWarning, match="out of memory"):
