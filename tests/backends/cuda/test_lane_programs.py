@@ -150,7 +150,7 @@ def test_auto_chooses_by_the_work(machine, count, options, backend):
 
 
 def test_a_failed_gpu_leaves_the_batch_to_all_the_cpus_threads(machine, monkeypatch):
-    pools, pool = [], gp.batch.ThreadPoolExecutor
+    pools, pool = [], gp.batch.blocks.ThreadPoolExecutor
     monkeypatch.setattr(
         gp.batch.blocks, "ThreadPoolExecutor", lambda threads, **options: pools.append(threads) or pool(threads)
     )
