@@ -4,13 +4,13 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from gpupricer.batch.arguments import Batch
+from gpupricer.batch.arguments import Batch, terms_among
 from gpupricer.batch.blocks import run_batch
 from gpupricer.batch.options import Options
 from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
 from gpupricer.methods.fallbacks import volatilities
-from gpupricer.model.terms import NO_YIELD, TERMS, FractionLike, ScheduleLike
+from gpupricer.model.terms import NO_YIELD, FractionLike, ScheduleLike
 from gpupricer.result import ImpliedResult
 from gpupricer.status import Status
 
@@ -55,7 +55,7 @@ def implied_volatility(
         >>> result.volatility.round(3), gp.Status(result.status[1]).name
         (array([0.4, nan]), 'ABOVE_BOUND')
     """
-    terms = {name: given for name, given in locals().items() if name in TERMS} | {"price": price}
+    terms = terms_among(locals(), implied_volatility) | {"price": price}
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
     if any(map(is_lazy, terms.values())):
         return ImpliedResult(**lazily(implied_volatility, terms, options, "volatility"))

@@ -25,7 +25,7 @@ def lazily(
     """The fields of `function`'s result, as Dask arrays."""
     import dask.array as da
 
-    for name in () if is_lazy(terms["exercise"]) else unused_among(terms):
+    for name in () if is_lazy(terms.get("exercise")) else unused_among(terms):
         warnings.warn(warning_for(name), stacklevel=3)
     shared, arrays = {}, {}
     for name, given in terms.items():

@@ -3,14 +3,14 @@
 from numpy.typing import ArrayLike
 
 from gpupricer.arrays import Floats
-from gpupricer.batch.arguments import Batch
+from gpupricer.batch.arguments import Batch, terms_among
 from gpupricer.batch.blocks import run_batch
 from gpupricer.batch.options import Options
 from gpupricer.engine.job import Job
 from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
 from gpupricer.model.contracts import Contracts
-from gpupricer.model.terms import NO_YIELD, TERMS, FractionLike, ScheduleLike
+from gpupricer.model.terms import NO_YIELD, FractionLike, ScheduleLike
 from gpupricer.result import Result
 
 
@@ -77,7 +77,7 @@ def price(
         >>> result.price.round(3)
         array([0.692, 5.   ])
     """
-    terms = {name: given for name, given in locals().items() if name in TERMS}
+    terms = terms_among(locals(), price)
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
     if any(map(is_lazy, terms.values())):
         return Result(**lazily(price, terms, options, "price"))

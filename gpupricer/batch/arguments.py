@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from gpupricer.model.terms import (
     LABELS,
     NUMBERS,
     PAID,
+    REQUIRED,
     REQUIRED_TERMS,
     SCHEDULES,
     TERMS,
@@ -29,7 +30,7 @@ from gpupricer.model.terms import (
 MOST_DATES = 10_000
 _ROWS = ROW_OF | {"price": QUOTE}
 _RARE = {name: term.default for name, term in TERMS.items() if term.is_rare}
-_DEFAULTS = {name: term.default for name, term in TERMS.items() if name not in (*REQUIRED_TERMS, *_RARE)}
+_USUAL = {name: term.default for name, term in TERMS.items() if not term.is_rare}
 
 
 class Block(NamedTuple):
@@ -44,37 +45,30 @@ class Batch:
     """The terms of a batch, by the names that `price` gives them. A quoted batch has a `price` too."""
 
     def __init__(self, given: Mapping[str, object], *, is_quoted: bool = False) -> None:
-        required = (*REQUIRED_TERMS, "price") if is_quoted else REQUIRED_TERMS
-        if unknown := given.keys() - {*TERMS, *required}:
-            raise TypeError(f"{min(unknown)!r} is not a term of a contract; see help(gpupricer.price)")
-        if missing := [name for name in required if name not in given]:
-            raise TypeError(f"the contract lacks {', '.join(missing)}; give each as a keyword")
-        given, is_future = _with_underlying(
-            _DEFAULTS | {name: each for name, each in given.items() if _counts(name, each)}
-        )
+        given, is_future = _with_underlying(_completed(given, is_quoted))
         self.is_quoted = is_quoted
         self.on_device = "cupy" in sys.modules and any(map(is_on_device, given.values()))
         self.xp: ArrayModule = sys.modules["cupy"] if self.on_device else np
         self.labels = {name: Labels(name) for name in LABELS if name in given}
-        self._lists = {name: as_schedule(name, given[name]) for name in SCHEDULES if given.get(name) is not None}
-        # A plain number stays a float, which is the quickest to fill a row with.
-        self._arrays: dict[str, Array] = {name: _as_codes(labels, given[name]) for name, labels in self.labels.items()}
-        self._arrays |= {name: _as_numbers(name, given[name]) for name in (*NUMBERS, "price") if name in given}
-        for name in FRACTIONS:
-            if isinstance(curves := self._arrays[name], Curves):
-                self._arrays[name], self._lists[name] = 0.0, curves.points
+        self._arrays: dict[str, Array] = {}
+        self._lists: dict[str, Array] = {}
+        for name, each in given.items():
+            if type(each) is float and name in NUMBERS:  # it stays one, which is the quickest to fill a row with
+                self._arrays[name] = each
+            else:
+                self._convert(name, each)
         yields = self._arrays["dividend_yield"]
         self.may_have_high_yield = "dividend_yield" in self._lists or not (type(yields) is float and yields <= 1)
 
-        shapes = {name: values.shape for name, values in self._arrays.items() if type(values) is not float}
-        shapes |= {name: values.shape[: -_axes(name)] for name, values in self._lists.items()}
-        counts = {name: values.shape[-_axes(name)] for name, values in self._lists.items()}
+        shapes, counts = {name: values.shape for name, values in self._arrays.items() if type(values) is not float}, {}
+        for name, values in self._lists.items():
+            shapes[name], counts[name] = values.shape[: -_axes(name)], values.shape[-_axes(name)]
         self.dates = sum(counts.values())
-        if (dates := sum(counts.get(name, 0) for name in SCHEDULES)) > MOST_DATES:
+        if self.dates > MOST_DATES and (dates := sum(counts.get(name, 0) for name in SCHEDULES)) > MOST_DATES:
             raise ValueError(
                 f"a contract has {dates:,} dividends, events and exercise dates; give at most {MOST_DATES:,}"
             )
-        counts |= {name: 1 for name in self._arrays if name not in _ROWS}
+        counts |= dict.fromkeys(self._arrays.keys() - _ROWS.keys(), 1)
         self.layout = Layout(
             **counts, lacks_exercise_times=int("exercise_times" not in counts), is_future=int(is_future)
         )
@@ -82,6 +76,17 @@ class Batch:
         self.size = math.prod(self.shape)
         if is_future and any((self._lists[name][..., 1] != 0).any() for name in PAID if name in self._lists):
             raise ValueError("a forward already allows for the dividends; leave them out, or give the spot too")
+
+    def _convert(self, name: str, given: object) -> None:
+        if name in self.labels:
+            self._arrays[name] = _as_codes(self.labels[name], given)
+        elif name in SCHEDULES:
+            if given is not None:
+                self._lists[name] = as_schedule(name, given)
+        elif isinstance(numbers := _as_numbers(name, given), Curves):
+            self._arrays[name], self._lists[name] = 0.0, numbers.points
+        else:
+            self._arrays[name] = numbers
 
     def has_style(self, exercise: int) -> bool:
         return bool(np.any(self._arrays["exercise"] == exercise))
@@ -140,9 +145,25 @@ class Batch:
         return move(module.broadcast_to(values, self.shape + own_shape)[places])
 
 
-def _counts(name: str, given: object) -> bool:
-    """A rare term that is at its default does not."""
-    return name not in _RARE or not (given is None or (isinstance(given, str | float | int) and given == _RARE[name]))
+def terms_among(arguments: Mapping[str, object], entry_point: Callable[..., object]) -> dict[str, Array]:
+    """Those that the caller of an entry point gave."""
+    defaults = entry_point.__kwdefaults__ or {}
+    return {
+        name: given for name, given in arguments.items() if given is not defaults.get(name, REQUIRED) and name in TERMS
+    }
+
+
+def _completed(given: Mapping[str, object], is_quoted: bool) -> dict[str, object]:
+    """With the defaults of the usual terms, and without the rare terms that are at theirs."""
+    if unknown := [name for name in given if name not in TERMS and not (is_quoted and name == "price")]:
+        raise TypeError(f"{min(unknown)!r} is not a term of a contract; see help(gpupricer.price)")
+    if missing := [name for name in REQUIRED_TERMS if name not in given]:
+        raise TypeError(f"the contract lacks {', '.join(missing)}; give each as a keyword")
+    terms = {**_USUAL, **given}
+    for name in given.keys() & _RARE.keys():
+        if given[name] is None or (isinstance(given[name], str | float | int) and given[name] == _RARE[name]):
+            del terms[name]
+    return terms
 
 
 def _with_underlying(given: dict[str, object]) -> tuple[dict[str, object], bool]:

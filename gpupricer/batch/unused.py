@@ -13,8 +13,8 @@ _STYLE_THAT_USES = {"exercise_times": Exercise.BERMUDAN, "exercise_from": Exerci
 
 
 def unused_in(batch: Batch) -> list[str]:
-    given = (name for name in _STYLE_THAT_USES if getattr(batch.layout, name) and batch.size)
-    return [name for name in given if not batch.has_style(_STYLE_THAT_USES[name])]
+    uses = _STYLE_THAT_USES.items()
+    return [name for name, style in uses if getattr(batch.layout, name) and batch.size and not batch.has_style(style)]
 
 
 def unused_among(terms: Mapping[str, Array]) -> list[str]:

@@ -1,5 +1,6 @@
 """The rows of the sheet that all kernels work on. It has a column for each contract."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from gpupricer.lanes import Index
@@ -40,7 +41,7 @@ class Layout(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return int(self.start("lacks_exercise_times"))
+        return _rows_of(self)
 
     @property
     def may_vary(self) -> bool:
@@ -49,3 +50,8 @@ class Layout(NamedTuple):
 
 
 _VARYING = slice(Layout._fields.index("events"), Layout._fields.index("lacks_exercise_times"))
+
+
+@lru_cache
+def _rows_of(layout: Layout) -> int:
+    return int(layout.start("lacks_exercise_times"))
