@@ -195,3 +195,12 @@ def test_dates_close_together():
     random = np.random.default_rng(0)
     terms = with_clusters(random, draw(random, 200, expiry=(0.02, 2.5)))
     assert error(gp.price(**terms).price, by_grid(terms, cells=1200), terms).max() < 1e-5
+
+
+@pytest.mark.parametrize(("strike", "volatility"), [(115.42, 0.346), (631.18, 0.717)])
+def test_a_run_of_dividends_just_before_expiry(strike, volatility):
+    """Each move to new nodes smears the strike's kink, which must not reach the edge."""
+    times = [2.06e-06, 4.98e-04, 0.4395, 0.4569, 0.878423462, 0.878436431, 0.878437696]
+    terms = {"kind": "call", "exercise": "european", "spot": 100, "strike": strike, "expiry": 0.87886054, "rate": 0.043}
+    terms |= {"volatility": volatility, "dividends": [(time, 0.1667) for time in times]}
+    assert error(gp.price(**terms, tolerance=1e-6).price, by_grid(terms), terms) < 1e-6

@@ -118,7 +118,9 @@ def next_stage(
     # The nodes close up until the steps come out even. In a very short stage they cannot, and each such adds an error.
     closest = pitch * sqrt(sqrt(0.2 / larger(plan.contract.events, 3.0)))
     even = larger(sqrt(3.0 * (time - end) / steps), closest)
-    before = where(time < plan.contract.expiry, larger(pitch, last_pitch), even)
+    # Every move to new nodes also smears a kink, and a run of short stages makes many with no time between them.
+    smear = where(steps <= 3.0, 0.5 * sqrt(plan.contract.events) * even, 0.0)
+    before = where(time < plan.contract.expiry, larger(pitch, last_pitch) + smear, even)
     return Stage(end, steps, even, before, where(end > 0.0, finest, even))
 
 
