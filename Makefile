@@ -5,8 +5,8 @@ BIN := .venv/bin
 .PHONY: demo test test-cuda lint bench
 
 demo: .venv/.has-plot
-	@echo "Made-up quotes in; implied volatilities and Greeks out. The first run also compiles the kernels."
-	$(BIN)/gpupricer implied examples/made_up_chain.csv --rate 4.3% --dividends examples/made_up_dividends.csv \
+	@echo "Made-up quotes in; a price and Greeks for every row out. The first run also compiles the kernels."
+	$(BIN)/gpupricer fit examples/made_up_chain.csv --rate 4.3% --dividends examples/made_up_dividends.csv \
 		--units desk --plot smile.png
 
 test: .venv/.has-dev

@@ -12,6 +12,7 @@ DIVIDENDS = [(date, 0.9) for date in ("2025-05-12", "2025-08-11", "2025-11-10", 
 EXPIRATIONS = pd.to_datetime(
     ["2025-03-21", "2025-04-17", "2025-05-16", "2025-06-20", "2025-09-19", "2025-12-19", "2026-03-20", "2026-06-18"]
 )
+NEWLY_LISTED = "2025-12-19"
 
 
 def made_up_chain():
@@ -24,9 +25,18 @@ def made_up_chain():
     smile = np.sqrt(0.03 + 0.005 * years + 0.11 * (np.hypot(moneyness - 0.08, 0.25) - 0.55 * (moneyness - 0.08)))
     chain["volatility"] = smile.round(4)
     value = gp.price_chain(chain, rate=RATE, dividends=DIVIDENDS).price
-    half_spread = 0.004 + 0.002 * value
-    bid, ask = np.floor(100 * (value - half_spread)).clip(lower=0), np.ceil(100 * (value + half_spread))
-    return chain.assign(bid=bid / 100, ask=ask / 100)
+    return with_quotes(chain, value)
+
+
+def with_quotes(chain, value):
+    """Spreads that are uneven and widen with the price, and the gaps and faults that real files have."""
+    random = np.random.default_rng(7)
+    below, above = (0.008 + 0.012 * value.to_numpy()) * random.uniform(0.3, 1.7, (2, len(value)))
+    fault = random.random(len(value))
+    value = value * np.where(fault < 0.006, random.choice([0.85, 1.15], len(value)), 1)  # stale
+    bid, ask = np.floor(100 * (value - below)).clip(lower=0) / 100, np.ceil(100 * (value + above)) / 100
+    is_unquoted = (fault > 0.96) | ((chain.expiration == NEWLY_LISTED) & ~chain.strike.isin([180, 185]))
+    return chain.assign(bid=bid.mask(is_unquoted | (fault > 0.94), 0), ask=ask.mask(is_unquoted, 0))
 
 
 if __name__ == "__main__":

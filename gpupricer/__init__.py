@@ -24,8 +24,9 @@ from gpupricer.result import ImpliedResult, Result
 from gpupricer.status import Status
 
 if TYPE_CHECKING:
-    from gpupricer.chains.frames import implied_chain, price_chain
+    from gpupricer.chains.frames import fit_chain, fit_smiles, implied_chain, price_chain
     from gpupricer.chains.reading import read_chain
+    from gpupricer.smiles.surface import Smiles
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,9 +41,12 @@ __all__ = [
     "ImpliedResult",
     "Result",
     "Serk",
+    "Smiles",
     "Status",
     "Surface",
     "bounds",
+    "fit_chain",
+    "fit_smiles",
     "implied_chain",
     "implied_volatility",
     "plot_boundary",
@@ -57,8 +61,9 @@ __all__ = [
     "tree",
 ]
 
-# These import pandas, which takes longer than pricing most batches.
-_LAZY = {"implied_chain": "chains.frames", "price_chain": "chains.frames", "read_chain": "chains.reading"}
+# These import pandas or scipy, which takes longer than pricing most batches.
+_LAZY = dict.fromkeys(("fit_chain", "fit_smiles", "implied_chain", "price_chain"), "chains.frames")
+_LAZY |= {"read_chain": "chains.reading", "Smiles": "smiles.surface"}
 
 
 if not TYPE_CHECKING:  # or a checker would accept any misspelt name

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from gpupricer.batch.arguments import Batch, terms_among
 from gpupricer.batch.blocks import run_batch
-from gpupricer.batch.options import Options
+from gpupricer.batch.options import GreeksLike, Options
 from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
 from gpupricer.methods.fallbacks import volatilities
@@ -39,7 +39,7 @@ def implied_volatility(
     exercise_from: ArrayLike = 0.0,
     method: Method | str = "auto",
     tolerance: float | None = None,
-    greeks: bool = False,
+    greeks: GreeksLike = False,
     backend: str = "auto",
     threads: int | None = None,
     errors: str = "raise",

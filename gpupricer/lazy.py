@@ -12,7 +12,7 @@ from gpupricer.batch.arguments import as_schedule
 from gpupricer.batch.options import Options
 from gpupricer.batch.unused import unused_among, warning_for, without_unused
 from gpupricer.model.terms import SCHEDULES, own_axes
-from gpupricer.result import GREEKS
+from gpupricer.result import greek_names
 
 
 def is_lazy(values: object) -> bool:
@@ -49,7 +49,10 @@ def lazily(
     def field(name: str, dtype: type = np.float64) -> Array:
         return results.map_blocks(attrgetter(name), meta=np.empty((0,) * len(axes), dtype=dtype))
 
-    numbers = {name: field(name) for name in (answer, *(GREEKS if options.greeks else ()))}
+    numbers = {
+        name: field(name, bool if name == "exercise_now" else np.float64)
+        for name in (answer, *greek_names(options.greeks))
+    }
     return numbers | {"status": field("status", np.int8), "backend": "dask", "_lazy_message": field("message", object)}
 
 

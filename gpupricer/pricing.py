@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from gpupricer.arrays import Floats
 from gpupricer.batch.arguments import Batch, terms_among
 from gpupricer.batch.blocks import run_batch
-from gpupricer.batch.options import Options
+from gpupricer.batch.options import GreeksLike, Options
 from gpupricer.engine.job import Job
 from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
@@ -35,7 +35,7 @@ def price(
     exercise_from: ArrayLike = 0.0,
     method: Method | str = "auto",
     tolerance: float | None = None,
-    greeks: bool = False,
+    greeks: GreeksLike = False,
     backend: str = "auto",
     threads: int | None = None,
     errors: str = "raise",
@@ -66,7 +66,7 @@ def price(
         exercise_from: the time before which an American cannot be exercised.
         method: a method object such as `CrankNicolson(400, 200)`, or its name for its defaults.
         tolerance: the largest error that "auto" may make, over max(spot, strike): 1e-3 to 1e-7, by default 1e-5.
-        greeks: adds delta, gamma, vega, theta and rho.
+        greeks: adds delta, gamma, vega, theta and rho. "all" also adds vanna, volga, charm and `exercise_now`.
         backend: "cupy", "numba", "numpy", or "auto" for the fastest that works here.
         threads: CPU threads; by default, the cores that this process may use.
         errors: "raise" stops at the first contract that cannot be priced. "coerce" gives it NaN and a status.

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 # As with typeshed's MaybeNone, a checker sees the array and does not ask for a test that the Greeks were requested.
 _Greek: TypeAlias = NDArray[np.float64] | Any
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
+FURTHER_GREEKS = ("vanna", "volga", "charm", "exercise_now")
+_DESK_DIVISORS = {"theta": 365, "vega": 100, "rho": 100, "vanna": 100, "volga": 100**2, "charm": 365}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +30,10 @@ class _Outcome:
     vega: _Greek = None
     theta: _Greek = None
     rho: _Greek = None
+    vanna: _Greek = None
+    volga: _Greek = None
+    charm: _Greek = None
+    exercise_now: Mask | Any = None
     status: NDArray[np.int8]
     backend: str
     _failures: Sequence[Failure] = field(default=(), repr=False)
@@ -51,7 +57,7 @@ class _Outcome:
         """One row for each contract, in C order, with the status as its lower-case name. A lazy result is computed."""
         import pandas as pd
 
-        numbers = {name: getattr(self, name) for name in (self._answer, *GREEKS)}
+        numbers = {name: getattr(self, name) for name in (self._answer, *GREEKS, *FURTHER_GREEKS)}
         columns = {name: on_host(values).ravel() for name, values in numbers.items() if values is not None}
         columns["status"] = on_host(self.status).ravel()
         messages = None if self._lazy_message is None else self._lazy_message.ravel()
@@ -78,6 +84,8 @@ class Result(_Outcome):
         price: NaN wherever `status` is not `Status.OK`.
         delta, gamma, vega, theta, rho: `None` unless they were asked for. Theta is per year of calendar time, and
             vega and rho are per 1.00.
+        vanna, volga, charm: with `greeks="all"`, the slopes of delta and vega in the volatility, and of delta in time.
+        exercise_now: with `greeks="all"`, whether it is best to exercise at once.
         status: a `Status` code for each contract.
         backend: the name of the backend that ran.
     """
@@ -96,8 +104,12 @@ class ImpliedResult(_Outcome):
     _answer = "volatility"
 
 
+def greek_names(greeks: object) -> tuple[str, ...]:
+    return (*GREEKS, *FURTHER_GREEKS) if greeks == "all" else GREEKS if greeks else ()
+
+
 def greek_divisors(units: str) -> dict[str, float]:
     """What turns Greeks per year and per 1.00 into `units`."""
     if units not in ("model", "desk"):
         raise ValueError(f"units is {units!r}; give 'model', or 'desk' for theta per day and vega and rho per point")
-    return {"theta": 365, "vega": 100, "rho": 100} if units == "desk" else {}
+    return dict(_DESK_DIVISORS) if units == "desk" else {}

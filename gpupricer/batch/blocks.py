@@ -23,9 +23,11 @@ from gpupricer.engine.job import Job
 from gpupricer.engine.request import Request
 from gpupricer.engine.sheet import Sheet
 from gpupricer.kernels.outcomes import DONE, FAULTS, OVERFLOW, TO_HOST
-from gpupricer.kernels.rows import OUTCOME, PRICE, QUOTE, ROW_OF
+from gpupricer.kernels.rows import FURTHER, OUTCOME, PRICE, QUOTE, ROW_OF, VOLATILITY
+from gpupricer.methods.auto import Auto
+from gpupricer.methods.fallbacks import further_greeks
 from gpupricer.model.contracts import Contracts
-from gpupricer.result import GREEKS
+from gpupricer.result import greek_names
 from gpupricer.status import Failures, Status
 
 # More blocks than threads even out the load, but each has a fixed cost, part of it under the GIL.
@@ -59,7 +61,7 @@ def run_batch(
     """
     for name in unused_in(batch):
         warnings.warn(warning_for(name), stacklevel=3)
-    names, (grain, gpu_pays) = (*outputs, *GREEKS) if options.greeks else outputs, options.weigh(batch)
+    names, (grain, gpu_pays) = (*outputs, *greek_names(options.greeks)), options.weigh(batch)
     backend = choose_backend(options.backend, options.threads, gpu_pays=gpu_pays)
     run = _Run(batch, options, len(names), finish, raising if options.raises else ())
     failures, highest_yield = Failures(), 0.0
@@ -76,6 +78,8 @@ def run_batch(
         )
     values = run.values.reshape(len(names), *batch.shape)
     fields = {name: values[row, ...] for row, name in enumerate(names)}
+    if "exercise_now" in fields:
+        fields["exercise_now"] = batch.xp.asarray(fields["exercise_now"] == 1.0)
     return fields | {"status": run.status.reshape(batch.shape), "backend": backend.name, "_failures": failures}
 
 
@@ -86,8 +90,9 @@ class _Run:
         self, batch: Batch, options: Options, outputs: int, finish: Finish, raising: Collection[Status]
     ) -> None:
         self.batch, self.options, self.finish, self.raising = batch, options, finish, raising
-        self.request = Request(batch.is_quoted, options.greeks, options.routes) if options.routes else None
+        self.request = Request(batch.is_quoted, bool(options.greeks), options.routes) if options.routes else None
         self.values = batch.xp.empty((outputs, batch.size))
+        self.first = self.values[: FURTHER - PRICE] if options.greeks == "all" else self.values
         self.status = batch.xp.zeros(batch.size, dtype=np.int8)
 
     def reports(self, backend: Backend, grain: int) -> Generator[_Report, None, None]:
@@ -114,15 +119,18 @@ class _Run:
         with np.errstate(all="ignore"), backend.turn or nullcontext():
             block = batch.block(start, stop, options.tolerance, backend.xp if request else np)
             unanswered = dispatch.settle(request, block.sheet, backend) if request else dispatch.check(block.sheet)
-            job = Job(backend, failures_in(batch, block, unanswered), options.greeks)
+            job = Job(backend, failures_in(batch, block, unanswered), bool(options.greeks))
             if request:
-                self.values[:, start:stop] = batch.placed(request.answers(block.sheet))
+                self.first[:, start:stop] = batch.placed(request.answers(block.sheet))
             if TO_HOST in unanswered:
                 self._on_host(block, unanswered[int(TO_HOST)], job)
+            highest_yield = self._highest_yield(block.sheet)
+            if options.greeks == "all":
+                self._further(block, job)
             for failure in reversed(job.failures):  # the first reason found is the one that stays
                 failed = batch.placed(failure.rows)
                 self.values[:, failed], self.status[failed] = np.nan, failure.status.value
-            return _Report(stop, job.failures, self._highest_yield(block.sheet))
+            return _Report(stop, job.failures, highest_yield)
 
     def _on_host(self, block: Block, columns: Array, job: Job) -> None:
         """Values on the host what no kernel has answered."""
@@ -138,7 +146,25 @@ class _Run:
         if request and not request.is_quoted:  # where only the Greeks were too hard, they must not change the price
             found[0] = np.where(np.isfinite(sheet.rows[PRICE] + found[0]), sheet.rows[PRICE], found[0])
         job.refuse(contracts, np.asarray(~np.isfinite(found).all(axis=0)), *FAULTS[OVERFLOW][:2])
-        self.values[:, slice(rows[0], rows[-1] + 1) if is_whole else self.batch.placed(rows)] = self.batch.placed(found)
+        self.first[:, slice(rows[0], rows[-1] + 1) if is_whole else self.batch.placed(rows)] = self.batch.placed(found)
+        if self.options.greeks == "all":
+            block.sheet.cells[PRICE:FURTHER, columns[: len(rows)]] = block.sheet.xp.asarray(found)
+
+    def _further(self, block: Block, job: Job) -> None:
+        """Adds the rest of all the Greeks, for the contracts that have the first five."""
+        sheet, request = block.sheet, Request(is_quoted=False, greeks=True, is_further=True)
+        for failure in job.failures:
+            sheet.cells[PRICE, sheet.xp.asarray(failure.rows) - block.start] = np.nan
+        if self.batch.is_quoted:
+            sheet.cells[VOLATILITY] = sheet.cells[PRICE]
+        if (columns := dispatch.settle(request, sheet, job.backend).get(int(TO_HOST))) is not None:
+            contracts = sheet.on_host(columns).contracts(on_host(columns) + block.start)
+            found = further_greeks.by_differences(Auto()._value, contracts, job)
+            job.refuse(contracts, np.asarray(~np.isfinite(found).all(axis=0)), *FAULTS[OVERFLOW][:2])
+            sheet.cells[FURTHER : FURTHER + len(found), columns] = sheet.xp.asarray(found)
+        self.values[len(self.first) :, block.start : block.start + sheet.size] = self.batch.placed(
+            request.answers(sheet)
+        )
 
     def _highest_yield(self, sheet: Sheet) -> float:
         """Among contracts with valid terms, if it is high enough to be taken for a percentage."""

@@ -1,6 +1,6 @@
 """The options that `price` and `implied_volatility` share."""
 
-from typing import NamedTuple, TypedDict
+from typing import Literal, NamedTuple, TypeAlias, TypedDict
 
 from gpupricer.backends import BACKENDS
 from gpupricer.batch.arguments import Batch
@@ -15,11 +15,13 @@ _WORK_WITH_DATES, _WORK_OF_GREEKS, _WORK_OF_SEARCH = 16, 3, 3
 _LEAST_WORK_FOR_GPU = 1 << 15  # an estimate of what repays the launches and transfers
 _WORK_FOR_A_THREAD = 1 << 13
 
+GreeksLike: TypeAlias = bool | Literal["all"]
+
 
 class Options(NamedTuple):
     method: Method
     tolerance: float
-    greeks: bool
+    greeks: GreeksLike
     backend: str
     threads: int | None
     raises: bool
@@ -29,7 +31,7 @@ class Options(NamedTuple):
     def checked(
         method: Method | str = "auto",
         tolerance: float | None = None,
-        greeks: bool = False,
+        greeks: GreeksLike = False,
         backend: str = "auto",
         threads: int | None = None,
         errors: str = "raise",
@@ -44,7 +46,12 @@ class Options(NamedTuple):
         if tolerance is not None and (isinstance(tolerance, str) or not _TIGHTEST <= tolerance <= _LOOSEST):
             raise ValueError(f"tolerance is {tolerance!r}; give a number from {_TIGHTEST:g} to {_LOOSEST:g}")
         tolerance = float(tolerance or _DEFAULT)
-        return Options(chosen, tolerance, bool(greeks), backend, threads, errors == "raise", chosen._routes)
+        if isinstance(greeks, str) and greeks != "all":
+            raise ValueError(f"greeks is {greeks!r}; give True, False or 'all'")
+        if isinstance(greeks, str) and not chosen._has_all_greeks:
+            raise ValueError(f"greeks='all' is for method='auto'; give greeks=True for the five of {chosen._name!r}")
+        greeks = greeks if isinstance(greeks, str) else bool(greeks)
+        return Options(chosen, tolerance, greeks, backend, threads, errors == "raise", chosen._routes)
 
     def for_task(self) -> dict[str, object]:
         """As keywords for a Dask task, which gets one thread because Dask owns the cores."""
@@ -60,7 +67,7 @@ class Options(NamedTuple):
         """The fewest contracts that are worth a thread, and whether all are worth a GPU."""
         if not self.method._has_tolerance:
             return self.method._grain, batch.size >= self.method._least_for_gpu
-        work = 1 + _WORK_OF_GREEKS * self.greeks + _WORK_OF_SEARCH * batch.is_quoted
+        work = 1 + _WORK_OF_GREEKS * (bool(self.greeks) + (self.greeks == "all")) + _WORK_OF_SEARCH * batch.is_quoted
         if batch.size * work * _WORK_WITH_DATES <= _WORK_FOR_A_THREAD:
             return max(batch.size, 1), batch.on_device
         work *= 1 if batch.is_plain else _WORK_WITH_DATES
@@ -73,7 +80,7 @@ class OptionKeywords(TypedDict, total=False):
 
     method: Method | str
     tolerance: float | None
-    greeks: bool
+    greeks: GreeksLike
     backend: str
     threads: int | None
     errors: str

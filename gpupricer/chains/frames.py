@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from typing import TypeAlias, TypeVar, Unpack, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Unpack, cast
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from gpupricer.chains.jobs import ChainJob, Implying, Pricing
 from gpupricer.chains.reading.cells.dates import DateLike
 from gpupricer.lazy import is_lazy
 from gpupricer.model.terms import CurveLike, ScheduleLike
+
+if TYPE_CHECKING:
+    from gpupricer.smiles.surface import Smiles
 
 Frame = TypeVar("Frame")
 _Fraction: TypeAlias = ArrayLike | CurveLike | Mapping[str, CurveLike | float]
@@ -59,7 +62,8 @@ def price_chain(chain: Frame, **options: Unpack[ChainKeywords]) -> Frame:
             `as_of` and `expiration` may stand in for `expiry`, on the hours and holidays of `calendar` and up to
             `expiration_time`. Dates may stand for times, and a mapping by symbol for any value. Dividends and events
             may be a frame or a file. `units="desk"` gives theta per day, and vega and rho per point.
-            `dividend_yield="implied"` is as in `implied_chain`.
+            `dividend_yield="implied"` is as in `implied_chain`, and `spot="implied"` takes the spot from the calls
+            and puts that expire first.
 
     Example:
         >>> import gpupricer as gp, pandas as pd
@@ -90,6 +94,52 @@ def implied_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywo
     return _apply(Implying, chain, {**options, "quote": quote})
 
 
+def fit_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywords]) -> Frame:
+    """Gives every row a price and Greeks, from smiles without arbitrage that are fitted to the bids and asks.
+
+    It adds `forward`, `dividend_yield`, `bid_volatility`, `ask_volatility`, `fitted_volatility`, `price`, the Greeks,
+    `status` and `message`. Each underlying and quote time is fitted by itself. A Dask frame stays lazy.
+
+    Args:
+        chain: a frame such as `read_chain` returns.
+        quote: "mid" fits the bids and asks, or settlement or last prices where there are none. Or a column of prices.
+        **options: as for `implied_chain`. The forwards are implied unless they or a yield are given, and so is the
+            rate of European options.
+
+    Example:
+        >>> import gpupricer as gp, pandas as pd
+        >>> bid = [0, 0.15, 1.02, 3.58, 8.60, 16.05]
+        >>> puts = pd.DataFrame({"kind": "put", "strike": [60, 75, 85, 95, 105, 115], "bid": bid})
+        >>> fitted = gp.fit_chain(puts.assign(ask=puts.bid + 0.1), spot=100, expiry=0.25, rate=0.04)
+        >>> fitted.price.between(fitted.bid, fitted.ask).tolist()
+        [True, True, True, True, True, True]
+    """
+    from gpupricer.chains.fitting.job import Fitting
+
+    return _apply(Fitting, chain, {**options, "quote": quote})
+
+
+def fit_smiles(chain: object, quote: str = "mid", **options: Unpack[ChainKeywords]) -> "Smiles":
+    """The smiles that `fit_chain` prices with, given the same arguments and one underlying at one time."""
+    from gpupricer.chains.fitting.job import Fitting
+
+    if is_lazy(chain):
+        raise TypeError("chain is a Dask frame; select one underlying and time, and give its .compute()")
+    rows = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
+    job = Fitting(rows, {**options, "quote": quote})
+    job.warn_of_unused(rows, stacklevel=3)
+    return job.smiles(rows)
+
+
+def _eager(chain: object) -> Any:
+    import narwhals as nw
+
+    try:
+        return nw.from_native(chain, eager_only=True)
+    except TypeError:
+        raise TypeError(f"chain is a {type(chain).__name__}; give a frame, such as read_chain(path) returns") from None
+
+
 def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> Frame:
     if isinstance(chain, pd.DataFrame):
         checked = job(chain, options)
@@ -103,10 +153,7 @@ def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> 
         return cast(Frame, on_partitions(job, chain, options))
     import narwhals as nw
 
-    try:
-        frame = nw.from_native(chain, eager_only=True)
-    except TypeError:
-        raise TypeError(f"chain is a {type(chain).__name__}; give a frame, such as read_chain(path) returns") from None
+    frame = _eager(chain)
     rows = frame.to_pandas()
     checked = job(rows, options)
     checked.warn_of_unused(rows)
@@ -115,7 +162,7 @@ def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> 
     backend = nw.get_native_namespace(frame)
     columns = [
         nw.new_series(name, values.to_numpy(), backend=backend)
-        if values.dtype.kind in "fM"
+        if values.dtype.kind in "fMb"
         else nw.new_series(name, values.tolist(), nw.String(), backend=backend)
         for name, values in added.items()
     ]

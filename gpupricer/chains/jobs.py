@@ -3,7 +3,8 @@
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,18 +15,16 @@ from gpupricer.batch.at_expiry import forwards, values_at_expiry
 from gpupricer.batch.options import Options
 from gpupricer.batch.unused import unused_among, warning_for, without_unused
 from gpupricer.chains import ChainError
-from gpupricer.chains.inputs.implied_yields import (
-    GROUP_COLUMNS,
-    LEAST_PAIRS,
-    group_keys,
-    implied_yields,
-    near_the_money,
-)
-from gpupricer.chains.inputs.quotes import quote_columns, quotes_in
+from gpupricer.chains.groups import codes_of
+from gpupricer.chains.inputs.quotes import QuoteColumns
 from gpupricer.chains.inputs.rows import Rows, as_floats, on_rows
 from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, BySymbol, TermSources
 from gpupricer.chains.inputs.underlyings import by_underlying
 from gpupricer.chains.inputs.used_terms import arranged, overruled, used_values
+from gpupricer.chains.parity.forwards import implied_spots, implied_yields
+from gpupricer.chains.parity.pairs import LEAST_PAIRS, Quoted
+from gpupricer.chains.quoted_rows import FOUND, QuotedRows
+from gpupricer.chains.snapshots import GROUP_COLUMNS, day_keys, expiration_keys
 from gpupricer.implied import implied_volatility
 from gpupricer.model.terms import PAID, REQUIRED_TERMS
 from gpupricer.pricing import price
@@ -33,7 +32,6 @@ from gpupricer.result import ImpliedResult, Result, greek_divisors
 from gpupricer.status import Status
 
 _NO_DIVIDENDS = "no dividends or yield, assumed (--dividend, --dividend-yield or --dividend-yield implied)"
-_FOUND = "volatility", "dividend_yield", "forward"  # from the quotes, by an implied forward
 _NO_TIME = (
     "it is quoted on its last day with no time of day, so the time left is not known; "
     "give that with the date, as in as_of='2025-01-31 15:45' (--as-of)"
@@ -42,12 +40,17 @@ _NO_YIELD = (
     "no forward or yield can be implied for this expiration, which has too few near-the-money pairs of quoted calls "
     f"and puts (it takes {LEAST_PAIRS} that one forward reconciles); give a dividend_yield or a forward"
 )
+_NO_SPOT = (
+    f"no spot can be implied, because no expiration has {LEAST_PAIRS} near-the-money pairs of quoted calls and puts "
+    "that one spot reconciles; give the spot as a number"
+)
 
 
 class ChainJob(ABC):
     command: ClassVar[str]
     needed: ClassVar[tuple[str, ...]] = tuple(name for name in REQUIRED_TERMS if name != "volatility")
     defaults: ClassVar[Mapping[str, object]] = {"errors": "coerce"}
+    takes_past_prices: ClassVar[bool] = False  # where there are no bids and asks
 
     def __init__(self, sample: pd.DataFrame, options: Mapping[str, Any]) -> None:
         """`sample` needs only the chain's columns."""
@@ -62,7 +65,9 @@ class ChainJob(ABC):
         terms = {name: options.pop(name) for name in CHAIN_TERMS if name in options}
         self.divisors = greek_divisors(options.pop("units", "model"))
         quote = options.pop("quote", None)
-        self.implies_yield = isinstance(terms.get("dividend_yield"), str) and terms["dividend_yield"] == "implied"
+        self.implies_yield, self.implies_spot = (is_implied(terms.get(name)) for name in ("dividend_yield", "spot"))
+        if self.implies_spot:
+            terms["spot"] = 1.0  # until `rows_of` has found it
         if self.implies_yield and terms.get("forward") is not None:
             raise ChainError("dividend_yield='implied' finds the forward; give only one of them")
         if self.implies_yield:
@@ -73,39 +78,79 @@ class ChainJob(ABC):
         self.options, self.sources = options, TermSources(columns, terms, self.needed)
         if self.implies_yield:
             self.sources.columns.pop("dividend_yield", None)
-        self.quote = quote_columns(quote or "mid", columns) if quote or self.implies_yield else ()
+        if self.implies_spot and self.sources.has("forward"):
+            raise ChainError("a forward leaves spot='implied' nothing to go by; leave out one of them")
+        needs_quotes = quote or self.implies_yield or self.implies_spot
+        self.quote = QuoteColumns()
+        if needs_quotes:
+            self.quote = QuoteColumns.of(quote or "mid", columns, takes_past_prices=self.takes_past_prices)
         self.backends: set[str] = set()
         self.assumptions = []
-        if self.quote:
-            self.assumptions.append(f"quotes are the {'mean of ' * (len(self.quote) > 1)}{' and '.join(self.quote)}")
-        if not self.implies_yield and not {*PAID, *_FOUND[1:]} & {*terms, *columns}:
+        if names := self.quote.names:
+            self.assumptions.append(self._on_quotes(names))
+        if not self.implies_yield and not {*PAID, *FOUND[1:]} & {*terms, *columns}:
             self.assumptions.append(_NO_DIVIDENDS)
 
-    @abstractmethod
-    def _compute(self, chain: pd.DataFrame, terms: dict[str, Array]) -> Result | ImpliedResult: ...
+    def _on_quotes(self, names: tuple[str, ...]) -> str:
+        return f"quotes are the {'mean of ' * (len(names) > 1)}{' and '.join(names)}"
 
-    def _quoted(self, chain: pd.DataFrame, rows: Rows | None = None) -> tuple[Ints, dict[str, Array], Floats]:
-        """Each row's group, the terms that an implied forward goes with, and the quotes."""
-        given = (rows or Rows(self.sources, chain)).terms
-        terms = {"spot": given.get("forward")} | {name: given[name] for name in given if name not in _FOUND}
-        return group_keys(chain, terms), terms, quotes_in(chain, self.quote)
+    @property
+    def needs_whole_days(self) -> bool:
+        """Whether `run` must be given all the rows that share one of `day_keys`."""
+        return self.implies_spot
+
+    @property
+    def needs_yields(self) -> bool:
+        """Whether `run` on a part of a chain must be given the `yields` of the whole."""
+        return self.implies_yield and not self.needs_whole_days
+
+    def day_keys(self, chain: pd.DataFrame) -> Ints:
+        return day_keys(Rows(self.sources, chain))
+
+    def rows_of(self, chain: pd.DataFrame) -> QuotedRows:
+        """With the terms that each whole day's quotes imply."""
+        rows = self._given_rows(chain)
+        if self.implies_spot:
+            terms = {name: each for name, each in rows.terms.items() if name != "volatility"}
+            rows.terms["spot"] = implied_spots(*rows.snapshots, terms, rows.quotes, self._lenient)[
+                rows.snapshots.chains
+            ]
+        return rows
+
+    def _given_rows(self, chain: pd.DataFrame) -> QuotedRows:
+        return QuotedRows(self.sources, chain, self.quote)
+
+    @property
+    def _lenient(self) -> dict[str, Any]:
+        """The options for volatilities that are only a step on the way."""
+        return self.options | {"errors": "coerce", "greeks": False}
+
+    @abstractmethod
+    def _columns(self, rows: QuotedRows, terms: dict[str, Array], market: dict[str, Floats]) -> pd.DataFrame:
+        """What the job itself adds, with a row for each of the chain's."""
 
     def candidates(self, chain: pd.DataFrame) -> pd.DataFrame:
         """The few rows and columns that `yields` might need of this part of a chain, with their groups in `key`."""
-        rows = near_the_money(*self._quoted(chain))
-        used = {*self.sources.columns.values(), *self.quote, *GROUP_COLUMNS, "as_of_time", "bid", "ask"}
-        return chain.iloc[rows.index][[name for name in chain if name in used]].assign(key=rows.key.to_numpy())
+        rows = self.rows_of(chain)
+        keys, terms = expiration_keys(chain, rows.terms["expiry"]), rows.without_forward
+        quoted = Quoted.of(codes_of(keys), terms, rows.quotes)
+        near = quoted.near(as_floats(terms["spot"], len(chain))).rows
+        used = {*self.sources.columns.values(), *self.quote.names, *GROUP_COLUMNS, "as_of_time", "bid", "ask"}
+        return chain.iloc[near][[name for name in chain if name in used]].assign(key=keys[near])
 
-    def yields(self, chain: pd.DataFrame) -> pd.Series:
-        """The implied yields of groups that lie whole in `chain`."""
-        return implied_yields(*self._quoted(chain), self.options | {"errors": "coerce", "greeks": False})
+    def yields(self, chain: pd.DataFrame, rows: QuotedRows | None = None) -> pd.Series:
+        """The implied yields, by key, of those groups that lie whole in `chain` and have one."""
+        rows = rows or self.rows_of(chain)
+        groups, keys = pd.factorize(expiration_keys(chain, rows.terms["expiry"]))
+        found = implied_yields(groups, rows.without_forward, rows.quotes, self._lenient)
+        return pd.Series(found, index=keys, dtype=np.float64).dropna()
 
     def basis(self, chain: pd.DataFrame, yields: pd.Series | None) -> pd.DataFrame:
         """For each group, by how much of the spot its quotes' forward lies below that of the terms given."""
-        rows = Rows(self.sources, chain)
-        keys, terms, _ = self._quoted(chain, rows)
+        rows = self.rows_of(chain)
+        keys, terms = expiration_keys(chain, rows.terms["expiry"]), rows.without_forward
         firsts = np.unique(keys, return_index=True)[1]
-        implied = (self.yields(chain) if yields is None else yields).reindex(keys[firsts]).to_numpy()
+        implied = (self.yields(chain, rows) if yields is None else yields).reindex(keys[firsts]).to_numpy()
         given = on_rows({name: each for name, each in rows.terms.items() if name != "forward"}, firsts)
         expiry = as_floats(terms["expiry"], len(chain))[firsts]
         found = chain.iloc[firsts][[name for name in GROUP_COLUMNS if name in chain]].assign(
@@ -116,7 +161,7 @@ class ChainJob(ABC):
         follows_spot = rows.listings.map(lambda listing: listing.follows_spot).by_row(bool)[firsts]
         return pd.DataFrame(found[follows_spot | (not self.implies_yield)]).dropna(subset="basis")
 
-    def warn_of_unused(self, chain: pd.DataFrame | None) -> None:
+    def warn_of_unused(self, chain: pd.DataFrame | None, stacklevel: int = 4) -> None:
         """Of keywords, given the whole chain if it is at hand. Its parts are then run without them."""
         given, columns = dict(self.sources.values), self.sources.columns
         if "exercise" in columns and chain is not None:
@@ -124,26 +169,24 @@ class ChainJob(ABC):
         elif "exercise" in columns or isinstance(given.get("exercise"), BySymbol):
             return
         for name in unused_among(given):
-            warnings.warn(warning_for(name), stacklevel=4)
+            warnings.warn(warning_for(name), stacklevel=stacklevel)
 
     def added(self, chain: pd.DataFrame, yields: pd.Series | None = None) -> pd.DataFrame:
         """The new columns for these rows. `yields` must be given if the rows are only a part of their groups."""
-        rows = Rows(self.sources, chain)
-        terms, market = rows.terms, {}
-        if self.implies_yield:
-            market = self._implied_market(chain, rows, self.yields(chain) if yields is None else yields)
-            terms = {name: each for name, each in terms.items() if name != "dividend_yield"}
-            terms |= {"forward": market["forward"]}
-        added = self._computed(chain, terms).rename(columns={"volatility": "implied_volatility"})
+        rows = self.rows_of(chain)
+        terms, market = self.in_market(rows, yields)
+        added = self._columns(rows, terms, market)
         added = added.assign(**{name: added[name] / by for name, by in self.divisors.items() if name in added})
         self._explain(added, chain, rows)
-        used = {name: used_values(name, rows) for name in self.replaced(chain.columns)}
+        used = {
+            name: used_values(name, rows) for name in (*self.replaced(chain.columns), *["spot"] * self.implies_spot)
+        }
         shown = {name: values for name, values in used.items() if values is not None} | market
         return (pd.concat([pd.DataFrame(shown), added], axis=1) if shown else added).set_axis(chain.index)
 
     def replaced(self, columns: Collection[str]) -> list[str]:
         """The columns of terms that give way to what was used."""
-        return [name for name in overruled(self.sources, columns) if not (self.implies_yield and name in _FOUND[1:])]
+        return [name for name in overruled(self.sources, columns) if not (self.implies_yield and name in FOUND[1:])]
 
     def run(self, chain: pd.DataFrame, yields: pd.Series | None = None) -> pd.DataFrame:
         added = self.added(chain, yields)
@@ -151,22 +194,35 @@ class ChainJob(ABC):
         joined = pd.concat([chain.rename(columns=renamed), added], axis=1)
         return joined[list(dict.fromkeys(order))] if replaced else joined
 
-    def _implied_market(self, chain: pd.DataFrame, rows: Rows, yields: pd.Series) -> dict[str, Floats]:
+    def in_market(self, rows: QuotedRows, yields: pd.Series | None) -> tuple[dict[str, Array], dict[str, Floats]]:
+        """The terms to price with, and the columns that show any implied forward."""
+        if not self.implies_yield:
+            return rows.terms, {}
+        market = self._implied_market(rows, self._yield_of_each(rows, yields))
+        terms = {name: each for name, each in rows.terms.items() if name != "dividend_yield"}
+        return terms | {"forward": market["forward"]}, market
+
+    def _yield_of_each(self, rows: QuotedRows, yields: pd.Series | None) -> Floats:
+        yields = self.yields(rows.chain, rows) if yields is None else yields
+        return yields.reindex(expiration_keys(rows.chain, rows.terms["expiry"])).to_numpy()
+
+    def _implied_market(self, rows: QuotedRows, dividend_yield: Floats) -> dict[str, Floats]:
         """The chain's own forward is kept where it is the underlying, and where the quotes imply none."""
-        keys, terms, _ = self._quoted(chain, rows)
-        dividend_yield = yields.reindex(keys).to_numpy()
+        terms = rows.without_forward
         forward = forwards(terms, dividend_yield)
         if "forward" in rows.terms:
-            own, spot = (as_floats(each, len(chain)) for each in (rows.terms["forward"], terms["spot"]))
+            own, spot = (as_floats(each, rows.count) for each in (rows.terms["forward"], terms["spot"]))
             is_kept = np.isnan(forward) | (own == spot)
             own_yield = values_at_expiry("dividend_yield", terms | {"forward": own})
             forward, dividend_yield = np.where(is_kept, [own, own_yield], [forward, dividend_yield])
         return {"dividend_yield": dividend_yield, "forward": forward}
 
-    def _computed(self, chain: pd.DataFrame, terms: dict[str, Array]) -> pd.DataFrame:
+    def _computed(
+        self, function: Callable[..., Result | ImpliedResult], terms: dict[str, Array], count: int
+    ) -> pd.DataFrame:
         parts = []
-        for places, part in by_underlying(terms, len(chain)):
-            result = self._compute(chain if len(places) == len(chain) else chain.iloc[places], without_unused(part))
+        for places, part in by_underlying(terms, count):
+            result = function(**without_unused(part))
             if result.status.shape != places.shape:
                 raise ChainError(f"the terms have the shape {result.status.shape}; give one value, or one for each row")
             self.backends.add(result.backend)
@@ -175,7 +231,7 @@ class ChainJob(ABC):
             return parts[0][1]
         return pd.concat([frame.set_axis(places) for places, frame in parts]).sort_index()
 
-    def _explain(self, added: pd.DataFrame, chain: pd.DataFrame, rows: Rows) -> None:
+    def _explain(self, added: pd.DataFrame, chain: pd.DataFrame, rows: QuotedRows) -> None:
         """Rewords the failures of which a chain knows more than the pricer does."""
 
         def reword(failed: Array, status: Status, message: Array) -> None:
@@ -185,6 +241,8 @@ class ChainJob(ABC):
         def has(*statuses: Status) -> Mask:
             return np.asarray(added["status"].isin([status.name.lower() for status in statuses]))
 
+        if self.implies_spot:
+            reword(added["message"].str.startswith("spot is missing").to_numpy(bool), Status.MISSING_INPUT, _NO_SPOT)
         if self.implies_yield:
             reword(
                 added["message"].str.startswith("forward is missing").to_numpy(bool), Status.MISSING_INPUT, _NO_YIELD
@@ -202,8 +260,8 @@ class Pricing(ChainJob):
     command = "price"
     needed = (*ChainJob.needed, "volatility")
 
-    def _compute(self, chain: pd.DataFrame, terms: dict[str, Array]) -> Result:
-        return price(**terms, **self.options)
+    def _columns(self, rows: QuotedRows, terms: dict[str, Array], market: dict[str, Floats]) -> pd.DataFrame:
+        return self._computed(partial(price, **self.options), terms, rows.count)
 
 
 class Implying(ChainJob):
@@ -212,9 +270,14 @@ class Implying(ChainJob):
 
     def __init__(self, sample: pd.DataFrame, options: Mapping[str, Any]) -> None:
         if "volatility" in options:
-            raise TypeError("volatility is what implied_chain finds; leave it out, or use price_chain")
+            raise TypeError(f"volatility is what {self.command}_chain finds; leave it out, or use price_chain")
         super().__init__(sample, options)
 
-    def _compute(self, chain: pd.DataFrame, terms: dict[str, Array]) -> ImpliedResult:
-        terms.pop("volatility", None)
-        return implied_volatility(price=quotes_in(chain, self.quote), **terms, **self.options)
+    def _columns(self, rows: QuotedRows, terms: dict[str, Array], market: dict[str, Floats]) -> pd.DataFrame:
+        terms = {name: each for name, each in terms.items() if name != "volatility"} | {"price": rows.quotes}
+        found = self._computed(partial(implied_volatility, **self.options), terms, rows.count)
+        return found.rename(columns={"volatility": "implied_volatility"})
+
+
+def is_implied(given: object) -> bool:
+    return isinstance(given, str) and given == "implied"

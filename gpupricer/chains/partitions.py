@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.pairs import DatedPairs
@@ -14,6 +15,10 @@ from gpupricer.model.terms import SCHEDULES
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
+
+# Columns for the way there and back: a row's day, its partition and place in that, and its label.
+_DAY, _PLACE, _LABEL = "_gpupricer_day", "_gpupricer_place", "_gpupricer_label"
+_PLACES = 1 << 40  # in each partition
 
 
 def on_partitions(job_type: type[ChainJob], chain: "dd.DataFrame", options: Mapping[str, object]) -> "dd.DataFrame":
@@ -26,9 +31,36 @@ def on_partitions(job_type: type[ChainJob], chain: "dd.DataFrame", options: Mapp
     local = copy.copy(job)
     local.options = job.options | {"backend": "numpy"}
     meta = local.run(chain._meta)
-    if not job.implies_yield:
+    if job.needs_whole_days:
+        return _by_days(job, chain, meta)
+    if not job.needs_yields:
         return chain.map_partitions(job.run, meta=meta)
     candidates = chain.map_partitions(job.candidates, meta=local.candidates(chain._meta)).shuffle("key")
     yields = candidates.map_partitions(job.yields, meta=local.yields(chain._meta), clear_divisions=True)
     # As one partition, the small table of yields goes whole to each task.
     return chain.map_partitions(job.run, yields.repartition(npartitions=1), meta=meta)
+
+
+def _by_days(job: ChainJob, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.DataFrame":
+    """Gathers each underlying's day in one partition, and then sends every row back to its own."""
+    marks = chain._meta.assign(**{_DAY: 0, _PLACE: 0, _LABEL: chain._meta.index})
+    gathered = chain.map_partitions(_marked, job, meta=marks).shuffle(_DAY)
+    found = gathered.map_partitions(
+        _run_marked, job, meta=meta.assign(**{name: marks[name] for name in (_PLACE, _LABEL)})
+    )
+    back = found.set_index(_PLACE, divisions=[number * _PLACES for number in range(chain.npartitions + 1)])
+    return back.map_partitions(_unmarked, meta.index.name, meta=meta, clear_divisions=True)
+
+
+def _marked(rows: pd.DataFrame, job: ChainJob, partition_info: Mapping[str, int] | None = None) -> pd.DataFrame:
+    places = (partition_info["number"] if partition_info else 0) * _PLACES + np.arange(len(rows))
+    return rows.assign(**{_DAY: job.day_keys(rows), _PLACE: places}).assign(**{_LABEL: rows.index})
+
+
+def _run_marked(rows: pd.DataFrame, job: ChainJob) -> pd.DataFrame:
+    rows = rows.sort_values(_PLACE, ignore_index=True)
+    return pd.concat([job.run(rows.drop(columns=[_DAY, _PLACE, _LABEL])), rows[[_PLACE, _LABEL]]], axis=1)
+
+
+def _unmarked(rows: pd.DataFrame, index_name: str | None) -> pd.DataFrame:
+    return rows.sort_index().set_index(_LABEL).rename_axis(index_name)

@@ -12,7 +12,8 @@ import typer
 
 import gpupricer
 from gpupricer.backends.base import on_compiling
-from gpupricer.cli.commands import bench, doctor, plot, price_and_implied, study
+from gpupricer.cli.commands import bench, chains, doctor, plot, study
+from gpupricer.cli.flags import GreeksCommand
 from gpupricer.cli.terminal import say, say_compiling
 
 app = typer.Typer(
@@ -23,8 +24,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (price_and_implied.price, price_and_implied.implied, plot.plot, study.study, doctor.doctor, bench.bench):
-    app.command()(command)
+for command in (chains.fit, chains.implied, chains.price, plot.plot, study.study, doctor.doctor, bench.bench):
+    app.command(cls=GreeksCommand)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from gpupricer.methods import METHODS
 from gpupricer.model.terms import PAIRS, TERMS
 
 Flags: TypeAlias = Mapping[str, Any]  # as they were given, each with the type that its line below declares
 Command: TypeAlias = Callable[..., None]
+
+_ALL_GREEKS = "--with-all-greeks"
 
 Files = Annotated[
     list[str] | None,
@@ -48,8 +51,21 @@ def taking(*flags: inspect.Parameter, without: str = "") -> Callable[[Command], 
     return spelt_out
 
 
-def greeks(default: bool) -> inspect.Parameter:
-    return flag("greeks", "Add delta, gamma, vega, theta and rho.", None, bool, default)
+def greeks(default: bool) -> tuple[inspect.Parameter, ...]:
+    help = "Add delta, gamma, vega, theta and rho. --greeks all also adds vanna, volga, charm and exercise_now."
+    hidden = Annotated[bool, Option(_ALL_GREEKS, hidden=True)]
+    return flag("greeks", help, None, bool, default), flag("all_greeks", "").replace(default=False, annotation=hidden)
+
+
+class GreeksCommand(TyperCommand):
+    """--greeks is a switch, which may be followed by the word `all`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words: list[str] = []
+        for word in args:
+            is_all = word == "--greeks=all" or (word == "all" and words[-1:] == ["--greeks"])
+            words += ["--greeks", _ALL_GREEKS] if is_all else [word]
+        return super().parse_args(ctx, words)
 
 
 def output(help: str, type: object) -> inspect.Parameter:
@@ -84,7 +100,7 @@ METHOD_SETTINGS = (
 )
 THREADS = flag("threads", "CPU threads; by default, all cores.", "N", int)
 OPTIONS = (
-    flag("units", "model, or desk for theta per day and vega and rho per point.", "NAME", str, "model"),
+    flag("units", "model, or desk for Greeks per day and per point.", "NAME", str, "model"),
     flag("tolerance", "Largest error over max(spot, strike); by default 1e-5.", "ERROR", float),
     flag("method", f"{', '.join(METHODS)}.", "NAME", str, "auto"),
     flag("backend", "auto, cupy, numba or numpy.", "NAME", str, "auto"),

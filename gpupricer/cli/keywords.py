@@ -21,6 +21,8 @@ def keywords(flags: Flags) -> dict[str, Any]:
     found = {name: given[name] for name in _PASSED_ON if name in given}
     found |= {name: _number(given[name]) for name in ("price", *NUMBERS) if name in given}
     found |= {name: _curve(name, given[name]) for name in FRACTIONS if ":" in given.get(name, "")}
+    if given.get("all_greeks") and given["greeks"]:
+        found["greeks"] = "all"
     if "exercise_times" in given:
         found["exercise_times"] = list(map(_number, given["exercise_times"].replace(";", ",").split(",")))
     found |= files_of_pairs(flags)

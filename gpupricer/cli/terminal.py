@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 
 from gpupricer.cli.flags import Flags
-from gpupricer.result import GREEKS
+from gpupricer.result import greek_names
 
 
 def printable(text: object) -> str:
@@ -53,7 +53,7 @@ def _formatted(column: str, value: object) -> str:
         return printable(value)
     if column in ("volatility", "implied_volatility", "iv", "rate", "dividend_yield", "yield"):
         return f"{value:.2%}"
-    if column in ("price", *GREEKS):
+    if column in ("price", *greek_names("all")):
         return f"{value:z.{4 if column in ('price', 'gamma') else 3 if abs(value) < 10 else 1}f}"
     return f"{value:.4g}" if abs(value) < 10 else f"{round(value, 2):.7g}"
 

@@ -10,7 +10,7 @@ from gpupricer.backends.base import AGREEMENT_OF_OTHERS, AGREEMENT_OF_PRICES, Ba
 from gpupricer.engine.request import Request
 from gpupricer.engine.sheet import Sheet
 from gpupricer.kernels.outcomes import CLASSES, DONE, FAULTS, Route
-from gpupricer.kernels.rows import OUTCOME, PRICE, ROW_OF, SCHEDULE, VOLATILITY, Layout
+from gpupricer.kernels.rows import FURTHER, OUTCOME, PRICE, ROW_OF, SCHEDULE, VOLATILITY, Layout
 
 _CLASSES = [DONE, *FAULTS, *(route.outcome(group) for route in Route if route for group in range(CLASSES))]
 _EDGES = np.array([*_CLASSES, np.iinfo(np.uint16).max], dtype=np.uint16)
@@ -51,11 +51,20 @@ class Audit:
         unit, life = np.fmax(np.fmax(spot, strike), 1e-300), np.clip(expiry, 1e-3, 1)
         # Each output's row, the size that it usually has, and the share of that by which it may differ.
         outputs = [(VOLATILITY, 1, AGREEMENT_OF_OTHERS) if is_search else (PRICE, unit, AGREEMENT_OF_PRICES)]
-        if self._request.greeks:
-            sizes = unit / spot, unit / spot**2, unit * life, unit, unit * life
-            outputs += [
-                (row, size, AGREEMENT_OF_OTHERS) for row, size in zip(range(PRICE + 1, SCHEDULE), sizes, strict=True)
-            ]
+        sizes = (
+            unit / spot,
+            unit / spot**2,
+            unit * life,
+            unit,
+            unit * life,
+            unit / spot,
+            unit * life,
+            unit / spot / life,
+            1,
+        )
+        greeks = [(row, size, AGREEMENT_OF_OTHERS) for row, size in zip(range(PRICE + 1, SCHEDULE), sizes, strict=True)]
+        first = FURTHER - PRICE - 1
+        outputs = greeks[first:] if self._request.is_further else outputs + greeks[:first] * self._request.greeks
         for row, size, agreement in outputs:
             gap = (np.abs(found[row] - expected[row]) / (size + np.abs(expected[row])))[expected[OUTCOME] == DONE]
             if not (gap <= agreement).all():

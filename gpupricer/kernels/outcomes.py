@@ -30,6 +30,8 @@ class Route(IntEnum):
     LATTICE_SEARCH = 9
     LATTICE_PRICE = 10
     LATTICE_GREEKS = 11
+    BOUNDARY_FURTHER = 12  # vanna, volga and charm
+    LATTICE_FURTHER = 13
 
     def outcome(self, group: Real = 0.0, rank: Real = 0.0) -> Real:
         return float(self * CLASSES * RANKS) + group * RANKS + rank

@@ -11,10 +11,12 @@ _ALWAYS = [name for name in (*LABELS, *NUMBERS) if not TERMS[name].is_rare]
 ROW_OF = {name: row for row, name in enumerate((*_ALWAYS, "tolerance"))}
 VOLATILITY, QUOTE = ROW_OF["volatility"], len(ROW_OF)
 # What one kernel leaves for the next, or for the host: where the contract goes now, about how many nodes it will
-# update there, two numbers for a message, and what a search knows. Then come the price and the five Greeks.
+# update there, two numbers for a message, and what a search knows. Then come the price, the five Greeks,
+# and the four that `greeks="all"` adds.
 OUTCOME, WORK, DETAIL, OTHER_DETAIL, FLOOR, DISTANCE, VEGA, PRICE = range(QUOTE + 1, QUOTE + 9)
+FURTHER = PRICE + 6
 # From here on a `Layout` says what each row holds.
-SCHEDULE = PRICE + 6
+SCHEDULE = FURTHER + 4
 
 
 class Layout(NamedTuple):

@@ -24,6 +24,7 @@ class Analytic(Method):
     _grain = 1 << 14
     _least_for_gpu = np.inf
     _routes = (Route.DETERMINISTIC, Route.CLOSED_FORM)
+    _has_all_greeks = True
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         """The kernels have answered all that have a closed form."""

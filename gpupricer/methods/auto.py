@@ -18,6 +18,7 @@ class Auto(Method):
     _name = "auto"
     _routes = tuple(Route)
     _has_tolerance = True
+    _has_all_greeks = True
 
     def _value(self, contracts: Contracts, job: Job) -> Floats:
         return or_else(dispatch.evaluate(contracts, job), contracts, job, prices.value)

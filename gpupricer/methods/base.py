@@ -30,6 +30,7 @@ class Method(ABC):
     # The kernels that may answer for it, after the survey. With none, `_value` gets every contract.
     _routes: ClassVar[tuple[Route, ...]] = ()
     _has_tolerance: ClassVar[bool] = False  # or else its result is whatever its sizes give
+    _has_all_greeks: ClassVar[bool] = False
 
     @abstractmethod
     def _value(self, contracts: Contracts, job: Job) -> Floats:

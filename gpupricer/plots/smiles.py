@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpupricer.plots.figure import evenly, new_figure
+from gpupricer.plots.fits import fit_figure
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -14,20 +16,34 @@ _MOST_SMILES = 12
 
 
 def plot_smiles(chain: Any) -> "Figure":
-    """Implied volatility against strike for each expiration, from a frame that `implied_chain` returned.
+    """The smiles in a frame that `implied_chain` or `fit_chain` returned, of its first underlying and quote date.
 
-    It shows the options that are out of the money, of the first underlying and quote date, and at most 12 expirations.
+    It shows the options that are out of the money, and its title says what it leaves out. A fit is shown with the bids
+    and asks, the term structure at the money and the density.
     """
-    from matplotlib import colormaps
-
-    rows = (chain.to_pandas() if hasattr(chain, "to_pandas") else chain).dropna(subset="implied_volatility")
+    rows = chain.to_pandas() if hasattr(chain, "to_pandas") else chain
+    is_fit = "fitted_volatility" in rows
+    rows = rows.dropna(subset="fitted_volatility" if is_fit else "implied_volatility")
     if rows.empty:
         raise ValueError("no row has an implied volatility, so there is no smile to draw; see the statuses")
-    heading = []
-    for name in ("symbol", "as_of"):
-        if name in rows and len(known := rows[name].dropna()):
-            rows = rows[rows[name] == known.iloc[0]]
-            heading.append(str(known.iloc[0])[:10])
+    heading, left_out = [], []
+    for name, others in {"symbol": "underlyings", "as_of": "dates"}.items():
+        if name in rows and len(known := rows[name].dropna().unique()):
+            rows = rows[rows[name] == known[0]]
+            heading.append(str(known[0])[:10])
+            left_out += [f"1 of {len(known)} {others}"] * (len(known) > 1)
+    count = rows["expiration" if "expiration" in rows else "expiry"].nunique()
+    figure, shown = fit_figure(rows) if is_fit else _implied_figure(rows)
+    left_out += [f"{shown} of {count} expirations"] * (shown < count)
+    title = " ".join([*heading, "fitted smiles" if is_fit else "implied volatility"])
+    title += f" (showing {', '.join(left_out)})" * bool(left_out)
+    (figure.suptitle if is_fit else figure.axes[0].set_title)(title, parse_math=False)
+    return figure
+
+
+def _implied_figure(rows: "pd.DataFrame") -> tuple["Figure", int]:
+    from matplotlib import colormaps
+
     when = "expiration" if "expiration" in rows else "expiry"
     is_put = rows["kind"].str.lower().str.startswith("p")
     if "spot" in rows and is_put.nunique() == 2:
@@ -45,7 +61,6 @@ def plot_smiles(chain: Any) -> "Figure":
     if "spot" in rows:
         axes.axvline(rows["spot"].median(), color="k", linestyle="--", linewidth=1, label="Spot")
     axes.set(xlabel="Strike (currency)", ylabel="Implied volatility (% a year)")
-    axes.set_title(" ".join([*heading, "implied volatility"]), parse_math=False)
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right upper", title="Expiration" if when == "expiration" else "Years", frameon=False)
-    return figure
+    return figure, len(shown)

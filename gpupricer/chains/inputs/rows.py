@@ -23,7 +23,7 @@ from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS, own_axes
 
 class Rows:
     def __init__(self, sources: TermSources, chain: pd.DataFrame) -> None:
-        self._sources, self._chain, self.count = sources, chain, len(chain)
+        self._sources, self.chain, self.count = sources, chain, len(chain)
         self._given = {name: chain[column] for name, column in sources.columns.items()} | sources.values
         self._given["as_of_time"] = chain.get("as_of_time")
         self._symbols = distinct_in(chain.get("symbol"), self.count)
@@ -40,6 +40,15 @@ class Rows:
             self.terms["exercise"] = self.listings.map(
                 lambda each: "european" if each.is_european else "american"
             ).by_row()
+
+    @property
+    def has_dates(self) -> bool:
+        return self._sources.has_dates
+
+    @property
+    def symbols(self) -> Array:
+        """In the form in which they are compared."""
+        return self._symbols.map(symbol_key).by_row(object)
 
     @cached_property
     def clock(self) -> Clock:

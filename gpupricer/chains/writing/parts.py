@@ -1,8 +1,8 @@
 """Streams files of any size into a folder of Parquet parts, so that an interrupted run can be finished later."""
 
 import json
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import takewhile
@@ -33,6 +33,7 @@ class Part(NamedTuple):
     source: Path
     row_groups: tuple[int, ...] | None  # None for a file that is read whole
     rows_before: int = 0
+    companions: "tuple[Part, ...] | None" = None  # the others that share a day with it, if a job needs whole days
 
 
 class Tally(NamedTuple):
@@ -64,6 +65,18 @@ def parts_of(sources: Sequence[Path]) -> list[Part]:
     if not parts:
         raise ChainError("the input files hold no contracts; check the pattern")
     return parts
+
+
+def with_companions(parts: Sequence[Part], day_keys: Iterable[set[int]]) -> list[Part]:
+    holders: defaultdict[int, list[int]] = defaultdict(list)
+    for place, keys in enumerate(held := list(day_keys)):
+        for key in keys:
+            holders[key].append(place)
+    shared = ({other for key in keys for other in holders[key]} - {place} for place, keys in enumerate(held))
+    return [
+        part._replace(companions=tuple(parts[other] for other in sorted(others)))
+        for part, others in zip(parts, shared, strict=True)
+    ]
 
 
 def claim_folder(folder: Path, sources: Sequence[Path], settings: Mapping[str, object]) -> None:
@@ -124,22 +137,46 @@ class Stream:
         rows = pd.concat(candidates)
         return self.job_type(rows, self.options).yields(rows)
 
+    def day_keys(self, part: Part) -> set[int]:
+        return {
+            key for chain in self.chains(part) for key in np.unique(self.job_for(chain, part).day_keys(chain)).tolist()
+        }
+
+    def results(self, part: Part, yields: pd.Series | None) -> Iterator[tuple[ChainJob, pd.DataFrame]]:
+        for chain in self.chains(part) if part.companions is None else [_joined(list(self.chains(part)))]:
+            job = self.job_for(chain, part)
+            result = job.run(self._with_companions(chain, job, part), yields).iloc[: len(chain)]
+            # Only some batches would have these columns, and the messages and the expiry repeat them.
+            added = {"read_error", "as_of_time", "expiration_time"} - set(chain.attrs["columns"].values())
+            yield job, result.drop(columns=list(added), errors="ignore")
+
+    def _with_companions(self, chain: pd.DataFrame, job: ChainJob, part: Part) -> pd.DataFrame:
+        """Followed by the other parts' rows of the same underlyings and days."""
+        if not part.companions:
+            return chain
+        keys, found = np.unique(job.day_keys(chain)), [chain]
+        for other in part.companions:
+            found += [rows[np.isin(self.job_for(rows, other).day_keys(rows), keys)] for rows in self.chains(other)]
+        return pd.concat(found, ignore_index=True)[chain.columns].astype(chain.dtypes, errors="ignore")
+
     def make(self, part: Part, yields: pd.Series | None) -> Tally:
         path, backends = self.folder / part.name, set()
         if not path.exists():
             with atomically(path) as draft, ExitStack() as open_files:
                 writer = None
-                for chain in self.chains(part):
-                    job = self.job_for(chain, part)
-                    # Only some batches would have these columns, and the messages and the expiry repeat them.
-                    added = {"read_error", "as_of_time", "expiration_time"} - set(chain.attrs["columns"].values())
-                    result = job.run(chain, yields).drop(columns=list(added), errors="ignore")
+                for job, result in self.results(part, yields):
                     table = pa.Table.from_pandas(result, preserve_index=False, nthreads=1)
                     writer = writer or open_files.enter_context(pq.ParquetWriter(draft, _settled(table.schema)))
                     writer.write_table(table.cast(writer.schema))
                     backends |= job.backends
         counts = pq.read_table(path, columns=["status"], use_threads=False)["status"].value_counts().to_pylist()
         return Tally(Counter({each["values"]: each["counts"] for each in counts}), backends)
+
+
+def _joined(chains: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    joined = pd.concat(chains, ignore_index=True)
+    joined.attrs = chains[0].attrs
+    return joined
 
 
 def _with_folder_columns(table: pa.Table, source: Path) -> pa.Table:

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from gpupricer.chains.inputs.rows import as_floats
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.market.listings import symbol_key
+from gpupricer.cli.terminal import say
 
 _FORWARDS_SHOWN, _MOST_DOUBTS = 6, 3
 # Shares of the spot. Quotes place a forward to about the first, and a cost of borrowing may add the second in a year.
@@ -25,15 +27,38 @@ def findings(job: ChainJob, result: pd.DataFrame) -> list[str]:
         more = ", ..." * (len(found) > _FORWARDS_SHOWN)
         verb = "implied, or kept from the file," if job.sources.has("forward") else "implied"
         notes.append(f"forwards and yields {verb} for {len(found)} of {len(groups)} expirations: {listed}{more}")
+    if job.implies_spot and len(spots := result["spot"].dropna().unique()):
+        notes.append(
+            f"the spot is implied: {', '.join(f'{spot:.6g}' for spot in spots[:3])}{', ...' * (len(spots) > 3)}"
+        )
+    remarks = result["message"][(result["status"] == "ok") & (result["message"] != "")].value_counts()
+    notes += [f"on {count:,} row{'s' * (count != 1)}: {remark}" for remark, count in remarks.items()]
     for name, symbols in job.sources.by_symbol.items():
         if symbols and (unused := set(symbols) - set(map(symbol_key, result["symbol"].dropna().unique()))):
             notes.append(f"the {name} of {', '.join(sorted(unused)[:5])} match no symbol in the chain")
     return notes
 
 
+def counts_inside(job: ChainJob) -> bool:
+    return job.command == "fit" and job.quote.names == ("bid", "ask")
+
+
+def inside_counts(fitted: pd.DataFrame) -> tuple[int, int]:
+    """How many of the fitted prices are inside a quote with two sides, and how many have one."""
+    bid, ask, price = (as_floats(fitted[name], len(fitted)) for name in ("bid", "ask", "price"))
+    is_quoted = (bid > 0) & (ask >= bid) & fitted["fitted_volatility"].notna().to_numpy()
+    return int((is_quoted & (price >= bid) & (price <= ask)).sum()), int(is_quoted.sum())
+
+
+def say_inside(inside: int, quoted: int) -> None:
+    if quoted:
+        share = np.floor(1000 * inside / quoted) / 1000  # so that only all is 100%
+        say(f"{share:.1%} of {quoted:,} two-sided quotes have the price inside the spread")
+
+
 def doubts(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None) -> list[str]:
     """Where calls and puts disagree with the spot and the dividends that were given. A forward is never in doubt."""
-    if not job.quote or job.sources.has("forward"):
+    if not job.quote.names or job.sources.has("forward"):
         return []
     groups = job.basis(chain[:_MOST_ROWS], yields).sort_values("expiry").query("expiry <= @_HORIZON")
     keys = [name for name in ("symbol", "as_of") if name in groups]
@@ -55,7 +80,7 @@ def _doubt(groups: pd.DataFrame, is_absorbed: bool) -> str:
         cause = f"the spot may be stale, and about {spot - amount:.6g}"
         if amount > 0:
             cause += f", or a dividend of about {amount:.3g} comes by {times[0]}"
-        flags = "--spot or --dividend" if amount > 0 else "--spot"
+        flags = "--spot implied" + " or --dividend" * bool(amount > 0)
         return f"{whose}the quotes do not fit the spot of {spot:g}: {cause}. Give {flags}{remedy}"
     start = f"{whose}the quotes point to"
     if len(later := np.flatnonzero(is_step & (sizes > 0))):

@@ -9,15 +9,18 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
 from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.pairs import parse_pairs
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.reading.overrides import Overrides
-from gpupricer.chains.writing.parts import Part, Stream, Tally, claim_folder, parts_of
+from gpupricer.chains.writing.parts import Part, Stream, Tally, claim_folder, parts_of, with_companions
 from gpupricer.cli.flags import Flags
 from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
 from gpupricer.cli.runs.cluster import cluster_client
-from gpupricer.cli.runs.findings import doubts
+from gpupricer.cli.runs.findings import counts_inside, doubts, inside_counts, say_inside
 from gpupricer.cli.terminal import progress, say, summarise
 
 if TYPE_CHECKING:
@@ -49,7 +52,7 @@ def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) ->
         statuses: Counter[str] = Counter()
         backends: set[str] = set()
         with progress(len(parts), "parts") as advance:
-            for tally in _make_all(stream, parts, job.implies_yield and finished < len(parts), client):
+            for tally in _make_all(stream, parts, job if finished < len(parts) else None, client):
                 statuses += tally.statuses
                 backends |= tally.backends
                 advance(1)
@@ -57,6 +60,9 @@ def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) ->
     for note in [*first.attrs["assumptions"], *job.assumptions, *doubts(job, first, None)]:
         say(f"note: {note}")
     summarise(statuses, seconds, backends or {"an earlier run"}, {})
+    if counts_inside(job):
+        columns = ["bid", "ask", "price", "fitted_volatility"]
+        say_inside(*np.sum([inside_counts(pd.read_parquet(folder / part.name, columns=columns)) for part in parts], 0))
     say(f"wrote {len(parts) - finished} of {len(parts)} parts in {flags['output']}")
     return statuses
 
@@ -99,7 +105,12 @@ def is_folder(output: str) -> bool:
     return output.endswith(("/", os.sep)) or os.path.isdir(output) or not Path(output).suffix
 
 
-def _make_all(stream: Stream, parts: list[Part], needs_yields: bool, client: "Client | None") -> Iterator[Tally]:
+def _make_all(stream: Stream, parts: list[Part], job: ChainJob | None, client: "Client | None") -> Iterator[Tally]:
+    """Without a job all the parts are there already, and are only counted."""
+    if job and job.needs_whole_days:
+        keys = client.gather(client.map(stream.day_keys, parts, pure=False)) if client else map(stream.day_keys, parts)
+        parts = with_companions(parts, keys)
+    needs_yields = job is not None and job.needs_yields
     if client is None:
         yields = stream.yields(list(map(stream.candidates, parts))) if needs_yields else None
         yield from (stream.make(part, yields) for part in parts)

@@ -18,7 +18,7 @@ from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
 from gpupricer.model.curves import Curves, years_in
 from gpupricer.model.payoffs import Kind
 from gpupricer.model.terms import LABELS, PAIRS, SCHEDULES, own_axes
-from gpupricer.result import GREEKS, ImpliedResult, Result, greek_divisors
+from gpupricer.result import ImpliedResult, Result, greek_divisors, greek_names
 from gpupricer.status import Status
 
 
@@ -42,7 +42,8 @@ def run_on_one(
 
     row: dict[str, object] = {name: _shown(name, given) for name in needed}
     row[answer] = float(getattr(result, answer.removeprefix("implied_")))
-    row |= {name: float(getattr(result, name)) / divisors.get(name, 1) for name in GREEKS if given["greeks"]}
+    row |= {name: getattr(result, name).item() for name in greek_names(given["greeks"])}
+    row |= {name: float(getattr(result, name)) / divisor for name, divisor in divisors.items() if name in row}
     row |= {"status": Status(int(result.status)).name.lower(), "message": result.message.item()}
     if output:
         import pandas as pd

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from gpupricer import plots
@@ -16,10 +17,10 @@ from gpupricer.chains.writing.files import WRITERS, check_destination, write_cha
 from gpupricer.cli.flags import Flags
 from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
 from gpupricer.cli.pictures import check_picture, save_picture
-from gpupricer.cli.runs.findings import doubts, findings
+from gpupricer.cli.runs.findings import counts_inside, doubts, findings, inside_counts, say_inside
 from gpupricer.cli.runs.many_files import is_folder, run_on_files
 from gpupricer.cli.terminal import exit_if_strict, progress, say, show_table, summarise
-from gpupricer.result import GREEKS
+from gpupricer.result import greek_names
 
 _ROWS_SHOWN = 30
 _FIRST_SLICE, _SECONDS_PER_SLICE = 1 << 13, 0.5
@@ -48,13 +49,13 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
     job = job_type(chain, options)
     job.warn_of_unused(chain)
     start = time.perf_counter()
-    yields = job.yields(chain) if job.implies_yield else None
+    yields = job.yields(chain) if job.needs_yields else None
     result = _in_slices(job, chain, yields)
     seconds = time.perf_counter() - start
     if output:
         write_chain(result, output)
     elif sys.stdout.isatty():
-        _show(result, (*shown, *(GREEKS if flags["greeks"] else ())))
+        _show(result, (*shown, *greek_names(options["greeks"])))
     else:
         write_csv(result, sys.stdout)
         sys.stdout.flush()
@@ -64,6 +65,8 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
     statuses = Counter({str(name): count for name, count in result["status"].value_counts().items()})
     failed = result[result["status"] != "ok"]
     summarise(statuses, seconds, job.backends, dict(failed.groupby("status")["message"].first()))
+    if counts_inside(job):
+        say_inside(*inside_counts(result))
     if "read_error" in chain:
         errors = chain["read_error"].dropna()
         say(f"warning: {len(errors):,} with unreadable cells, listed in the column read_error; first, {errors.iloc[0]}")
@@ -75,15 +78,19 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
 
 
 def _in_slices(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None) -> pd.DataFrame:
-    parts, done, size = [], 0, _FIRST_SLICE
+    """A slice ends only where a day does, if the job needs whole ones."""
+    keys = job.day_keys(chain) if job.needs_whole_days else np.arange(len(chain))
+    order, parts, done, size = np.argsort(keys, kind="stable"), [], 0, _FIRST_SLICE
+    keys, chain = keys[order], chain.iloc[order] if job.needs_whole_days else chain
     with progress(len(chain), "contracts") as advance:
         while done < len(chain):
-            start = time.perf_counter()
-            parts.append(job.run(chain.iloc[done : done + size], yields))
+            start, end = time.perf_counter(), keys.searchsorted(keys[min(done + size, len(keys)) - 1], "right")
+            parts.append(job.run(chain.iloc[done:end], yields))
             done += len(parts[-1])
             advance(len(parts[-1]))
             size *= 2 if time.perf_counter() - start < _SECONDS_PER_SLICE else 1
-    return pd.concat(parts)
+    result = pd.concat(parts)
+    return result.iloc[np.argsort(order)] if job.needs_whole_days else result
 
 
 def _show(result: pd.DataFrame, shown: tuple[str, ...]) -> None:
@@ -92,6 +99,6 @@ def _show(result: pd.DataFrame, shown: tuple[str, ...]) -> None:
     several = ["symbol"] if "symbol" in result and result["symbol"].nunique() > 1 else []
     names = [name for name in (*several, "kind", when, "strike", *shown, "status") if name in result]
     rows = result[names].iloc[:: -(-len(result) // _ROWS_SHOWN) | 1].astype(object)
-    show_table(["iv" if name == "implied_volatility" else name for name in names], rows.to_numpy().tolist())
+    show_table(["iv" if name.endswith("_volatility") else name for name in names], rows.to_numpy().tolist())
     if len(rows) < len(result):
         say(f"{len(rows)} of {len(result):,} rows shown; --output FILE or a pipe gets all rows and columns")

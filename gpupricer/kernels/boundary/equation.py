@@ -106,6 +106,7 @@ class Held(NamedTuple):
     value: Real
     slope: Real  # S·dV/dS
     curvature: Real  # S²·d²V/dS²
+    twist: Real  # S times the slope of that
 
 
 @traced
@@ -204,16 +205,16 @@ def integrate(rule: Rule, integral: Quadrature, put: Put, log_spot: Real, space:
     _measure(rule, integral, 0, put, (log_spot - put.log_limit) / put.deviation, space)
     _weigh(rule, integral, integral.points, put, log_spot, space)
     zero = filled(put.deviation, 0.0)
-    cash = stock = Held(zero, plain(zero), plain(zero))
+    cash = stock = Held(zero, *[plain(zero)] * 3)
     for index in span(0, integral.points - 1):
         paid, given = _legs(rule.point(integral, index), index, put, log_spot, space)
         cash, stock = _gathered(cash, paid), _gathered(stock, given)
     paid, given = _legs(rule.point(integral, integral.points - 1), integral.points - 1, put, log_spot, space)
-    value, slope, curvature = (
+    value, *derivatives = (
         put.rate * in_cash + at_expiry - (put.dividend_yield * in_stock + given_up)
         for in_cash, at_expiry, in_stock, given_up in zip(cash, paid, stock, given, strict=True)
     )
-    return Held(value, plain(slope), plain(curvature))
+    return Held(value, *map(plain, derivatives))
 
 
 @traced
@@ -228,8 +229,9 @@ def _legs(point: Point, index: Index, put: Put, log_spot: Real, space: Space) ->
     cash = chance(-minus, cash_density, cash_discount, log_cash, rough=True) * point.weight
     stock = chance(-plus, stock_density, stock_discount, log_stock, rough=True) * point.weight
     cash_flux, stock_flux = (plain(each) * (point.weight * scale) for each in (cash_density, stock_density))
-    paid = Held(cash, -cash_flux, cash_flux * plain(plus) * scale)
-    return paid, Held(stock, plain(stock) - stock_flux, stock_flux * plain(minus) * scale)
+    plus, minus, cash_bend, stock_bend = plain(plus), plain(minus), cash_flux * scale, stock_flux * scale
+    paid = Held(cash, -cash_flux, cash_bend * plus, cash_bend * scale * (1.0 - plus * minus))
+    return paid, Held(stock, plain(stock) - stock_flux, stock_bend * minus, stock_bend * scale * (1.0 - minus * minus))
 
 
 def _gathered(total: Held, term: Held) -> Held:

@@ -1,5 +1,6 @@
 """Prices and Greeks by the boundary method, each put at the sizes of its own tier."""
 
+import math
 from functools import partial
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from gpupricer.kernels.boundary.equation import Put, Space, integrate, solve
 from gpupricer.kernels.boundary.rules import Rules
 from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
 from gpupricer.kernels.formulas.exercise import as_puts
+from gpupricer.kernels.formulas.further_greeks import Shape
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Index, Real, any_lane, by_group, exp, filled, larger, plain, traced, where
 from gpupricer.model.payoffs import Kind
@@ -43,40 +45,55 @@ class _Sensitive(NamedTuple):
     value: Real  # with its slopes in the contract's volatility and rate
     slope: Real
     curvature: Real
+    twist: Real
     distance: Real  # from the boundary, in deviations
 
 
 def greeks_of(rules: Rules, tiers: Real, contract: Contract) -> tuple[Answer, Real]:
     """With the spot's distance from the boundary, in deviations. The price in it is only good enough for theta."""
-    put = Put.of(with_slopes(contract))
-    zero = filled(put.deviation, 0.0)
-    found = by_group(tiers, partial(_sensitivities, rules), put, _Sensitive(zero, *[plain(zero)] * 3))
+    found = _sensitive(rules, _NEAR, tiers, Put.of(with_slopes(contract)))
     _, strike, _, _ = as_puts(contract)
     price = price_from(contract, where(found.distance > 0.0, plain(found.value), 0.0))
-    # A call is homogeneous in its spot and its strike, and its strike is the put's spot.
-    delta = where(contract.kind == Kind.PUT, strike * found.slope, price - strike * found.slope) / contract.spot
-    vega, rho = (strike * slope for slope in found.value.slopes)
-    gamma = strike * found.curvature / contract.spot / contract.spot
-    return completed(
-        contract, price, delta, gamma, larger(0.0, vega), rho, is_held=found.distance > 0.0
-    ), found.distance
+    (delta, gamma, _, vega), rho = _shape(contract, price, found), strike * found.value.slopes[1]
+    answer = completed(contract, price, delta, gamma, larger(0.0, vega), rho, is_held=found.distance > 0.0)
+    return answer, found.distance
+
+
+def shape_of(rules: Rules, tiers: Real, contract: Contract) -> Shape:
+    """Always by the finer quadrature, so that a difference never straddles a change of it."""
+    found, (_, strike, _, _) = _sensitive(rules, math.inf, tiers, Put.of(contract)), as_puts(contract)
+    return _shape(contract, strike * plain(found.value), found)
+
+
+def _shape(contract: Contract, price: Real, found: _Sensitive) -> Shape:
+    """A call is homogeneous in its spot and its strike, and its strike is the put's spot."""
+    (_, strike, _, _), spot, is_put = as_puts(contract), contract.spot, contract.kind == Kind.PUT
+    delta = where(is_put, strike * found.slope, price - strike * found.slope) / spot
+    twist = where(is_put, found.twist - 2.0 * found.curvature, -found.twist - found.curvature)
+    gamma, speed = strike * found.curvature / spot / spot, strike * twist / spot / spot / spot
+    return Shape(delta, gamma, speed, strike * found.value.slopes[0])
+
+
+def _sensitive(rules: Rules, near: float, tiers: Real, put: Put) -> _Sensitive:
+    zero = filled(put.deviation, 0.0)
+    return by_group(tiers, partial(_sensitivities, rules, near), put, _Sensitive(zero, *[plain(zero)] * 4))
 
 
 @traced
-def _sensitivities(rules: Rules, tier: Index, put: Put) -> _Sensitive:
+def _sensitivities(rules: Rules, near: float, tier: Index, put: Put) -> _Sensitive:
     rule, space = rules.at(tier), Space.of(rules.most_nodes, rules.most_points, put.deviation)
     boundary = solve(rule, put, space)
     log_edge, deviation = plain(boundary.log_today), plain(put.deviation)
     distance = put.log_spot - log_edge
     moved = larger(distance, _MARGIN * deviation)
-    is_near, is_held = distance <= _NEAR * deviation, distance > 0.0
+    is_near, is_held = distance <= near * deviation, distance > 0.0
     zero = filled(put.deviation, 0.0)
-    value, slope, curvature = zero, plain(zero), plain(zero)
+    value, slope, curvature, twist = zero, plain(zero), plain(zero), plain(zero)
     integral, is_due, turns = rule.for_greeks, ~is_near, 0
     while any_lane(is_held) & (turns < 2):
         if any_lane(is_due):
             found = integrate(rule, integral, put, log_edge + moved, space)
-            value, slope, curvature = where(is_due, found, (value, slope, curvature))
+            value, slope, curvature, twist = where(is_due, found, (value, slope, curvature, twist))
         integral, is_due, turns = rule.near_boundary, is_near & is_held, turns + 1
     # On the boundary the value is the payoff, delta is -1 and theta is 0, so the equation gives gamma.
     share, edge = larger(distance, 0.0) / moved, exp(log_edge)
@@ -85,5 +102,6 @@ def _sensitivities(rules: Rules, tier: Index, put: Put) -> _Sensitive:
         share * value + (1.0 - share) * (1.0 - edge),
         share * slope - (1.0 - share) * edge,
         share * curvature + (1.0 - share) * on_edge,
+        twist,
         distance / deviation,
     )

@@ -12,7 +12,7 @@ from gpupricer.kernels.boundary.rules import Rules, Sizes
 from gpupricer.kernels.outcomes import DONE, RANKS, TO_HOST, Route, Routed
 from gpupricer.kernels.search import FINEST_OUT_OF_THE_MONEY, ROUGH_ERROR, Estimate, Quote, Trial, needed_error
 from gpupricer.kernels.terms.contract import Contract
-from gpupricer.lanes import Flags, Real, Rows, clamped, floor, larger, lookup, plain, variables, where
+from gpupricer.lanes import Flags, Real, Rows, clamped, floor, larger, lookup, plain, smaller, variables, where
 
 _ROUGH_TIER = 2.0
 FINEST_IN_THE_MONEY = 2e-8
@@ -44,6 +44,14 @@ def for_price(tables: Tables, contract: Contract) -> Routed:
 
 def for_greeks(tables: Tables, contract: Contract, put: Put) -> Routed:
     return _routed(Route.BOUNDARY_GREEKS, put, tier_for_greeks(tables.tiers, put, contract.tolerance))
+
+
+def for_further(tables: Tables, contract: Contract) -> Routed:
+    """Their errors are largest near the boundary, and are measured in units that shrink with the deviation."""
+    put = Put.of(contract)
+    is_near = put.log_spot - distance_scale(put)[0] < 1.2 * put.deviation
+    tolerance = contract.tolerance * smaller(where(is_near, 4.0, 30.0) * put.deviation, 2.0)
+    return _routed(Route.BOUNDARY_FURTHER, put, tier_for_greeks(tables.tiers, put, tolerance))
 
 
 def after_greeks(tier: Real, distance: Real) -> Routed:

@@ -66,7 +66,7 @@ def held(contract: Contract, price: Real, delta: Real, gamma: Real, vega: Real, 
     rate, carry, variance = contract.rate, contract.carry, contract.volatility * contract.volatility
     spot, hedged = risky_spot(contract), price
     if contract.market is not None:
-        today = flows_before(contract, filled(price, JUST_AFTER_TODAY))
+        today = flows_before(contract, filled(contract.expiry, JUST_AFTER_TODAY))
         rate, carry, variance = today.rate.level, today.rate.level - today.dividend_yield.level, today.variance.slope
         hedged = price - (contract.spot - spot) * delta  # what is in escrow earns the rate
     theta = rate * hedged - spot * (carry * delta + 0.5 * variance * spot * gamma)

@@ -96,17 +96,21 @@ def with_dividends(contract: Contract) -> Black:
     return Black.of(contract._replace(spot=spot, strike=strike))
 
 
-@traced
 def implied_deviation(black: Black, time_value: Real, is_open: Flags, precision: float) -> Real:
-    """The σ√T at which the option has this time value.
+    """The σ√T at which the option has this time value."""
+    share = time_value / black.lesser
+    return deviation_at(abs(black.log_ratio), share, log(share), is_open, precision)
+
+
+@traced
+def deviation_at(distance: Real, share: Real, log_share: Real, is_open: Flags, precision: float) -> Real:
+    """The same from |ln(F/K)| and the time value's share of min(F, K), which may have underflowed.
 
     Its logarithm is concave in the deviation, so Halley's method climbs safely from a lower bound. It converges
     cubically, so after a relative step below `precision` the error is about the cube of that.
     """
-    distance = abs(black.log_ratio)
-    share = time_value / black.lesser
-    target = log(share * _ROOT_TWO_PI)
-    deviation = _first_guess(distance, share, target)
+    target = log_share + math.log(_ROOT_TWO_PI)
+    deviation = larger(_ROOT_TWO_PI * share * exp(-0.5 * distance), distance / sqrt(distance - 2.0 * log_share))
     turns = 0
     while any_lane(is_open) & (turns < _MOST_ITERATIONS):
         centre = distance / deviation
@@ -122,9 +126,3 @@ def implied_deviation(black: Black, time_value: Real, is_open: Flags, precision:
         is_open = abs(step) > precision * deviation
         turns = turns + 1
     return deviation
-
-
-def _first_guess(distance: Real, share: Real, target: Real) -> Real:
-    return larger(
-        _ROOT_TWO_PI * share * exp(-0.5 * distance), distance / sqrt(distance - 2.0 * (target - math.log(_ROOT_TWO_PI)))
-    )

@@ -38,11 +38,12 @@ _ROUNDING = 1e-12
 
 
 class Excess(NamedTuple):
-    """The price less ω(S - K), and its first two derivatives in the spot."""
+    """The price less ω(S - K), and its first three derivatives in the spot."""
 
     value: Real
     slope: Real
     curvature: Real
+    speed: Real
 
 
 @traced
@@ -59,7 +60,7 @@ def march(contract: Contract, outline: Outline, accuracy: Accuracy, is_open: Fla
     for node in range(LEAST_NODES):
         growths[node], values[node] = math.exp(node), -contract.sign * math.expm1(node)
 
-    found, work = Excess(zero, plain(zero), plain(zero)), plain(zero)
+    found, work = Excess(zero, *[plain(zero)] * 3), plain(zero)
     time, age = where(is_open, contract.expiry, 0.0), contract.expiry
     anchor, finest = filled(plan.spot, 1.0), plan.pitch  # a node of every mesh, and the pitch that zooming has reached
     while any_lane(time > 0.0):
@@ -107,7 +108,8 @@ def march(contract: Contract, outline: Outline, accuracy: Accuracy, is_open: Fla
                 Curve(mesh, values.after(front), growths.after(side)),
             )
             found = where(is_going & (time <= 0.0), today, found)
-    return Excess(found.value * contract.strike, found.slope, found.curvature / contract.strike), is_open
+    strike = contract.strike
+    return Excess(found.value * strike, found.slope, found.curvature / strike, found.speed / strike / strike), is_open
 
 
 def _mesh_over(ends: tuple[Real, Real], anchor: Real, spacing: Real) -> Mesh:
@@ -136,7 +138,7 @@ def _unpaid_in_kind(contract: Contract, period: Period) -> Real:
 
 def _read(plan: Plan, spot: Real, is_free: Flags, curve: Curve) -> Excess:
     position = curve.mesh.position(plan.spot)
-    twice = curve.without_slopes().piece(position)(Dual(variables(plan.spot)[0], (1.0,))).slopes[0]
-    held = Excess(curve.piece(position)(spot), twice.value, twice.slopes[0])
+    slope = curve.without_slopes().piece(position)(Dual(Dual(variables(plan.spot)[0], (1.0,)), (1.0,))).slopes[0]
+    held = Excess(curve.piece(position)(spot), plain(slope), plain(slope.slopes[0]), slope.slopes[0].slopes[0])
     is_exercised = is_free & (larger(*curve.around(plan.spot, 0.0)) <= 0.0)
-    return where(is_exercised, Excess(0.0, 0.0, 0.0), held)
+    return where(is_exercised, Excess(0.0, 0.0, 0.0, 0.0), held)

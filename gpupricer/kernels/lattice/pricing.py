@@ -3,12 +3,14 @@
 import math
 
 from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
+from gpupricer.kernels.formulas.further_greeks import Shape
 from gpupricer.kernels.lattice import sizing
 from gpupricer.kernels.lattice.march import march
 from gpupricer.kernels.lattice.outline import Outline, outline_of
 from gpupricer.kernels.lattice.stages import Accuracy
 from gpupricer.kernels.search import ROUGH_ERROR, Estimate, Quote, Trial, needed_error
 from gpupricer.kernels.terms.contract import Contract
+from gpupricer.kernels.terms.market import shifted_volatility
 from gpupricer.lanes import Flags, Real, larger, plain, smaller, variables, where
 
 
@@ -19,10 +21,17 @@ def price_of(contract: Contract, outline: Outline, accuracy: Accuracy, is_open: 
 
 def greeks_of(contract: Contract, is_open: Flags) -> tuple[Answer, Flags]:
     outline = outline_of(contract, is_open)
-    (excess, slope, gamma), fits = march(with_slopes(contract), outline, sizing.for_greeks(outline), is_open)
+    (excess, slope, gamma, _), fits = march(with_slopes(contract), outline, sizing.for_greeks(outline), is_open)
     price = _price_from(contract, plain(excess))
     vega, rho = excess.slopes
     return completed(contract, price, slope + contract.sign, gamma, vega, rho, is_held=excess > 0.0), fits
+
+
+def shape_of(accuracy: Accuracy, contract: Contract) -> Shape:
+    """Its delta is NaN where there is no room."""
+    outline = outline_of(contract._replace(volatility=plain(shifted_volatility(contract))), contract.is_vanilla)
+    (excess, slope, gamma, speed), fits = march(contract, outline, accuracy, contract.is_vanilla)
+    return Shape(where(fits, slope + contract.sign, math.nan), gamma, speed, excess.slopes[0])
 
 
 def trial(contract: Contract, quote: Quote, is_rough: Flags, estimate: Estimate, is_open: Flags) -> Trial:

@@ -1,6 +1,6 @@
 """Which contracts the lattice takes, and what each job of the default method asks of it."""
 
-from gpupricer.kernels.formulas.exercise import gains_by_waiting
+from gpupricer.kernels.formulas.exercise import as_puts, gains_by_waiting
 from gpupricer.kernels.lattice.march import MOST_WORK, STEPS_PER_EVENT
 from gpupricer.kernels.lattice.mesh import LEAST_NODES
 from gpupricer.kernels.lattice.outline import Outline
@@ -54,6 +54,21 @@ def for_greeks(outline: Outline) -> Accuracy:
     # Events take up part of the clock, and leave real time fewer steps.
     cells = where(is_free, (3.5 + for_rho) / larger(outline.share, 0.5), 3.5)
     return Accuracy(allowed, smaller(_FROM_EDGES * allowed, beyond), cells, zoom_time=10.0, finest_zoom=1e-3)
+
+
+def for_further(outline: Outline) -> Accuracy:
+    """Their errors are measured in units that shrink with the deviation.
+
+    Most of that error comes from interpolation. It swings as the volatility moves the nodes, and is of the fifth order.
+    """
+    contract, allowed = outline.contract, for_greeks(outline).allowed
+    cells = clamped(3.6 * exp(-0.2 * log(contract.deviation, rough=True), rough=True), 3.5, 10.0)
+    # The rest comes from the exercise boundary, where gamma jumps by what exercise earns over the variance.
+    _, _, earned, _ = as_puts(contract)
+    jump = where(contract.is_american, earned / (contract.volatility * contract.volatility), 0.0)
+    cells = smaller(cells * clamped(0.85 + 0.15 * jump, 1.0, 1.8) / larger(outline.share, 0.7), 14.0)
+    negligible = _FROM_EDGES * allowed * smaller(contract.deviation, 1.0)
+    return Accuracy(allowed, negligible, cells, zoom_time=10.0, finest_zoom=0.05)
 
 
 def for_volatility(outline: Outline, quote: Quote, vega: Real, is_rough: Flags) -> Accuracy:

@@ -37,6 +37,15 @@ def flows_before(contract: Contract, time: Real) -> Flows:
     )
 
 
+@traced
+def shifted_volatility(contract: Contract) -> Real:
+    """At expiry, on the curve that the contract's own volatility has shifted. Between points the two differ."""
+    volatility = contract.volatility
+    if contract.market is not None and contract.market.volatilities.points.entries > 0:
+        volatility = sqrt(flows_before(contract, contract.expiry).variance.at(contract.expiry) / contract.expiry)
+    return volatility
+
+
 def moves_by(contract: Contract, time: Real) -> Moves:
     market = market_of(contract)
     return moves_between(market.events, market.fractions, JUST_AFTER_TODAY, time)

@@ -14,7 +14,7 @@ from gpupricer.backends import choose_backend
 from gpupricer.backends.cuda import CudaBackend, fused
 from gpupricer.kernels.boundary.calibration import TIERS
 from gpupricer.kernels.outcomes import Route
-from gpupricer.kernels.rows import OUTCOME, PRICE, SCHEDULE, VOLATILITY
+from gpupricer.kernels.rows import FURTHER, OUTCOME, PRICE, VOLATILITY
 
 PUTS = {"kind": "put", "spot": 100.0, "expiry": 1.0, "rate": 0.05}
 DIVIDENDS = {"dividends": [(0.3, 1.0), (0.8, 1.0)], "tolerance": 1e-3}
@@ -166,7 +166,7 @@ def spoiling(kernel, row):
     return lambda source: re.sub(r"    }\n}\n$", ending, source) if f" {kernel}(" in source else source
 
 
-@pytest.mark.parametrize("row", range(PRICE + 1, SCHEDULE), ids=GREEKS)
+@pytest.mark.parametrize("row", range(PRICE + 1, FURTHER), ids=GREEKS)
 def test_the_first_use_catches_a_wrong_greek(machine, row):
     machine.edit_source = spoiling("boundary_greeks", row)
     with pytest.raises(RuntimeError, match="differ from the CPU"):

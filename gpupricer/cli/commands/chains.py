@@ -1,6 +1,9 @@
-"""`gpupricer price` and `gpupricer implied`, which take nearly the same flags."""
+"""`gpupricer price`, `implied` and `fit`, which take nearly the same flags."""
 
 from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
 
 import gpupricer
 from gpupricer.cli.flags import CHAIN, Files, flag, greeks, taking
@@ -8,7 +11,7 @@ from gpupricer.cli.runs.one_contract import run_on_one
 from gpupricer.model.terms import REQUIRED_TERMS
 
 
-@taking(greeks(False), *CHAIN)
+@taking(*greeks(False), *CHAIN)
 def price(files: Files = None, **flags: object) -> None:
     """Price every contract of a chain file, or one contract.
 
@@ -32,7 +35,7 @@ def price(files: Files = None, **flags: object) -> None:
 @taking(
     flag("quote", "mid, bid, ask, last or another column.", "NAME", str, "mid"),
     flag("price", "The quote of one contract.", "AMOUNT"),
-    greeks(True),
+    *greeks(True),
     flag("plot", "Draw the smiles to a .png, .svg or .pdf file.", "PATH", Path),
     *CHAIN,
     without="volatility",
@@ -58,3 +61,31 @@ def implied(files: Files = None, **flags: object) -> None:
     shown = ("implied_volatility",) if flags["greeks"] else ("bid", "ask", "implied_volatility")
     flags["quote"] = flags.pop("price") or flags["quote"]
     run_on_chains(Implying, files, flags, shown)
+
+
+@taking(
+    flag("quote", "mid fits the bids and asks. Or a column of single prices, such as last.", "NAME", str, "mid"),
+    *greeks(True),
+    flag("plot", "Draw the smiles, the term structure and the density to a .png, .svg or .pdf file.", "PATH", Path),
+    *CHAIN,
+    without="volatility",
+)
+def fit(
+    files: Annotated[list[str], Argument(help="A chain file, - for standard input, or many files.", metavar="FILE...")],
+    **flags: object,
+) -> None:
+    """Give every row of a chain file a price and Greeks, from smiles without arbitrage that fit its quotes.
+
+    Each expiration's forward is implied, and for European options so is the rate. --spot implied finds the spot too.
+
+    \b
+    Examples:
+      gpupricer fit quotedata.csv --rate 5.3% --dividend 2023-09-15:1.58 --plot smiles.png -o fitted.csv
+      gpupricer fit spx.csv --spot implied --greeks all --units desk -o fitted.xlsx
+      gpupricer fit 'chains/*.parquet' --rate 4.5% --output fitted/ --workers 4
+    """
+    from gpupricer.chains.fitting.job import Fitting
+    from gpupricer.cli.runs.one_file import run_on_chains
+
+    shown = ("fitted_volatility", "price") if flags["greeks"] else ("bid", "price", "ask", "fitted_volatility")
+    run_on_chains(Fitting, files, flags, shown)

@@ -1,0 +1,1 @@
+"""What calls and puts at the same strike say of the forward, the spot and the rate."""

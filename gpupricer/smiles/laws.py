@@ -1,0 +1,103 @@
+"""The law of the spot over its forward at any time, from those at the fitted expiries. No price falls with time.
+
+Between two expiries each quantile moves in a straight line, which carries the smile's shape over. A price is then the
+least blend of the two expiries' prices, at strikes whose blend is its own. Before the first expiry the ratio is raised
+to a power, and after the last it takes a lognormal move. The variance at the money is about linear in time throughout.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize.elementwise import bracket_root, find_root
+
+from gpupricer.arrays import Floats
+from gpupricer.smiles.mixture import Mixture, black_deviations
+
+_AT_ONCE = 1 << 10  # strikes, each with a number for every component
+
+
+class _Between(NamedTuple):
+    earlier: Mixture
+    later: Mixture
+    share: Floats  # of the later
+
+    def log_price(self, strikes: Floats) -> Floats:
+        """Near the money, one of the two strikes may lie on the other side of it."""
+        side, found = np.where(strikes < 0, -1.0, 1.0), []
+        for mixture, matched in zip(self[:2], self._matched(strikes), strict=True):
+            with np.errstate(divide="ignore"):
+                intrinsic = np.log(np.maximum(-side * np.expm1(matched), 0.0))
+            found.append(np.logaddexp(mixture.log_price(matched), intrinsic))
+        return self._log_blend(*found)
+
+    def log_density(self, strikes: Floats) -> Floats:
+        first, second = self._matched(strikes)
+        return -self._log_blend(-self.earlier.log_density(first), -self.later.log_density(second))
+
+    def _log_blend(self, first: Floats, second: Floats) -> Floats:
+        return np.asarray(np.logaddexp(np.log1p(-self.share) + first, np.log(self.share) + second))
+
+    def _matched(self, strikes: Floats) -> tuple[Floats, Floats]:
+        """The two strikes with the same chance of being passed."""
+
+        def apart(gap: Floats, strikes: Floats, share: Floats) -> tuple[Floats, Floats]:
+            first = strikes - np.logaddexp(np.log1p(-share), np.log(share) + gap)
+            return first, first + gap
+
+        def mismatch(gap: Floats, strikes: Floats, share: Floats) -> Floats:
+            (first, second), side = apart(gap, strikes, share), np.where(strikes < 0, -1.0, 1.0)
+            return side * (self.earlier.log_tail(first, side) - self.later.log_tail(second, side))
+
+        width = np.abs(strikes) + self.later.widths.min()
+        return apart(root_of(mismatch, width, strikes, self.share), strikes, self.share)
+
+
+class Laws(NamedTuple):
+    expiries: Floats
+    mixtures: Sequence[Mixture]
+    deviations: Floats  # at the money
+
+    @staticmethod
+    def of(expiries: Floats, mixtures: Sequence[Mixture]) -> "Laws":
+        at_the_money = np.array([mixture.log_price(np.zeros(())) for mixture in mixtures])
+        return Laws(expiries, mixtures, black_deviations(np.zeros(len(mixtures)), at_the_money))
+
+    def deviation(self, strikes: Floats, expiries: Floats) -> Floats:
+        """Black's σ√T. Here and below, the arguments are flat and finite, and the expiries are above 0."""
+        return black_deviations(strikes, self.log_price(strikes, expiries))
+
+    def log_price(self, strikes: Floats, expiries: Floats) -> Floats:
+        return self._each("log_price", strikes, expiries)
+
+    def log_density(self, strikes: Floats, expiries: Floats) -> Floats:
+        return self._each("log_density", strikes, expiries)
+
+    def _each(self, method: str, strikes: Floats, expiries: Floats) -> Floats:
+        # Odd places are at an expiry, and even ones are before, between and after them.
+        places = sum(map(partial(self.expiries.searchsorted, expiries), ("left", "right")))
+        found = np.empty(len(strikes))
+        for place in np.unique(places).tolist():
+            rows = np.flatnonzero(places == place)
+            for part in np.split(rows, range(_AT_ONCE, len(rows), _AT_ONCE)):
+                law = self.mixtures[place // 2] if place % 2 else self._before(place // 2, expiries[part])
+                found[part] = getattr(law, method)(strikes[part])
+        return found
+
+    def _before(self, index: int, times: Floats) -> Mixture | _Between:
+        if index == 0:
+            return self.mixtures[0].raised(np.sqrt(times / self.expiries[0]))
+        start, first = self.expiries[index - 1], self.deviations[index - 1]
+        if index == len(self.expiries):
+            return self.mixtures[-1].widened(first**2 * (times / start - 1))
+        passed, second = (times - start) / (self.expiries[index] - start), self.deviations[index]
+        share = passed * (first + second) / (first + np.sqrt((1 - passed) * first**2 + passed * second**2))
+        return _Between(self.mixtures[index - 1], self.mixtures[index], np.clip(share, 1e-16, 1 - 1e-16))
+
+
+def root_of(rising: Callable[..., Floats], width: Floats, *arguments: Floats) -> Floats:
+    """For each element, starting within `width` of 0."""
+    with np.errstate(all="ignore"):
+        ends = bracket_root(rising, -width, width, args=arguments).bracket
+        return np.asarray(find_root(rising, ends, args=arguments, tolerances={"xatol": 1e-12, "xrtol": 1e-12}).x)
