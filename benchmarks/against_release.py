@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 from timing import print_table
-from workloads import chain_job, european_calls, repeated
+from workloads import chain_job, european_calls, fit_job, repeated
 
 ROOT = Path(__file__).parents[1]
 ROUNDS, LEAST_SECONDS = 7, 0.1
@@ -23,6 +23,7 @@ ROUNDS, LEAST_SECONDS = 7, 0.1
 def jobs(gp, chain):
     """Each by its name, with the number of contracts in it."""
     yield "a chain's volatilities and Greeks", *chain_job(gp, chain)
+    yield "the same with implied yields, and now with a fit", *fit_job(gp, chain)
     for name, copies in (("dividends", 4), ("vanilla", 16)):
         terms, values = repeated(name, copies)
         price = partial(gp.price, **terms, threads=1)

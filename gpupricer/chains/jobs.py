@@ -112,9 +112,8 @@ class ChainJob(ABC):
         rows = self._given_rows(chain)
         if self.implies_spot:
             terms = {name: each for name, each in rows.terms.items() if name != "volatility"}
-            rows.terms["spot"] = implied_spots(*rows.snapshots, terms, rows.quotes, self._lenient)[
-                rows.snapshots.chains
-            ]
+            spots = implied_spots(*rows.snapshots, terms, rows.sides[:2], self._lenient)
+            rows.terms["spot"] = spots[rows.snapshots.chains]
         return rows
 
     def _given_rows(self, chain: pd.DataFrame) -> QuotedRows:

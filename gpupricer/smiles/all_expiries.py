@@ -21,8 +21,8 @@ _FAR_OUT = np.array([0.5, 1, 1.5, 2, 3, 4, 6, 9, 14, 25, 50])  # widths beyond t
 _SLACK = 0.95  # a deviation at the money that falls to less than this share of an earlier one is a fault of the data
 _LEAST_RISE = 0.02  # of a log price, for each unit of log time; at the money ½ is usual
 # Costs of a price above the next expiry's, in the scales of that one's quotes and as a ratio; and below the last one's.
-_UNDER, _UNDER_TAIL, _ABOVE = 30.0, 1.0, 1e5
-_HEADROOM = 0.0
+_UNDER, _UNDER_TAIL, _ABOVE = 30.0, 5.0, 1e5
+_HEADROOM = 0.02  # of the depth of a log price below its peak: so far the earlier expiry aims to stay under it
 _MOST_LIFTS, _MOST_WIDENINGS = 3, 500
 _BORROWED_STRIKES, _BORROWED_SPREAD = np.linspace(-3, 3, 13), 0.03  # in deviations, and as a share of each
 

@@ -32,7 +32,7 @@ _EARLY_DOUBT, _LATE_DOUBT = 1.5, 0.5
 _MOST_STEPS, _TRUSTING_STEPS = 20, 3
 _LEAST_CHANGE, _MOST_CHANGE = -0.85, 6.0
 _FARTHEST = 1.5  # that one step is asked to move a log price, for the sake of another expiry
-_SETTLED, _STILL = 0.2, 0.1  # the largest changes of a weight, and of a price in scales, in the last step
+_SETTLED, _STILL = 0.4, 0.1  # the largest changes of a weight, and of a price in scales, in the last step
 _NO_LIMIT, _EQUAL, _SOFT = 1e30, 5, 8  # as daqp spells them
 
 

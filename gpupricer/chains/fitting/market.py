@@ -15,7 +15,6 @@ from gpupricer.chains.inputs.underlyings import by_underlying
 from gpupricer.chains.parity.forwards import implied_yields
 from gpupricer.chains.parity.pairs import Pairs, Quoted
 from gpupricer.chains.parity.rates import implied_rates
-from gpupricer.chains.parity.spreads import balanced_yields
 from gpupricer.chains.quoted_rows import QuotedRows
 from gpupricer.model.terms import PAID, Exercise
 from gpupricer.smiles.surface import ForwardCurve, accrued
@@ -36,9 +35,7 @@ def rate_of_each(rows: QuotedRows) -> Floats:
 def yield_of_each(rows: QuotedRows, options: Mapping[str, Any]) -> Floats:
     """An expiry with too few pairs takes it from its neighbours, and a snapshot without any has none."""
     (chains, groups), terms, expiry = rows.snapshots, rows.without_forward, rows.numbers("expiry")
-    has_spreads = np.bincount(groups, rows.sides.ask == rows.sides.bid) < np.bincount(groups, rows.quotes > 0) / 2
-    own = implied_yields(groups, terms, rows.quotes, options, is_rough=has_spreads)
-    own = balanced_yields(groups, terms, rows.sides.bid, rows.sides.ask, own, options)
+    own = implied_yields(groups, terms, rows.quotes, options, rows.sides[:2])
     times, found = medians(groups, expiry, len(own)), own[groups]
     for members in members_of(chains):
         known, lacking = np.unique(groups[members[np.isfinite(found[members])]]), members[np.isnan(found[members])]
