@@ -44,6 +44,9 @@ assert_type(gp.implied_chain(chain, "bid", rate=0.04, dividend_yield="implied", 
 assert_type(gp.price_chain(chain, rate=0.04, dividends={"AAA": [(dt.date(2025, 3, 3), 0.5)]}), pd.DataFrame)
 assert_type(gp.price_chain(pl.DataFrame(), rate=0.04, units="desk", as_of="2025-01-31"), pl.DataFrame)
 assert_type(gp.plot_smiles(chain), Figure)
+assert_type(gp.fit_chain(chain, rate=0.04, spot="implied", greeks="all"), pd.DataFrame)
+smiles: gp.Smiles = gp.fit_smiles(chain, rate=0.04)
+assert_type(smiles.volatility(strike=[90, 100], expiry=0.5), NDArray[np.float64])
 
 # Strict mypy fails on an ignore that is not needed, so each of these mistakes has to be caught.
 gp.price_chian  # type: ignore[attr-defined]

@@ -35,9 +35,8 @@ class Snapshots(NamedTuple):
         """A day's rows are told apart by their times if those mark whole chains, and not single quotes."""
         expiry, strike = (as_floats(rows.terms[name], rows.count) for name in ("expiry", "strike"))
         chains = codes_of(day_keys(rows))
-        if not rows.has_dates:
-            return Snapshots(chains, codes_of(chains, expiry))
-        settles, moments = rows.clock.settles, codes_of(chains, rows.clock.as_of)
+        moments = codes_of(chains, codes_of(np.array(rows.quoted_at.values, dtype=object))[rows.quoted_at.places])
+        settles = rows.clock.settles if rows.has_dates else expiry
         contracts = codes_of(chains, settles, strike, signs_of(rows.terms["kind"]))
         times, listed = (np.bincount(chains[np.unique(each, return_index=True)[1]]) for each in (moments, contracts))
         counts = np.bincount(chains)

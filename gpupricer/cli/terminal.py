@@ -26,22 +26,36 @@ def say_compiling() -> None:
         say("compiling kernels for this processor; later runs will reuse them")
 
 
-def show_table(header: Sequence[str], rows: Sequence[Sequence[object]], title: str = "") -> None:
+def show_table(
+    header: Sequence[str], rows: Sequence[Sequence[object]], title: str = "", spare: Sequence[str] = ()
+) -> list[str]:
+    """Rather than split a number, it closes up and then leaves out `spare` columns, from the last. It gives those."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for place, name in enumerate(header):
-        is_text = any(isinstance(row[place], str) for row in rows)
-        table.add_column(Text(printable(name)), justify="left" if is_text else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(_formatted(name, value)) for name, value in zip(header, row, strict=True)))
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
+    cells = [[_formatted(name, value) for name, value in zip(header, row, strict=True)] for row in rows]
+    widths = {place: max(map(len, column)) for place, column in enumerate(zip(header, *cells, strict=True))}
+    left_out: list[str] = []
+    for name in (name for name in reversed(spare) if name in header):
+        if sum(widths.values()) + len(widths) - 1 > console.width:
+            del widths[header.index(name)]
+            left_out.insert(0, name)
+    is_roomy = sum(widths.values()) + 2 * len(widths) <= console.width
+    table = Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True, padding=(0, int(is_roomy))
+    )
+    for place in widths:
+        is_text = any(isinstance(row[place], str) for row in rows)
+        table.add_column(Text(printable(header[place])), justify="left" if is_text else "right", overflow="fold")
+    for row in cells:
+        table.add_row(*(Text(row[place]) for place in widths))
     if title:
         console.print(Text(title, style="bold"))
     console.print(table)
+    return left_out
 
 
 def _formatted(column: str, value: object) -> str:
@@ -54,7 +68,11 @@ def _formatted(column: str, value: object) -> str:
     if column in ("volatility", "implied_volatility", "iv", "rate", "dividend_yield", "yield"):
         return f"{value:.2%}"
     if column in ("price", *greek_names("all")):
-        return f"{value:z.{4 if column in ('price', 'gamma') else 3 if abs(value) < 10 else 1}f}"
+        size = abs(value)
+        if 0 < size < 0.01:  # two digits, however small
+            return f"{value:.4f}" if size >= 0.001 else f"{value:.1e}".replace("e-0", "e-")
+        places = (4 if column in ("price", "gamma") else 3) if size < 10 else 2 if column == "price" else 1
+        return f"{value:z.{places}f}"
     return f"{value:.4g}" if abs(value) < 10 else f"{round(value, 2):.7g}"
 
 

@@ -1,6 +1,7 @@
 """The command line, as a user runs it."""
 
 import io
+import re
 import subprocess
 import sys
 
@@ -194,3 +195,30 @@ def test_the_summary_says_what_the_quotes_point_to(run, truth, flags, words):
     ]
     assert len(notes) == bool(words)
     assert all(words in note and ("Give --" in note or "give --" in note) for note in notes)
+
+
+def test_a_fit_says_how_much_is_inside_and_draws_it(run, tmp_path):
+    quoted_chain().drop(columns="dividend_yield").to_csv(tmp_path / "quotes.csv", index=False)
+    code, output, messages = run("fit quotes.csv --rate 5% --greeks all --plot fit.svg")
+    fitted = pd.read_csv(io.StringIO(output))
+    assert code == 0
+    assert fitted.price.between(fitted.bid, fitted.ask).all()
+    assert fitted.exercise_now.dtype == bool
+    assert "100.0% of 168 two-sided quotes" in messages
+    assert "1 of 2 underlyings" in (tmp_path / "fit.svg").read_text()
+
+
+@pytest.mark.parametrize("greeks", ["--greeks", "--greeks=all"])
+def test_a_table_fits_a_terminal_and_splits_nothing(run, tmp_path, monkeypatch, greeks):
+    monkeypatch.setenv("COLUMNS", "80")
+    quoted_chain().to_csv(tmp_path / "quotes.csv", index=False)
+    _, output, messages = run(f"fit quotes.csv --rate 5% {greeks}", is_terminal=True)
+    header, _, *lines = re.sub(r"\x1b\[\d+m", "", output).splitlines()
+    assert all(len(line) <= 80 and len(line.split()) == len(header.split()) for line in lines)
+    assert ("no room for" in messages) == ("all" in greeks)
+
+
+def test_one_contract_with_all_greeks(run):
+    flags = "--kind put --spot 50 --strike 100 --expiry 1 --volatility 20% --rate 5%"
+    row = pd.read_csv(io.StringIO(run(f"price {flags} --greeks all --units desk")[1])).iloc[0]
+    assert (row.price, row.vanna, row.exercise_now) == (50, 0, True)

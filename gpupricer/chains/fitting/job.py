@@ -21,10 +21,11 @@ from gpupricer.smiles.bands import LEAST_STRIKES
 from gpupricer.smiles.surface import Smiles
 from gpupricer.status import Status
 
+_TOO_FEW = f"has quotes at fewer than {LEAST_STRIKES} strikes"
 _REMARKS = {
-    Source.BORROWED: f"this expiry has too few quotes ({LEAST_STRIKES} strikes), so it borrows its neighbours' smile",
-    Source.OVERRULED: "this expiry's quotes are out of order with the others', so it borrows its neighbours' smile",
-    Source.SCANT: f"every expiry has too few quotes ({LEAST_STRIKES} strikes), so away from them the smile is a guess",
+    Source.BORROWED: f"this expiry {_TOO_FEW}, so it borrows the smile of its neighbours",
+    Source.OVERRULED: "this expiry's quotes are out of order with others, so it borrows the smile of its neighbours",
+    Source.SCANT: f"every expiry {_TOO_FEW}, so away from those the smile is a guess",
 }
 _NO_TIME_LEFT = "no time is left, so the price is the payoff and there is no volatility"
 _NOTHING_TO_FIT = (

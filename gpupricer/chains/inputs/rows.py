@@ -51,11 +51,15 @@ class Rows:
         return self._symbols.map(symbol_key).by_row(object)
 
     @cached_property
-    def clock(self) -> Clock:
+    def quoted_at(self) -> Distinct[dt.datetime | None]:
         as_of = self._texts("as_of")
         if "as_of" in self._sources.columns:
             as_of = with_times(as_of, self._texts("as_of_time"))
-        dates = self._moments("as_of", as_of), self._moments("expiration", self._texts("expiration"))
+        return self._moments("as_of", as_of)
+
+    @cached_property
+    def clock(self) -> Clock:
+        dates = self.quoted_at, self._moments("expiration", self._texts("expiration"))
         clock = clock_of(self.listings, *dates, self._texts("expiration_time").map(checked_time))
         return (
             clock if self._sources.counts_expiry else clock.agreeing_with(as_floats(self.terms["expiry"], self.count))

@@ -99,6 +99,9 @@ def _show(result: pd.DataFrame, shown: tuple[str, ...]) -> None:
     several = ["symbol"] if "symbol" in result and result["symbol"].nunique() > 1 else []
     names = [name for name in (*several, "kind", when, "strike", *shown, "status") if name in result]
     rows = result[names].iloc[:: -(-len(result) // _ROWS_SHOWN) | 1].astype(object)
-    show_table(["iv" if name.endswith("_volatility") else name for name in names], rows.to_numpy().tolist())
-    if len(rows) < len(result):
-        say(f"{len(rows)} of {len(result):,} rows shown; --output FILE or a pipe gets all rows and columns")
+    header = ["iv" if name.endswith("_volatility") else name for name in names]
+    spare = (*greek_names("all"), *["status"] * bool((rows["status"] == "ok").all()))
+    left_out = [name for name in show_table(header, rows.to_numpy().tolist(), spare=spare) if name != "status"]
+    if len(rows) < len(result) or left_out:
+        lacking = f", with no room for {', '.join(left_out)}" * bool(left_out)
+        say(f"{len(rows)} of {len(result):,} rows shown{lacking}; --output FILE or a pipe gets all rows and columns")

@@ -10,7 +10,7 @@ from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
 from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.formulas.further_greeks import Shape
 from gpupricer.kernels.terms.contract import Contract
-from gpupricer.lanes import Index, Real, any_lane, by_group, exp, filled, larger, plain, traced, where
+from gpupricer.lanes import Flags, Index, Real, any_lane, by_group, exp, filled, larger, plain, traced, where
 from gpupricer.model.payoffs import Kind
 
 # In deviations from the boundary: within the first a spot gets the finer quadrature, and within the second its Greeks
@@ -59,9 +59,10 @@ def greeks_of(rules: Rules, tiers: Real, contract: Contract) -> tuple[Answer, Re
     return answer, found.distance
 
 
-def shape_of(rules: Rules, tiers: Real, contract: Contract) -> Shape:
-    """Always by the finer quadrature, so that a difference never straddles a change of it."""
-    found, (_, strike, _, _) = _sensitive(rules, math.inf, tiers, Put.of(contract)), as_puts(contract)
+def shape_of(rules: Rules, tiers: Real, is_near: Flags, contract: Contract) -> Shape:
+    """The caller chooses the quadrature, so that a difference never straddles a change of it."""
+    found = _sensitive(rules, where(is_near, math.inf, -math.inf), tiers, Put.of(contract))
+    _, strike, _, _ = as_puts(contract)
     return _shape(contract, strike * plain(found.value), found)
 
 
@@ -74,13 +75,16 @@ def _shape(contract: Contract, price: Real, found: _Sensitive) -> Shape:
     return Shape(delta, gamma, speed, strike * found.value.slopes[0])
 
 
-def _sensitive(rules: Rules, near: float, tiers: Real, put: Put) -> _Sensitive:
+def _sensitive(rules: Rules, near: Real, tiers: Real, put: Put) -> _Sensitive:
     zero = filled(put.deviation, 0.0)
-    return by_group(tiers, partial(_sensitivities, rules, near), put, _Sensitive(zero, *[plain(zero)] * 4))
+    return by_group(
+        tiers, partial(_sensitivities, rules), (put, plain(zero) + near), _Sensitive(zero, *[plain(zero)] * 4)
+    )
 
 
 @traced
-def _sensitivities(rules: Rules, near: float, tier: Index, put: Put) -> _Sensitive:
+def _sensitivities(rules: Rules, tier: Index, given: tuple[Put, Real]) -> _Sensitive:
+    put, near = given
     rule, space = rules.at(tier), Space.of(rules.most_nodes, rules.most_points, put.deviation)
     boundary = solve(rule, put, space)
     log_edge, deviation = plain(boundary.log_today), plain(put.deviation)

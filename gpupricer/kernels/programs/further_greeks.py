@@ -21,7 +21,7 @@ from gpupricer.lanes import Rows, any_lane, clamped, filled, is_nan, sqrt, trace
 _BY_FORMULA, _BY_BOUNDARY, _BY_LATTICE = 2e-5, 1e-3, 0.05
 
 
-@kernel(registers=1, most_lanes=1 << 13)
+@kernel(most_lanes=1 << 13)
 @traced
 def survey_further(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     answer = Answer(*(sheet[row] for row in range(PRICE, FURTHER)))
@@ -48,7 +48,8 @@ def survey_further(sheet: Rows, contract: Contract, arguments: Arguments) -> Non
 
 @kernel(only_flat=True)
 def boundary_further(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
-    shape_of = partial(boundary.shape_of, arguments.tables.rules, Route.BOUNDARY_FURTHER.class_of(sheet[OUTCOME]))
+    tier, is_near = Route.BOUNDARY_FURTHER.class_of(sheet[OUTCOME]), boundary_sizing.needs_fine_quadrature(contract)
+    shape_of = partial(boundary.shape_of, arguments.tables.rules, tier, is_near)
     found = from_shapes(contract, shape_of, _BY_BOUNDARY)
     found.write(sheet)
     send(sheet, _unless_lost(found))

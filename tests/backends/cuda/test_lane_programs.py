@@ -48,6 +48,16 @@ BATCHES = {
 }
 
 
+@pytest.mark.parametrize("name", ["vanilla", "mixed", "market"])
+def test_the_further_greeks_agree_with_numpy(cupy, name):
+    terms = {term: None if values is None else values[:16] for term, values in BATCHES[name]().items()}
+    on_device = terms | {"spot": cupy.asarray(terms["spot"])}
+    found, expected = gp.price(**on_device, greeks="all"), gp.price(**terms, greeks="all", backend="numpy")
+    assert found.backend == "cupy"
+    for greek in ("vanna", "volga", "charm", "exercise_now"):
+        assert getattr(found, greek).get() == pytest.approx(getattr(expected, greek), rel=1e-6, abs=1e-6), greek
+
+
 @pytest.mark.parametrize("name", BATCHES)
 def test_every_output_agrees_with_numpy(cupy, name):
     terms = BATCHES[name]()

@@ -163,3 +163,18 @@ def test_batches_with_and_without_a_time_of_day_share_a_part(tmp_path):
     code, messages = finish(start(tmp_path, "--rate 4% --volatility 20%"))
     assert code == 0, messages
     assert pd.read_parquet(tmp_path / "priced").expiry.iloc[[0, -1]].tolist() == pytest.approx([1 / 365, 1.25 / 365])
+
+
+@pytest.mark.parametrize("flags", ["", "--workers 2"])
+def test_a_fit_gathers_each_day_from_all_the_files(tmp_path, flags):
+    days = [quoted_chain().assign(as_of=pd.Timestamp(day)) for day in ("2025-03-03", "2025-03-04")]
+    chain = pd.concat(days).drop(columns="dividend_yield").sample(frac=1, random_state=0).reset_index(drop=True)
+    (tmp_path / "chains").mkdir()
+    for number, rows in chain.groupby(chain.index // 120):
+        rows.to_parquet(tmp_path / "chains" / f"{number}.parquet")
+    process = start(tmp_path, f"--rate 5% {flags}", "fit")
+    messages = process.communicate(timeout=200)[1]
+    assert process.returncode == 0, messages
+    assert "two-sided quotes have the price inside" in messages
+    expected = pd.concat([gp.fit_chain(rows, rate=0.05) for _, rows in chain.groupby(["symbol", "as_of"])]).sort_index()
+    assert pd.read_parquet(tmp_path / "priced").price.to_numpy() == pytest.approx(expected.price, abs=1e-8)
