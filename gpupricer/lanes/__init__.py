@@ -9,7 +9,7 @@ through a backend's `Emitter`, for which a value is a SIMD pack or one float of 
 - A lane's result must not depend on the other lanes, for they may make it go round a loop that it has finished.
 """
 
-from gpupricer.lanes.duals import Dual, as_dual, like, plain, variables
+from gpupricer.lanes.duals import Dual, as_dual, like, plain, value_of, variables
 from gpupricer.lanes.functions import chance, density, mills_ratio, polynomial
 from gpupricer.lanes.groups import by_group
 from gpupricer.lanes.memory import Rows, greatest, scratch, span, summed
@@ -66,6 +66,7 @@ __all__ = [
     "sqrt",
     "summed",
     "traced",
+    "value_of",
     "variables",
     "where",
 ]

@@ -92,7 +92,10 @@ def as_dual(number: Real, count: int) -> Dual:
 
 def like(model: Real, number: Real) -> Real:
     """`number` with room for the derivatives that `model` has, as a variable that a loop will change needs."""
-    return as_dual(number, len(model.slopes)) if isinstance(model, Dual) else number
+    if not isinstance(model, Dual):
+        return number
+    dual = as_dual(number, len(model.slopes))
+    return Dual(like(model.value, dual.value), tuple(like(model.value, slope) for slope in dual.slopes))
 
 
 def partwise(function: Callable[..., Real], *numbers: Real) -> Dual:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from gpupricer.lanes.duals import Dual, as_dual, partwise, plain
+from gpupricer.lanes.duals import Dual, as_dual, partwise
 from gpupricer.lanes.symbols import SCRATCH, Form, Index, Memory, Real, Symbol, as_symbol, current_emitter, emitter
 
 
@@ -69,7 +69,7 @@ class Rows(Protocol):
 def scratch(count: int, model: Real) -> Rows:
     """Room for values like `model`, which has a number in each lane. It is not cleared."""
     if isinstance(model, Dual):
-        return _DualRows(scratch(count, model.value), tuple(scratch(count, plain(model)) for _ in model.slopes))
+        return _DualRows(scratch(count, model.value), tuple(scratch(count, model.value) for _ in model.slopes))
     if (writer := current_emitter.get()) is None:
         return ArrayRows(np.empty((count, len(model))))
     writer.scratch_rows += count

@@ -32,6 +32,7 @@ from gpupricer.lanes import (
     sqrt,
     summed,
     traced,
+    value_of,
     where,
 )
 
@@ -101,7 +102,7 @@ class Boundary(NamedTuple):
 
 
 class Held(NamedTuple):
-    """A put that is not exercised now. Only the value has slopes."""
+    """A put that is not exercised now. The value has all the slopes, and its slope in the spot has the inner ones."""
 
     value: Real
     slope: Real  # S·dV/dS
@@ -205,33 +206,36 @@ def integrate(rule: Rule, integral: Quadrature, put: Put, log_spot: Real, space:
     _measure(rule, integral, 0, put, (log_spot - put.log_limit) / put.deviation, space)
     _weigh(rule, integral, integral.points, put, log_spot, space)
     zero = filled(put.deviation, 0.0)
-    cash = stock = Held(zero, *[plain(zero)] * 3)
+    cash = stock = Held(zero, value_of(zero), plain(zero), plain(zero))
     for index in span(0, integral.points - 1):
         paid, given = _legs(rule.point(integral, index), index, put, log_spot, space)
         cash, stock = _gathered(cash, paid), _gathered(stock, given)
     paid, given = _legs(rule.point(integral, integral.points - 1), integral.points - 1, put, log_spot, space)
-    value, *derivatives = (
-        put.rate * in_cash + at_expiry - (put.dividend_yield * in_stock + given_up)
-        for in_cash, at_expiry, in_stock, given_up in zip(cash, paid, stock, given, strict=True)
+    levels = (lambda flow: flow), value_of, plain, plain
+    return Held._make(
+        level(put.rate) * in_cash + at_expiry - (level(put.dividend_yield) * in_stock + given_up)
+        for level, in_cash, at_expiry, in_stock, given_up in zip(levels, cash, paid, stock, given, strict=True)
     )
-    return Held(value, *map(plain, derivatives))
 
 
 @traced
 def _legs(point: Point, index: Index, put: Put, log_spot: Real, space: Space) -> tuple[Held, Held]:
     """The cash that is received at a point and the stock that is given, each times the point's weight."""
     plus, cash_density, stock_density = space.pluses[index], space.cash_densities[index], space.share_densities[index]
-    minus, scale = plus - put.deviation * point.root, point.inverse_root * (1.0 / plain(put.deviation))
+    minus, scale = plus - put.deviation * point.root, point.inverse_root * (1.0 / value_of(put.deviation))
     log_cash, log_stock = point.time * -put.rate, log_spot + point.time * -put.dividend_yield
     cash_discount = stock_discount = filled(log_spot, 0.0)
     if any_lane(minus < 0.0):  # seldom, for the spot is above the boundary
         cash_discount, stock_discount = exp(plain(log_cash), rough=True), exp(plain(log_stock), rough=True)
     cash = chance(-minus, cash_density, cash_discount, log_cash, rough=True) * point.weight
     stock = chance(-plus, stock_density, stock_discount, log_stock, rough=True) * point.weight
-    cash_flux, stock_flux = (plain(each) * (point.weight * scale) for each in (cash_density, stock_density))
-    plus, minus, cash_bend, stock_bend = plain(plus), plain(minus), cash_flux * scale, stock_flux * scale
+    cash_flux, stock_flux = (value_of(each) * (point.weight * scale) for each in (cash_density, stock_density))
+    plus, minus, scale = plain(plus), plain(minus), plain(scale)
+    cash_bend, stock_bend = plain(cash_flux) * scale, plain(stock_flux) * scale
     paid = Held(cash, -cash_flux, cash_bend * plus, cash_bend * scale * (1.0 - plus * minus))
-    return paid, Held(stock, plain(stock) - stock_flux, stock_bend * minus, stock_bend * scale * (1.0 - minus * minus))
+    return paid, Held(
+        stock, value_of(stock) - stock_flux, stock_bend * minus, stock_bend * scale * (1.0 - minus * minus)
+    )
 
 
 def _gathered(total: Held, term: Held) -> Held:

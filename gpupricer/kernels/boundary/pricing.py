@@ -1,6 +1,5 @@
 """Prices and Greeks by the boundary method, each put at the sizes of its own tier."""
 
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -8,9 +7,9 @@ from gpupricer.kernels.boundary.equation import Put, Space, integrate, solve
 from gpupricer.kernels.boundary.rules import Rules
 from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
 from gpupricer.kernels.formulas.exercise import as_puts
-from gpupricer.kernels.formulas.further_greeks import Shape
+from gpupricer.kernels.formulas.further_greeks import Further, Shape, charm_of
 from gpupricer.kernels.terms.contract import Contract
-from gpupricer.lanes import Flags, Index, Real, any_lane, by_group, exp, filled, larger, plain, traced, where
+from gpupricer.lanes import Dual, Index, Real, any_lane, by_group, exp, filled, larger, plain, traced, variables, where
 from gpupricer.model.payoffs import Kind
 
 # In deviations from the boundary: within the first a spot gets the finer quadrature, and within the second its Greeks
@@ -51,7 +50,7 @@ class _Sensitive(NamedTuple):
 
 def greeks_of(rules: Rules, tiers: Real, contract: Contract) -> tuple[Answer, Real]:
     """With the spot's distance from the boundary, in deviations. The price in it is only good enough for theta."""
-    found = _sensitive(rules, _NEAR, tiers, Put.of(with_slopes(contract)))
+    found = _sensitive(rules, tiers, Put.of(with_slopes(contract)))
     _, strike, _, _ = as_puts(contract)
     price = price_from(contract, where(found.distance > 0.0, plain(found.value), 0.0))
     (delta, gamma, _, vega), rho = _shape(contract, price, found), strike * found.value.slopes[1]
@@ -59,11 +58,15 @@ def greeks_of(rules: Rules, tiers: Real, contract: Contract) -> tuple[Answer, Re
     return answer, found.distance
 
 
-def shape_of(rules: Rules, tiers: Real, is_near: Flags, contract: Contract) -> Shape:
-    """The caller chooses the quadrature, so that a difference never straddles a change of it."""
-    found = _sensitive(rules, where(is_near, math.inf, -math.inf), tiers, Put.of(contract))
-    _, strike, _, _ = as_puts(contract)
-    return _shape(contract, strike * plain(found.value), found)
+def further_of(rules: Rules, tiers: Real, contract: Contract) -> Further:
+    """The method is smooth in the volatility, so a dual within a dual gives the second derivatives."""
+    volatility = Dual(variables(contract.volatility)[0], (1.0,))
+    found, (_, strike, _, _) = (
+        _sensitive(rules, tiers, Put.of(contract._replace(volatility=volatility))),
+        as_puts(contract),
+    )
+    delta, gamma, speed, vega = _shape(contract, strike * found.value.value, found)
+    return Further(delta.slopes[0], vega.slopes[0], charm_of(contract, plain(delta), gamma, speed))
 
 
 def _shape(contract: Contract, price: Real, found: _Sensitive) -> Shape:
@@ -75,24 +78,21 @@ def _shape(contract: Contract, price: Real, found: _Sensitive) -> Shape:
     return Shape(delta, gamma, speed, strike * found.value.slopes[0])
 
 
-def _sensitive(rules: Rules, near: Real, tiers: Real, put: Put) -> _Sensitive:
+def _sensitive(rules: Rules, tiers: Real, put: Put) -> _Sensitive:
     zero = filled(put.deviation, 0.0)
-    return by_group(
-        tiers, partial(_sensitivities, rules), (put, plain(zero) + near), _Sensitive(zero, *[plain(zero)] * 4)
-    )
+    return by_group(tiers, partial(_sensitivities, rules), put, _Sensitive(zero, zero.value, *[plain(zero)] * 3))
 
 
 @traced
-def _sensitivities(rules: Rules, tier: Index, given: tuple[Put, Real]) -> _Sensitive:
-    put, near = given
+def _sensitivities(rules: Rules, tier: Index, put: Put) -> _Sensitive:
     rule, space = rules.at(tier), Space.of(rules.most_nodes, rules.most_points, put.deviation)
     boundary = solve(rule, put, space)
     log_edge, deviation = plain(boundary.log_today), plain(put.deviation)
     distance = put.log_spot - log_edge
     moved = larger(distance, _MARGIN * deviation)
-    is_near, is_held = distance <= near * deviation, distance > 0.0
+    is_near, is_held = distance <= _NEAR * deviation, distance > 0.0
     zero = filled(put.deviation, 0.0)
-    value, slope, curvature, twist = zero, plain(zero), plain(zero), plain(zero)
+    value, slope, curvature, twist = zero, zero.value, plain(zero), plain(zero)
     integral, is_due, turns = rule.for_greeks, ~is_near, 0
     while any_lane(is_held) & (turns < 2):
         if any_lane(is_due):

@@ -49,19 +49,10 @@ def for_greeks(tables: Tables, contract: Contract, put: Put) -> Routed:
 def for_further(tables: Tables, contract: Contract) -> Routed:
     """Their errors are largest near the boundary, and are measured in units that shrink with the deviation."""
     put = Put.of(contract)
-    share = where(_is_within(put, 1.2), put.deviation * (3.0 + 20.0 * put.deviation), 25.0 * put.deviation)
-    tolerance = contract.tolerance * smaller(share, 8.0)
+    is_near = put.log_spot - distance_scale(put)[0] < 1.2 * put.deviation
+    share = put.deviation * where(is_near, 2.0 + 15.0 * put.deviation, 12.0)
+    tolerance = contract.tolerance * smaller(share, 4.0)
     return _routed(Route.BOUNDARY_FURTHER, put, tier_for_greeks(tables.tiers, put, tolerance))
-
-
-def needs_fine_quadrature(contract: Contract) -> Flags:
-    """For the further Greeks."""
-    return _is_within(Put.of(contract), 0.45)
-
-
-def _is_within(put: Put, deviations: Real) -> Flags:
-    """Of the guess at the boundary."""
-    return put.log_spot - distance_scale(put)[0] < deviations * put.deviation
 
 
 def after_greeks(tier: Real, distance: Real) -> Routed:

@@ -52,17 +52,15 @@ def from_shapes(contract: Contract, shape_of: Callable[[Contract], Shape], share
         lower, higher = higher, shape_of(contract._replace(volatility=variables(volatility)[0]))
     mean = Shape(*(0.5 * (low + high) for low, high in zip(lower, higher, strict=True)))
     half = 0.5 / step
-    return Further((higher.delta - lower.delta) * half, (higher.vega - lower.vega) * half, _charm(contract, mean))
-
-
-def _charm(contract: Contract, shape: Shape) -> Real:
-    """Delta's slope in time is theta's in the spot."""
-    price, delta, gamma = (
-        Dual(0.0, (shape.delta,)),
-        Dual(shape.delta, (shape.gamma,)),
-        Dual(shape.gamma, (shape.speed,)),
+    return Further(
+        (higher.delta - lower.delta) * half, (higher.vega - lower.vega) * half, charm_of(contract, *mean[:3])
     )
-    return held(contract._replace(spot=variables(contract.spot)[0]), price, delta, gamma, 0.0, 0.0).theta.slopes[0]
+
+
+def charm_of(contract: Contract, delta: Real, gamma: Real, speed: Real) -> Real:
+    """Delta's slope in time is theta's in the spot."""
+    sloped = Dual(0.0, (delta,)), Dual(delta, (gamma,)), Dual(gamma, (speed,))
+    return held(contract._replace(spot=variables(contract.spot)[0]), *sloped, 0.0, 0.0).theta.slopes[0]
 
 
 def black_shape(contract: Contract) -> Shape:

@@ -18,7 +18,7 @@ from gpupricer.lanes import Rows, any_lane, clamped, filled, is_nan, sqrt, trace
 
 # Moves of the volatility, as shares of it. Each is as short as its method is smooth.
 # The lattice's is for a deviation of 1, and keeps its own error in proportion to that.
-_BY_FORMULA, _BY_BOUNDARY, _BY_LATTICE = 2e-5, 1e-3, 0.05
+_BY_FORMULA, _BY_LATTICE = 2e-5, 0.05
 
 
 @kernel(most_lanes=1 << 13)
@@ -48,9 +48,7 @@ def survey_further(sheet: Rows, contract: Contract, arguments: Arguments) -> Non
 
 @kernel(only_flat=True)
 def boundary_further(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
-    tier, is_near = Route.BOUNDARY_FURTHER.class_of(sheet[OUTCOME]), boundary_sizing.needs_fine_quadrature(contract)
-    shape_of = partial(boundary.shape_of, arguments.tables.rules, tier, is_near)
-    found = from_shapes(contract, shape_of, _BY_BOUNDARY)
+    found = boundary.further_of(arguments.tables.rules, Route.BOUNDARY_FURTHER.class_of(sheet[OUTCOME]), contract)
     found.write(sheet)
     send(sheet, _unless_lost(found))
 
