@@ -22,7 +22,7 @@ lint: .venv/.has-dev
 	$(BIN)/lint-imports --no-logo
 
 bench: .venv/.has-dev .venv/.has-bench
-	for name in default_method europeans market_terms lattices schemes scale; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in default_method europeans market_terms further_greeks lattices schemes scale; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -58,7 +58,8 @@ def fit_figure(rows: "pd.DataFrame") -> tuple["Figure", int]:
     shown = [smiles[place] for place in evenly(np.arange(len(smiles)), _MOST_SMILES)]
     columns, lines = min(len(shown), _COLUMNS), -(-len(shown) // _COLUMNS)
     figure = new_figure(12, 2.7 * lines + 3.6)
-    top, bottom = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[2.7 * lines, 3.2]))
+    halves = figure.add_gridspec(2, 1, height_ratios=[2.7 * lines, 3.2])
+    top, bottom = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     terms, densities = bottom.subplots(1, 2)
     terms.plot([smile.expiry for smile in smiles], [100 * smile.at_the_money for smile in smiles], ".-", color="0.5")
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(shown)))

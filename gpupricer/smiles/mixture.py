@@ -14,6 +14,7 @@ from gpupricer.arrays import Floats
 from gpupricer.kernels.formulas.black import deviation_at
 
 _ROOT_HALF = math.sqrt(0.5)
+_NEGLIGIBLE = -60.0  # as a logarithm, even beside the range of the weights
 
 
 class Mixture(NamedTuple):
@@ -37,10 +38,12 @@ class Mixture(NamedTuple):
         away = np.abs(gaps) / self.widths
         near, far = away - 0.5 * self.widths, away + 0.5 * self.widths
         log_scale = -0.5 * np.maximum(np.where(gaps > 0, near, 0.0).min(axis=-1, keepdims=True), 0.0) ** 2
-        lesser = np.minimum(np.exp(strikes), means := np.exp(self.centres))
-        flux = np.exp(np.maximum(-0.5 * near * near - log_scale, -300.0))  # subnormal numbers are slow
-        time_values = 0.5 * lesser * flux * (erfcx(_ROOT_HALF * near) - erfcx(_ROOT_HALF * far))
-        return log_scale[..., 0], time_values + (gaps < 0) * np.abs(means - np.exp(strikes))
+        exponents, means, levels = -0.5 * near * near - log_scale, np.exp(self.centres), np.exp(strikes)
+        # Most components are too far from most strikes to have any time value there.
+        is_felt, time_values = exponents > _NEGLIGIBLE, np.zeros(exponents.shape)
+        spread = erfcx(_ROOT_HALF * near[is_felt]) - erfcx(_ROOT_HALF * far[is_felt])
+        time_values[is_felt] = 0.5 * np.exp(exponents[is_felt]) * spread
+        return log_scale[..., 0], np.minimum(levels, means) * time_values + (gaps < 0) * np.abs(means - levels)
 
     def log_price(self, strikes: Floats) -> Floats:
         log_scale, parts = self.parts(strikes)

@@ -1,4 +1,4 @@
-"""Chains that are quoted from smiles known in closed form, and a check for arbitrage that knows only Black's formula."""
+"""Chains quoted from smiles known in closed form, and a check for arbitrage that knows only Black's formula."""
 
 import numpy as np
 import pandas as pd

@@ -4,13 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Mask
 from gpupricer.batch.at_expiry import forwards, values_at_expiry
 from gpupricer.batch.labels import Labels
 from gpupricer.chains.groups import medians, members_of
-from gpupricer.chains.inputs.rows import Rows, as_floats, on_rows
+from gpupricer.chains.inputs.rows import Rows, as_arrays, as_floats, on_rows
 from gpupricer.chains.inputs.underlyings import by_underlying
 from gpupricer.chains.parity.forwards import implied_yields
 from gpupricer.chains.parity.pairs import Pairs, Quoted
@@ -63,5 +62,4 @@ def forward_curve(rows: QuotedRows, forward: Floats, is_fitted: Mask) -> Forward
         return ForwardCurve({"spot": known[0]}, expiries, known)
     last = on_rows(rows.terms, np.array([np.where(is_fitted, expiry, 0.0).argmax()]))
     terms = {name: last[name] for name in ("rate", "dividend_yield", "dividend_model", *PAID) if name in last}
-    plain = {name: each.to_numpy() if isinstance(each, pd.Series) else each for name, each in terms.items()}
-    return ForwardCurve(plain | {"spot": float(np.median(spots))}, expiries, known)
+    return ForwardCurve(as_arrays(terms) | {"spot": float(np.median(spots))}, expiries, known)

@@ -164,5 +164,10 @@ def on_rows(terms: Mapping[str, Array], rows: Ints) -> dict[str, Array]:
     return {name: taken(name, given) for name, given in terms.items()}
 
 
+def as_arrays(terms: Mapping[str, Array]) -> dict[str, Array]:
+    """For terms that will be cut many times, which a Series is slow at."""
+    return {name: each.to_numpy() if isinstance(each, pd.Series) else each for name, each in terms.items()}
+
+
 def _as_text(cells: Distinct[Array]) -> Distinct[str]:
     return cells.map(lambda cell: "" if cell is None else str(cell))

@@ -12,7 +12,7 @@ from gpupricer.arrays import Array, Floats, Ints, Mask
 from gpupricer.batch.at_expiry import forwards, values_at_expiry
 from gpupricer.batch.unused import without_unused
 from gpupricer.chains.groups import medians
-from gpupricer.chains.inputs.rows import as_floats, on_rows
+from gpupricer.chains.inputs.rows import as_arrays, as_floats, on_rows
 from gpupricer.chains.parity.pairs import LEAST_PAIRS, Pairs, Quoted
 from gpupricer.chains.parity.spreads import Lowered, balanced
 from gpupricer.implied import implied_volatility
@@ -32,6 +32,7 @@ def implied_yields(
 
     With the bids and asks, the spreads of all strikes have their say.
     """
+    terms = as_arrays(terms)
     quoted = Quoted.of(groups, terms, quotes).near(as_floats(terms["spot"], len(groups)))
     pairs = Pairs.among(quoted, groups.max(initial=-1) + 1).around_forwards()
     expiries, quoted = pairs.medians(pairs.mean(pairs.quoted.expiries)), pairs.quoted

@@ -39,9 +39,9 @@ def balanced(
     bid, ask = np.nan_to_num(sides[0]), sides[1]
     middle = np.where((ask > bid) & np.isfinite(start[groups]), 0.5 * (bid + ask), np.nan)
     quoted = Quoted.of(groups, terms, middle)
-    sides = codes_of(quoted.groups, quoted.strikes, quoted.signs)
-    order = np.lexsort((quoted.quotes, (ask - bid)[quoted.rows], sides))  # of repeated quotes, the tightest is used
-    pairs = Pairs.among(quoted.take(order[np.diff(sides[order], prepend=-1) > 0]), len(start))
+    contracts = codes_of(quoted.groups, quoted.strikes, quoted.signs)
+    order = np.lexsort((quoted.quotes, (ask - bid)[quoted.rows], contracts))  # of repeated quotes, the tightest is used
+    pairs = Pairs.among(quoted.take(order[np.diff(contracts[order], prepend=-1) > 0]), len(start))
     strides = np.bincount(pairs.groups)[pairs.groups] // _MOST_PAIRS + 1
     pairs = pairs.take(ranks(pairs.groups, pairs.mean(pairs.quoted.strikes)) % strides == 0)
     if not len(owners := pairs.groups):
