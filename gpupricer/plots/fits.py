@@ -76,6 +76,8 @@ def fit_figure(rows: "pd.DataFrame") -> tuple["Figure", int]:
     if smiles[-1].expiry > 30 * smiles[0].expiry:
         terms.set_xscale("log")
         terms.xaxis.set_major_formatter("{x:g}")
+    else:
+        terms.set_xlim(0, 1.1 * smiles[-1].expiry)
     terms.set(title="At the money", xlabel="Expiry (years)", ylabel="Volatility (% a year)")
     densities.set(title="Density of the spot at expiry", xlabel="Spot (currency)", ylabel="Share of its peak")
     reach = np.exp(np.array([-2.5, 2.0]) * min(shown[-1].at_the_money * shown[-1].expiry ** 0.5, 0.4))
@@ -96,10 +98,14 @@ def _years(rows: "pd.DataFrame") -> "pd.Series":
 
 def _smile(label: str, rows: "pd.DataFrame") -> _Smile:
     forward = float(rows["forward"].median())
-    points = rows[rows["strike"] > 0].groupby("strike")["fitted_volatility"].mean()
+    # Rows that were quoted moments apart have forwards of their own.
+    points = rows.assign(ratio=rows["strike"] / rows["forward"]).query("strike > 0")
+    points = (
+        points.groupby("strike")[["ratio", "fitted_volatility"]].mean().groupby("ratio")["fitted_volatility"].mean()
+    )
     is_out = rows["kind"].str.lower().str.startswith("p") == (rows["strike"] < forward)
     quotes = rows[is_out | ~rows["strike"].isin(rows["strike"][is_out])].dropna(subset="ask_volatility")
-    strikes = np.log(points.index.to_numpy(np.float64) / forward)
+    strikes = np.log(points.index.to_numpy(np.float64))
     return _Smile(label, float(rows["expiry"].median()), forward, strikes, points.to_numpy(), quotes)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from gpupricer.arrays import Floats
 from gpupricer.smiles.bands import LEAST_STRIKES, Bands, Quotes
 from gpupricer.smiles.laws import Laws
-from gpupricer.smiles.mixture import Mixture
+from gpupricer.smiles.mixture import WIDEST, Mixture
 from gpupricer.smiles.one_expiry import Fit, Limit, first_guess, fitted
 
 _REACH, _BEYOND_QUOTES = 10.0, 1.2  # of the components: in deviations, and over the furthest strike with a bid
@@ -23,7 +23,8 @@ _LEAST_RISE = 0.02  # of a log price, for each unit of log time; at the money ½
 # Costs of a price above the next expiry's, in the scales of that one's quotes and as a ratio; and below the last one's.
 _UNDER, _UNDER_TAIL, _ABOVE = 30.0, 5.0, 1e5
 _HEADROOM = 0.02  # of the depth of a log price below its peak: so far the earlier expiry aims to stay under it
-_MOST_LIFTS, _MOST_WIDENINGS = 3, 500
+_MOST_LIFTS, _MOST_WIDENINGS = 3, 80
+_LEVEL_ERROR = 0.1  # of a smile that is borrowed, before its own quotes are seen
 _BORROWED_STRIKES, _BORROWED_SPREAD = np.linspace(-3, 3, 13), 0.03  # in deviations, and as a share of each
 
 
@@ -34,6 +35,7 @@ class Source(IntEnum):
     BORROWED = 1  # from its neighbours, at the level of any quotes that it has
     OVERRULED = 2  # by its neighbours, which its quotes contradict
     SCANT = 3  # its own few quotes, for no expiry has more
+    MISFIT = 4  # its own quotes, most of which it misses
 
 
 def fitted_laws(expiries: Floats, quotes: Sequence[Quotes]) -> tuple[Laws | None, list[Source]]:
@@ -102,7 +104,11 @@ def _lifted(expiries: Floats, fits: dict[int, Fit], guesses: dict[int, Mixture])
     first, *others = places = sorted(fits)
     mixtures = [fits[first].mixture]
     for place, before in zip(others, places, strict=False):
-        (mixture, bands), strikes = fits[place], _checkpoints(guesses[place])
+        (mixture, bands), widths = fits[place], guesses[place].widths.copy()
+        # Very far out only the last components count, and the earlier expiry's may have been widened.
+        widths[[0, -1]] = max(widths[-1], mixtures[-1].widths.max())
+        guess, mixture = guesses[place]._replace(widths=widths), mixture._replace(widths=widths)
+        strikes = _checkpoints(guess)
         floor = mixtures[-1].log_price(strikes)
         rise = _LEAST_RISE * min(math.log(expiries[place] / expiries[before]), 1.0)
         costs = _ABOVE * (1 + _tightness(bands, strikes, floor))
@@ -111,7 +117,7 @@ def _lifted(expiries: Floats, fits: dict[int, Fit], guesses: dict[int, Mixture])
             if not (shortfall := _shortfall(limit.reached(mixture.weights), floor)).any():
                 break
             limit = limit._replace(log_prices=limit.log_prices + (lift > 0) * np.minimum(2 * shortfall, 1.0))
-            mixture, bands = fitted(bands, guesses[place], mixture, limit)
+            mixture, bands = fitted(bands, guess, mixture, limit)
         else:
             mixture = _widened_above(mixture, strikes, floor)
         mixtures.append(mixture)
@@ -125,7 +131,9 @@ def _borrowed(laws: Laws, expiry: float, quotes: Quotes) -> Bands | None:
         return laws.deviation(strikes, np.full(len(strikes), expiry))
 
     best, index = quotes.best(), int(laws.expiries.searchsorted(expiry))
-    level = float(np.median(best.middle / deviations(best.strikes)))
+    ratios, errors = np.array([best.middle, 0.5 * (best.high - best.low)]) / deviations(best.strikes)
+    # A wide quote says little about the level.
+    level = np.average([1.0, *ratios], weights=np.array([_LEVEL_ERROR, *np.maximum(errors, 0.01)]) ** -2)
     deviation, (least, most) = (
         level * deviations(np.zeros(1))[0],
         np.r_[0.0, laws.deviations, np.inf][index : index + 2],
@@ -146,10 +154,11 @@ def _checkpoints(mixture: Mixture) -> Floats:
 
 
 def _shortfall(log_prices: Floats, floor: Floats) -> Floats:
-    """Of the log prices. Between the checkpoints, a least gap sags by about an eighth of its second difference."""
-    gaps = log_prices - floor
+    """Of the log prices. Between the checkpoints a least gap sags by about an eighth of its second difference. And
+    since both prices fall away from the money, by no more than the upper one does."""
+    gaps, falls = log_prices - floor, np.abs(np.diff(log_prices))
     is_least = (gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] <= gaps[2:])
-    gaps[1:-1] -= is_least * np.diff(gaps, 2) / 6
+    gaps[1:-1] -= is_least * np.minimum(np.diff(gaps, 2) / 6, np.maximum(falls[:-1], falls[1:]))
     return np.maximum(-gaps, 0.0)
 
 
@@ -158,12 +167,13 @@ def _widened_above(mixture: Mixture, strikes: Floats, floor: Floats) -> Mixture:
 
     Widening any component keeps the mass and the mean, and raises every price towards its upper bound.
     """
-    places = np.arange(len(mixture.centres))
-    for turn in range(_MOST_WIDENINGS):
-        if not len(short := strikes[_shortfall(mixture.log_price(strikes), floor) > 0]):
+    places, widened = np.arange(len(mixture.centres)), mixture
+    is_chosen = np.zeros(len(places), dtype=bool)
+    for turn, variance in enumerate(np.geomspace(1e-3 * mixture.widths.min() ** 2, WIDEST**2, _MOST_WIDENINGS)):
+        if not len(short := strikes[_shortfall(widened.log_price(strikes), floor) > 0]):
             break
         ends = short[short < 0].max(initial=-np.inf), short[short >= 0].min(initial=np.inf)
-        lowest, highest = mixture.centres.searchsorted(ends)
-        is_chosen = np.isfinite(ends) @ np.array([places <= lowest + turn // 8, places >= highest - 1 - turn // 8])
-        mixture = mixture._replace(widths=mixture.widths * (1 + is_chosen * min(0.002 * 1.3**turn, 0.1)))
-    return mixture
+        (lowest, highest), further = mixture.centres.searchsorted(ends), turn * len(places) // _MOST_WIDENINGS
+        is_chosen |= np.isfinite(ends) @ np.array([places <= lowest + further, places >= highest - 1 - further])
+        widened = mixture._replace(widths=np.sqrt(mixture.widths**2 + variance * is_chosen))
+    return widened

@@ -14,6 +14,7 @@ _NEIGHBOURS = 6  # that are asked what a strike's deviation should be
 _WINDOW = 9  # of strikes, for what is usual there
 _OUTLYING = 4.0  # times the usual scatter
 _FINEST = 5e-4  # of its deviation: no price is taken to be more exact
+_LEAST_SCALE = 1e-8
 
 
 class Quotes(NamedTuple):
@@ -71,10 +72,11 @@ class Bands(NamedTuple):
         trend, scatter = (np.interp(quotes.strikes, best.strikes, each) for each in _trend(best))
         scatter = np.maximum(scatter, _FINEST * trend)
         slack = np.where(quotes.low == quotes.high, np.minimum(2 * scatter, 0.5 * quotes.low), 0.0)
+        slack = np.maximum(slack, 0.25 * _FINEST * quotes.low - 0.5 * (quotes.high - quotes.low))
         low, high = black_prices(quotes.strikes, np.array([quotes.low - slack, quotes.high + slack]))
         spreads = np.maximum(np.where(high < math.inf, high - low, 0.2 * low), quotes.spread)
         # A spread far tighter than its neighbours' is more likely an accident than knowledge.
-        scale = 0.5 * np.maximum(spreads, 0.3 * _running_median(spreads)) + 1e-12
+        scale = 0.5 * np.maximum(spreads, 0.3 * _running_median(spreads)) + _LEAST_SCALE
 
         usual = np.interp(quotes.strikes, best.strikes, _running_median(best.high - best.low))
         trust = belief(np.maximum(quotes.low - trend, trend - quotes.high) / (_OUTLYING * scatter + usual))

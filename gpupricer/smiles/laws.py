@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize.elementwise import bracket_root, find_root
 
 from gpupricer.arrays import Floats
-from gpupricer.smiles.mixture import Mixture, black_deviations
+from gpupricer.smiles.mixture import WIDEST, Mixture, black_deviations
 
 _AT_ONCE = 1 << 10  # strikes, each with a number for every component
 
@@ -29,7 +29,7 @@ class _Between(NamedTuple):
         for mixture, matched in zip(self[:2], self._matched(strikes), strict=True):
             with np.errstate(divide="ignore"):
                 intrinsic = np.log(np.maximum(-side * np.expm1(matched), 0.0))
-            found.append(np.logaddexp(mixture.log_price(matched), intrinsic))
+                found.append(np.logaddexp(mixture.log_price(matched), intrinsic))
         return self._log_blend(*found)
 
     def log_density(self, strikes: Floats) -> Floats:
@@ -90,7 +90,7 @@ class Laws(NamedTuple):
             return self.mixtures[0].raised(np.sqrt(times / self.expiries[0]))
         start, first = self.expiries[index - 1], self.deviations[index - 1]
         if index == len(self.expiries):
-            return self.mixtures[-1].widened(first**2 * (times / start - 1))
+            return self.mixtures[-1].widened(np.minimum(first**2 * (times / start - 1), WIDEST**2))
         passed, second = (times - start) / (self.expiries[index] - start), self.deviations[index]
         share = passed * (first + second) / (first + np.sqrt((1 - passed) * first**2 + passed * second**2))
         return _Between(self.mixtures[index - 1], self.mixtures[index], np.clip(share, 1e-16, 1 - 1e-16))

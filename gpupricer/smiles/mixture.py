@@ -15,6 +15,7 @@ from gpupricer.kernels.formulas.black import deviation_at
 
 _ROOT_HALF = math.sqrt(0.5)
 _NEGLIGIBLE = -60.0  # as a logarithm, even beside the range of the weights
+WIDEST = 14.0  # at this deviation a price is all but its upper bound
 
 
 class Mixture(NamedTuple):
@@ -40,9 +41,9 @@ class Mixture(NamedTuple):
         log_scale = -0.5 * np.maximum(np.where(gaps > 0, near, 0.0).min(axis=-1, keepdims=True), 0.0) ** 2
         exponents, means, levels = -0.5 * near * near - log_scale, np.exp(self.centres), np.exp(strikes)
         # Most components are too far from most strikes to have any time value there.
-        is_felt, time_values = exponents > _NEGLIGIBLE, np.zeros(exponents.shape)
+        is_felt, time_values = (exponents > _NEGLIGIBLE) | (near < 0), np.zeros(exponents.shape)
         spread = erfcx(_ROOT_HALF * near[is_felt]) - erfcx(_ROOT_HALF * far[is_felt])
-        time_values[is_felt] = 0.5 * np.exp(exponents[is_felt]) * spread
+        time_values[is_felt] = 0.5 * np.exp(exponents[is_felt]) * np.maximum(spread, 1e-100)
         return log_scale[..., 0], np.minimum(levels, means) * time_values + (gaps < 0) * np.abs(means - levels)
 
     def log_price(self, strikes: Floats) -> Floats:
@@ -84,7 +85,7 @@ class Mixture(NamedTuple):
 def black_prices(strikes: Floats, deviations: Floats) -> Floats:
     """Of the options that are out of the money. A deviation of 0 gives 0, and an endless one has no limit."""
     is_usual = (deviations > 0) & (deviations < math.inf)
-    log_prices = Mixture.lognormal(np.where(is_usual, deviations, 1.0)).log_price(strikes)
+    log_prices = Mixture.lognormal(np.where(is_usual, np.minimum(deviations, WIDEST), 1.0)).log_price(strikes)
     return np.where(is_usual, np.exp(log_prices), deviations)
 
 

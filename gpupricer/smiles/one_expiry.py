@@ -29,10 +29,13 @@ _BELOW_ASK = 1.3  # scales: without a bid, a price is drawn down to here, and ne
 # The misses, in scales, at which a quote counts for a quarter: at first, and once the smile is near.
 _EARLY_DOUBT, _LATE_DOUBT = 1.5, 0.5
 
+_STIFFEST = 3e3  # a price of more scales counts for less, or the solver would lose the roughness to rounding
 _MOST_STEPS, _TRUSTING_STEPS = 20, 3
 _LEAST_CHANGE, _MOST_CHANGE = -0.85, 6.0
 _FARTHEST = 1.5  # that one step is asked to move a log price, for the sake of another expiry
 _SETTLED, _STILL = 0.4, 0.1  # the largest changes of a weight, and of a price in scales, in the last step
+_SHARES = 1.0, 1e-3, 1e-8  # of the costs of the ranges: a programme that is too stiff to solve is tried with less
+_ROW_SIZE = 100.0
 _NO_LIMIT, _EQUAL, _SOFT = 1e30, 5, 8  # as daqp spells them
 
 
@@ -63,6 +66,12 @@ class _Rows(NamedTuple):
     most: Floats
     costs: Floats  # of the square of a miss
     tolls: Floats  # of the miss itself. Of two quotes that conflict, this makes the fit meet one.
+
+    def evened(self) -> "_Rows":
+        """The same costs from rows of one size. The solver takes a small row for none, and then for a contradiction."""
+        sizes = self.slopes.sum(axis=1) / _ROW_SIZE
+        least, most = np.clip(np.array([self.least, self.most]) / sizes, -_NO_LIMIT, _NO_LIMIT)
+        return _Rows(self.slopes / sizes[:, None], least, most, self.costs * sizes**2, self.tolls * sizes)
 
     def take(self, which: Mask) -> "_Rows":
         return _Rows._make(each[which] for each in self)
@@ -115,11 +124,12 @@ def fitted(bands: Bands, guess: Mixture, start: Mixture, limit: Limit | None) ->
     is_watched, taken, stride = np.zeros(len(low), dtype=bool), 0 * weights, 1.0
     for step in range(0 if start is guess else _TRUSTING_STEPS, _MOST_STEPS):
         slopes, is_late = parts * weights, step >= _TRUSTING_STEPS
-        pulled = slopes.T * (trust * (has_middle | ((prices > middle) & (step > 0))))
+        pulls = trust * (_STIFFEST / np.maximum(prices, _STIFFEST)) ** 2
+        pulled = slopes.T * (pulls * (has_middle | ((prices > middle) & (step > 0))))
         gradient = pulled @ (prices - middle) + roughness @ np.log(weights / guess.weights)
         is_watched |= (np.maximum(low - prices, prices - high) > -0.2) & (step > 0)
-        costs = _OUTSIDE * trust
-        rows = [_Rows(slopes, low - prices, high - prices, costs, costs).take(is_watched & (trust > 1e-6))]
+        costs, is_movable = _OUTSIDE * pulls, (pulls > 1e-9) & (prices > 1e-6)
+        rows = [_Rows(slopes, low - prices, high - prices, costs, costs).take(is_watched & is_movable)]
         rows += [_limiting(limit, weights)] if limit else []
         change = _solved(pulled @ slopes + roughness, gradient, guess._replace(weights=weights), rows)
 
@@ -160,17 +170,21 @@ def _limiting(limit: Limit, weights: Floats) -> _Rows:
 
 def _solved(hessian: Floats, gradient: Floats, mixture: Mixture, ranges: list[_Rows]) -> Floats:
     """The changes, which leave a mass and a mean of 1. They are 0 if the solver fails."""
-    rows, (weights, centres, _) = _Rows._make(map(np.concatenate, zip(*ranges, strict=True))), mixture
-    count, model = len(weights), daqp.Model()
-    kept = [0.0, -weights @ np.expm1(centres)]
+    rows, (weights, centres, _) = _Rows._make(map(np.concatenate, zip(*ranges, strict=True))).evened(), mixture
+    count = len(weights)
+    moments = np.array([weights, weights * np.expm1(centres)])
+    moments *= _ROW_SIZE / np.abs(moments).sum(axis=1, keepdims=True)
+    kept = [0.0, -moments[1].sum()]
     least = np.concatenate([np.full(count, _LEAST_CHANGE), kept, rows.least])
     most = np.concatenate([np.full(count, _MOST_CHANGE), kept, rows.most])
     senses = np.repeat(np.array([0, _EQUAL, _SOFT], dtype=np.intc), [count, 2, len(rows.costs)])
-    slopes = np.vstack([weights, weights * np.expm1(centres), rows.slopes])
-    if model.setup(hessian, gradient, slopes, most, least, senses)[0] < 0:
-        return np.zeros(count)
-    softness = np.concatenate([np.ones(count + 2), 1 / rows.costs])
-    tolls = np.concatenate([np.zeros(count + 2), rows.tolls])
-    model.soft_weights(softness, softness, tolls, tolls)
-    change, _, outcome, _ = model.solve()
-    return np.clip(change, _LEAST_CHANGE, _MOST_CHANGE) if outcome > 0 else np.zeros(count)
+    slopes = np.vstack([moments, rows.slopes])
+    costs, tolls = np.concatenate([np.ones(count + 2), rows.costs]), np.concatenate([np.zeros(count + 2), rows.tolls])
+    for share in _SHARES:
+        model = daqp.Model()
+        if model.setup(hessian, gradient, slopes, most, least, senses)[0] >= 0:
+            model.soft_weights(*[1 / (share * costs)] * 2, *[share * tolls] * 2)
+            change, _, outcome, _ = model.solve()
+            if outcome > 0:
+                return np.asarray(np.clip(change, _LEAST_CHANGE, _MOST_CHANGE))
+    return np.zeros(count)

@@ -177,3 +177,35 @@ def test_hidden_strikes_of_a_real_file():
     quoted = read(FOLDER, name := "optionmetrics_goog_2013-08-14.csv")
     halved, is_hidden = with_strikes_hidden(quoted)
     assert share_inside(gp.fit_chain(halved, **MARKETS[name])[is_hidden], quoted[is_hidden]) >= 0.97
+
+
+def test_quotes_with_next_to_no_spread():
+    exact = known_chain("stock", "european")
+    fitted = gp.fit_chain(exact.assign(bid=exact.value * (1 - 1e-9), ask=exact.value * (1 + 1e-9)), rate=RATE)
+    assert gap_to_truth(fitted) < 3e-4
+
+
+def test_a_smile_that_misses_its_quotes_says_so(chain):
+    noisy = gp.price_chain(
+        chain,
+        volatility=chain.truth * np.where(chain.strike % 7.5 == 0, 1, 1.2 - 0.4 * (chain.strike % 7.5 > 3)),
+        rate=RATE,
+    ).price
+    fitted = gp.fit_chain(chain.assign(bid=noisy - 0.01, ask=noisy + 0.01), rate=RATE)
+    assert fitted.message[fitted.expiry == 1].str.contains("misses most").all()
+
+
+def test_expiries_from_an_hour_to_years_apart():
+    quoted = known_chain("flat", "european", expiries=[3.0])
+    soon = pd.DataFrame(
+        {"expiry": 1e-4, "strike": np.repeat(np.linspace(198, 202, 41), 2), "kind": ["call", "put"] * 41}
+    )
+    soon = gp.price_chain(soon.assign(spot=SPOT, exercise="european", truth=0.25), volatility="truth", rate=RATE)
+    soon = soon.assign(bid=soon.price * 0.999, ask=soon.price * 1.001)[quoted.columns.drop("value")]
+    assert gap_to_truth(gp.fit_chain(pd.concat([soon, quoted], ignore_index=True), rate=RATE)) < 0.003
+
+
+def test_a_forward_that_is_only_assumed_says_so(chain):
+    fitted = gp.fit_chain(chain[chain.kind == "put"], rate=RATE)
+    assert fitted.forward.to_numpy() == pytest.approx(SPOT * np.exp(RATE * fitted.expiry))
+    assert fitted.message.str.contains("taken to have no yield").all()

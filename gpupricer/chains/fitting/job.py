@@ -26,11 +26,13 @@ _REMARKS = {
     Source.BORROWED: f"this expiry {_TOO_FEW}, so it borrows the smile of its neighbours",
     Source.OVERRULED: "this expiry's quotes are out of order with others, so it borrows the smile of its neighbours",
     Source.SCANT: f"every expiry {_TOO_FEW}, so away from those the smile is a guess",
+    Source.MISFIT: "the smile misses most of this expiry's quotes; check that they are fresh, and the other terms",
 }
+_NO_PAIRS = "no calls and puts imply a forward, so it is taken to have no yield; give any as dividend_yield"
 _NO_TIME_LEFT = "no time is left, so the price is the payoff and there is no volatility"
 _NOTHING_TO_FIT = (
-    "no call or put of this underlying and date has a quote that gives a volatility; check the spot and the quotes, "
-    "or name another column of prices with quote= (--quote)"
+    "no call or put of this underlying and date has a bid and ask that give volatilities; check the spot and the "
+    "quotes, or name another column of prices with quote= (--quote)"
 )
 _NO_RATE = "rate is missing, and only European calls and puts at three strikes imply one; give rate= (--rate)"
 _NOT_VANILLA = "a smile prices calls and puts with a finite expiry; for this one give price_chain a volatility"
@@ -97,7 +99,7 @@ class Fitting(Implying):
         terms = terms | {"volatility": np.nan_to_num(found.volatility)}
         priced = self._computed(partial(price, **self.options), terms, rows.count)
         blanks = {name: False if name == "exercise_now" else np.nan for name in priced.columns[:-2]}
-        for which, status, message in self._verdicts(rows, found, priced):
+        for which, status, message in self._verdicts(rows, found, market["dividend_yield"], priced):
             if which.any() and status != Status.OK and self.options["errors"] == "raise":
                 raise ValueError(f"contract {which.argmax()}: {message or 'the time left is not known'}")
             if which.any():
@@ -108,12 +110,18 @@ class Fitting(Implying):
         shown["fitted_volatility"] = np.where(priced["status"] == "ok", found.volatility, np.nan)
         return pd.concat([pd.DataFrame(shown), priced], axis=1)
 
-    def _verdicts(self, rows: QuotedRows, found: Fitted, priced: pd.DataFrame) -> list[tuple[Mask, Status, str]]:
+    def _verdicts(
+        self, rows: QuotedRows, found: Fitted, yields: Floats, priced: pd.DataFrame
+    ) -> list[tuple[Mask, Status, str]]:
         """The later overrule the earlier."""
         expiry, is_ok = rows.numbers("expiry"), (priced["status"] == "ok").to_numpy()
         is_over, is_unfitted = is_ok & (expiry == 0), is_ok & np.isnan(found.volatility) & (expiry > 0)
         is_other = (signs_of(rows.terms["kind"]) == 0) | (expiry == np.inf)
-        verdicts = [(is_ok & (found.sources == source), Status.OK, remark) for source, remark in _REMARKS.items()]
+        # Only the default is exactly 0.
+        verdicts = [
+            (is_ok & (yields == 0) & (self.implies_yield and not self.sources.has("forward")), Status.OK, _NO_PAIRS)
+        ]
+        verdicts += [(is_ok & (found.sources == source), Status.OK, remark) for source, remark in _REMARKS.items()]
         verdicts += [
             (is_over, Status.OK, _NO_TIME_LEFT),
             (is_over & (rows.has_dates and rows.clock.needs_time), Status.INDETERMINATE, ""),  # which `_explain` words

@@ -20,11 +20,12 @@ from gpupricer.chains.parity.pairs import signs_of
 from gpupricer.chains.quoted_rows import QuotedRows
 from gpupricer.implied import implied_volatility
 from gpupricer.model.terms import HIGHEST_VOLATILITY
-from gpupricer.smiles.all_expiries import fitted_laws
+from gpupricer.smiles.all_expiries import Source, fitted_laws
 from gpupricer.smiles.bands import Quotes
 from gpupricer.smiles.laws import Laws
 
 _LEAST_STRIKE = 1e-8  # of the forward; one of 0 has no logarithm
+_NEAR = 0.02  # of a volatility, for judging whether a smile has missed its quotes altogether
 
 
 class Fitted(NamedTuple):
@@ -69,6 +70,10 @@ def fitted(rows: QuotedRows, terms: dict[str, Array], forward: Floats, options: 
     threads = min(options.get("threads") or usable_cores(), len(snapshots))
     with ThreadPoolExecutor(max(threads, 1), thread_name_prefix="gpupricer") as pool:
         laws = list(pool.map(fit, snapshots) if threads > 1 else map(fit, snapshots))
+    is_missed = (volatility < (1 - _NEAR) * bid) | (volatility > (1 + _NEAR) * ask)
+    misses, counts = (np.bincount(groups, each & quotes.is_out & quotes.is_two_sided) for each in (is_missed, is_open))
+    is_own = np.isin(sources, (Source.OWN, Source.SCANT))
+    sources[is_own & (misses > counts / 2)[groups]] = Source.MISFIT
     bid, ask = np.where(sides.is_single, np.nan, [bid, ask])
     return Fitted(bid, ask, volatility, sources, laws)
 

@@ -20,7 +20,9 @@ def findings(job: ChainJob, result: pd.DataFrame) -> list[str]:
     if job.implies_yield:
         when = "expiration" if "expiration" in result else "expiry"
         groups = result.drop_duplicates([name for name in ("symbol", "as_of", when) if name in result])
-        found = groups.dropna(subset="forward").sort_values(when, kind="stable")
+        found = groups[groups["forward"].notna() & ~groups["message"].str.startswith("no calls and puts")].sort_values(
+            when, kind="stable"
+        )
         listed = ", ".join(
             f"{str(row[when])[:10]} {row['forward']:.6g}" for _, row in found[:_FORWARDS_SHOWN].iterrows()
         )
