@@ -99,7 +99,7 @@ def _years(rows: "pd.DataFrame") -> "pd.Series":
 def _smile(label: str, rows: "pd.DataFrame") -> _Smile:
     forward = float(rows["forward"].median())
     # Rows that were quoted moments apart have forwards of their own.
-    points = rows.assign(ratio=rows["strike"] / rows["forward"]).query("strike > 0")
+    listed = rows.assign(ratio=rows["strike"] / rows["forward"]).query("strike > 0")
     points = (
         points.groupby("strike")[["ratio", "fitted_volatility"]].mean().groupby("ratio")["fitted_volatility"].mean()
     )

@@ -38,8 +38,9 @@ _scratches = _Scratches()
 
 def launch(kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> None:
     # In a small batch, most packs of sorted contracts would be partly of one size and partly of the next.
-    is_in_order = isinstance(columns, range)
-    run, width = _compiled(kernel, is_in_order, kernel.registers if is_in_order or sheet.shape[1] > _SMALL else 1)
+    # The few that a large one leaves over are not worth compiling the narrow kernel for.
+    is_in_order, is_large = isinstance(columns, range), len(columns) > _SMALL or sheet.shape[1] > 8 * _SMALL
+    run, width = _compiled(kernel, is_in_order, kernel.registers if is_in_order or is_large else 1)
     order, start, stop = (
         (_IN_ORDER, columns.start, columns.stop) if isinstance(columns, range) else (columns, 0, len(columns))
     )
