@@ -101,7 +101,7 @@ def _smile(label: str, rows: "pd.DataFrame") -> _Smile:
     # Rows that were quoted moments apart have forwards of their own.
     listed = rows.assign(ratio=rows["strike"] / rows["forward"]).query("strike > 0")
     points = (
-        points.groupby("strike")[["ratio", "fitted_volatility"]].mean().groupby("ratio")["fitted_volatility"].mean()
+        listed.groupby("strike")[["ratio", "fitted_volatility"]].mean().groupby("ratio")["fitted_volatility"].mean()
     )
     is_out = rows["kind"].str.lower().str.startswith("p") == (rows["strike"] < forward)
     quotes = rows[is_out | ~rows["strike"].isin(rows["strike"][is_out])].dropna(subset="ask_volatility")
