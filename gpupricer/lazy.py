@@ -8,8 +8,8 @@ from operator import attrgetter
 import numpy as np
 
 from gpupricer.arrays import Array
-from gpupricer.batch.arguments import as_schedule
 from gpupricer.batch.options import Options
+from gpupricer.batch.schedules import as_schedule
 from gpupricer.batch.unused import unused_among, warning_for, without_unused
 from gpupricer.model.terms import SCHEDULES, own_axes
 from gpupricer.result import greek_names

@@ -1,14 +1,14 @@
 """What a call returns. The arrays are typed as numpy's, but are CuPy's or Dask's if the terms were."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpupricer.arrays import Mask, Objects, on_host
+from gpupricer.arrays import Array, Mask, Objects, on_host
 from gpupricer.status import Failure, Status
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ FURTHER_GREEKS = ("vanna", "volga", "charm", "exercise_now")
 _DESK_DIVISORS = {"theta": 365, "vega": 100, "rho": 100, "vanna": 100, "volga": 100**2, "charm": 365}
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class _Outcome:
     _answer: ClassVar[str]
 
@@ -36,8 +36,20 @@ class _Outcome:
     exercise_now: Mask | Any = None
     status: NDArray[np.int8]
     backend: str
-    _failures: Sequence[Failure] = field(default=(), repr=False)
-    _lazy_message: Objects | None = field(default=None, repr=False)
+    _failures: Sequence[Failure] = ()
+    _lazy_message: Objects | None = None
+
+    def __repr__(self) -> str:
+        names = [name for name in (self._answer, *GREEKS, *FURTHER_GREEKS) if getattr(self, name) is not None]
+        parts = [f"{name}={_shown(getattr(self, name))}" for name in names]
+        if self._lazy_message is None:
+            codes, counts = np.unique(on_host(self.status), return_counts=True)
+            listed = [
+                f"{count:,} " * (self.status.size > 1) + Status(code).name
+                for code, count in zip(codes, counts, strict=True)
+            ]
+            parts.append(f"status={' + '.join(listed) or 'none'}")
+        return f"{type(self).__name__}({', '.join(parts)}, backend={self.backend!r})"
 
     @property
     def ok(self) -> Mask:
@@ -76,7 +88,7 @@ class _Outcome:
         return frame
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(_Outcome):
     """Prices in the broadcast shape of the terms.
 
@@ -95,13 +107,21 @@ class Result(_Outcome):
     _answer = "price"
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class ImpliedResult(_Outcome):
     """Like `Result`, with `volatility` in the place of `price`. The Greeks are those at that volatility."""
 
     volatility: NDArray[np.float64]
 
     _answer = "volatility"
+
+
+def _shown(values: Array) -> str:
+    if hasattr(values, "dask"):
+        return repr(values)
+    return np.array2string(np.asarray(on_host(values)), separator=", ", threshold=12, max_line_width=1000).replace(
+        "\n", ""
+    )
 
 
 def greek_names(greeks: object) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpupricer.arrays import Array, ArrayModule, Floats, Objects, is_on_device, on_host
 from gpupricer.batch.labels import Labels, is_missing
+from gpupricer.batch.schedules import as_schedule
 from gpupricer.engine.sheet import Sheet
 from gpupricer.kernels.rows import QUOTE, ROW_OF, Layout
 from gpupricer.model.curves import Curves, points_of
@@ -218,43 +219,10 @@ def _parse_numbers(values: Objects) -> tuple[Floats, Objects]:
     numbers, unreadable = np.full(len(values), np.nan), np.full(len(values), None)
     for index, value in enumerate(values.tolist()):
         try:
-            numbers[index] = float(value)
+            numbers[index] = float(str(value) if isinstance(value, np.timedelta64 | np.datetime64) else value)
         except (TypeError, ValueError, OverflowError):
             unreadable[index] = None if is_missing(value) else str(value)
     return numbers, unreadable
-
-
-def as_schedule(name: str, given: Array) -> Array:
-    """With the axes of one contract's list last."""
-    term = SCHEDULES[name]
-    usage = f"{name} must be {term.wanted}"
-    entries = _padded(given, term.padding, usage)
-    if term.axes == 2 and entries.shape[-1:] == (0,):
-        return entries.reshape(*entries.shape, 2)
-    if term.axes == 2 and entries.shape[-1:] != (2,):
-        raise ValueError(f"{usage}; got the shape {entries.shape}")
-    return entries if entries.ndim >= term.axes else entries[None]
-
-
-def _padded(given: Array, padding: float | tuple[float, float], usage: str) -> Array:
-    """An array as it is, or one list for each contract, of any lengths, padded into an array."""
-    if (isinstance(given, np.ndarray) or is_on_device(given)) and given.dtype.kind in "fiu":
-        return given
-    try:
-        return np.asarray(given, dtype=np.float64)
-    except (TypeError, ValueError):
-        pass
-    try:
-        entry = np.shape(padding)
-        schedules = [np.asarray([] if is_missing(row) else row, dtype=np.float64) for row in given]
-        if any(schedule.size and schedule.shape[1:] != entry for schedule in schedules):
-            raise ValueError
-        padded = np.full((len(schedules), max(map(len, schedules)), *entry), padding)
-        for row, schedule in zip(padded, schedules, strict=True):
-            row[: len(schedule)] = schedule.reshape(-1, *entry)
-    except (TypeError, ValueError):
-        raise ValueError(usage) from None
-    return padded
 
 
 def _common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:

@@ -77,7 +77,7 @@ def run_batch(
             stacklevel=3,
         )
     values = run.values.reshape(len(names), *batch.shape)
-    fields = {name: values[row, ...] for row, name in enumerate(names)}
+    fields = {name: values[row] for row, name in enumerate(names)}  # one contract's are floats
     if "exercise_now" in fields:
         fields["exercise_now"] = batch.xp.asarray(fields["exercise_now"] == 1.0)
     return fields | {"status": run.status.reshape(batch.shape), "backend": backend.name, "_failures": failures}

@@ -36,6 +36,8 @@ class Labels(dict[object, int]):
     def encode(self, labels: Array) -> Ints:
         if isinstance(labels, str):
             return np.array(self[labels], dtype=np.int8)
+        if np.ma.isMA(labels):
+            labels = np.where(np.ma.getmaskarray(labels), None, labels.data)  # type: ignore[call-overload]
         is_series = hasattr(labels, "iloc") and labels.ndim == 1
         labels = labels if is_series or isinstance(labels, np.ndarray) else np.array(labels, dtype=object)
         if not is_series and 0 < labels.size <= _FEW:

@@ -5,13 +5,18 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Unpack, cast
 
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from gpupricer.batch.options import OptionKeywords
+from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.pairs import PairsLike
+from gpupricer.chains.inputs.term_sources import MissingTerms
 from gpupricer.chains.inputs.used_terms import arranged
 from gpupricer.chains.jobs import ChainJob, Implying, Pricing
+from gpupricer.chains.reading import read_chain
 from gpupricer.chains.reading.cells.dates import DateLike
+from gpupricer.chains.reading.formats.frames import collected
 from gpupricer.lazy import is_lazy
 from gpupricer.model.terms import CurveLike, ScheduleLike
 
@@ -19,6 +24,7 @@ if TYPE_CHECKING:
     from gpupricer.smiles.surface import Smiles
 
 Frame = TypeVar("Frame")
+Job = TypeVar("Job", bound=ChainJob)
 _Fraction: TypeAlias = ArrayLike | CurveLike | Mapping[str, CurveLike | float]
 
 
@@ -125,8 +131,8 @@ def fit_smiles(chain: object, quote: str = "mid", **options: Unpack[ChainKeyword
 
     if is_lazy(chain):
         raise TypeError("chain is a Dask frame; select one underlying and time, and give its .compute()")
-    rows = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
-    job = Fitting(rows, {**options, "quote": quote})
+    given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
+    job, rows = _job_for(Fitting, given, {**options, "quote": quote})
     job.warn_of_unused(rows, stacklevel=3)
     return job.smiles(rows)
 
@@ -135,17 +141,29 @@ def _eager(chain: object) -> Any:
     import narwhals as nw
 
     try:
-        return nw.from_native(chain, eager_only=True)
+        return nw.from_native(collected(chain), eager_only=True)
     except TypeError:
         raise TypeError(f"chain is a {type(chain).__name__}; give a frame, such as read_chain(path) returns") from None
 
 
+def _job_for(job: type[Job], rows: pd.DataFrame, options: Mapping[str, object]) -> tuple[Job, pd.DataFrame]:
+    """With the rows that it is for. A frame that lacks our names may be a vendor's, and is then read as its file is."""
+    try:
+        return job(rows, options), rows
+    except MissingTerms as lacking:
+        try:
+            read = read_chain(rows)
+        except ChainError:
+            raise lacking from None
+    return job(read, options), read.set_axis(rows.index) if len(read) == len(rows) else read
+
+
 def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> Frame:
     if isinstance(chain, pd.DataFrame):
-        checked = job(chain, options)
-        checked.warn_of_unused(chain)
-        result = checked.run(chain)
-        result.attrs = chain.attrs
+        checked, rows = _job_for(job, chain, options)
+        checked.warn_of_unused(rows)
+        result = checked.run(rows)
+        result.attrs = rows.attrs
         return cast(Frame, result)
     if is_lazy(chain):
         from gpupricer.chains.partitions import on_partitions
@@ -154,9 +172,10 @@ def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> 
     import narwhals as nw
 
     frame = _eager(chain)
-    rows = frame.to_pandas()
-    checked = job(rows, options)
+    checked, rows = _job_for(job, given := frame.to_pandas(), options)
     checked.warn_of_unused(rows)
+    if rows is not given:
+        frame = nw.from_arrow(pa.Table.from_pandas(rows, preserve_index=False), backend=nw.get_native_namespace(frame))
     added = checked.added(rows)
     renamed, order = arranged(frame.columns, added.columns, checked.replaced(frame.columns))
     backend = nw.get_native_namespace(frame)
@@ -166,4 +185,7 @@ def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> 
         else nw.new_series(name, values.tolist(), nw.String(), backend=backend)
         for name, values in added.items()
     ]
-    return cast(Frame, frame.rename(renamed).with_columns(columns).select(order).to_native())
+    found = frame.rename(renamed).with_columns(columns).select(order).to_native()
+    if isinstance(chain, pa.RecordBatch):
+        return cast(Frame, pa.record_batch([column.combine_chunks() for column in found.columns], schema=found.schema))
+    return cast(Frame, found.lazy() if hasattr(chain, "collect") else found)

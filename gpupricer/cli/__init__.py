@@ -3,7 +3,6 @@
 import atexit
 import gc
 import io
-import os
 import sys
 import warnings
 from typing import Annotated
@@ -13,7 +12,7 @@ import typer
 import gpupricer
 from gpupricer.backends.base import on_compiling
 from gpupricer.cli.commands import bench, chains, doctor, plot, study
-from gpupricer.cli.flags import GreeksCommand
+from gpupricer.cli.flags import OurCommand
 from gpupricer.cli.terminal import say, say_compiling
 
 app = typer.Typer(
@@ -25,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (chains.fit, chains.implied, chains.price, plot.plot, study.study, doctor.doctor, bench.bench):
-    app.command(cls=GreeksCommand)(command)
+    app.command(cls=OurCommand)(command)
 
 
 def _print_version(asked: bool) -> None:
@@ -50,8 +49,6 @@ def main() -> None:
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         app(prog_name="gpupricer")
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, RuntimeError, ImportError, OSError, MemoryError) as error:
         say(f"error: {error}" if str(error) else "error: out of memory; give a smaller file")
         sys.exit(2)

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeAlias
 from typer import Argument, Option
 from typer.core import TyperCommand
 
+from gpupricer.cli.pipes import piped
 from gpupricer.methods import METHODS
 from gpupricer.model.terms import PAIRS, TERMS
 
@@ -57,19 +58,27 @@ def greeks(default: bool) -> tuple[inspect.Parameter, ...]:
     return flag("greeks", help, None, bool, default), flag("all_greeks", "").replace(default=False, annotation=hidden)
 
 
-class GreeksCommand(TyperCommand):
-    """--greeks is a switch, which may be followed by the word `all`."""
-
+class OurCommand(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """--greeks is a switch, which may be followed by the word `all`."""
         words: list[str] = []
         for word in args:
             is_all = word == "--greeks=all" or (word == "all" and words[-1:] == ["--greeks"])
             words += ["--greeks", _ALL_GREEKS] if is_all else [word]
         return super().parse_args(ctx, words)
 
+    def invoke(self, ctx: Any) -> None:
+        with piped():  # or Typer would exit with the code of --strict
+            super().invoke(ctx)
+
 
 def output(help: str, type: object) -> inspect.Parameter:
     return flag("output", help, "PATH", type, None, "--output", "-o")
+
+
+def output_of(flags: Flags) -> str | None:
+    """None for standard output."""
+    return None if flags["output"] == "-" else flags["output"]
 
 
 CONTRACT = (
@@ -115,7 +124,7 @@ READING = (
     flag("encoding", "A text file's code page, if not Unicode or cp1252.", "NAME"),
 )
 RUNNING = (
-    output("A .csv, .tsv, .parquet, .xlsx or .json file, or a folder/ of parts.", str),
+    output("A .csv, .tsv, .parquet, .xlsx or .json file, a folder/ of parts, or - for standard output.", str),
     flag("strict", "Exit with 1 if any row is not ok.", None, bool, False, "--strict"),
     flag("workers", "Start a local Dask cluster of this many workers.", "N", int, lowest=1),
     flag("memory_limit", "For each of those workers, as 2GB.", "SIZE"),

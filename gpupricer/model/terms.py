@@ -86,7 +86,8 @@ class Schedule(Term):
 _AMOUNT = "a finite amount of 0 or more"
 TERMS: dict[str, Term] = {
     "kind": Label(
-        codes={name: code for code, name in enumerate(SHAPES)} | {"c": Kind.CALL, "p": Kind.PUT},
+        codes={name: code for code, name in enumerate(SHAPES)}
+        | {"c": Kind.CALL, "p": Kind.PUT, "ce": Kind.CALL, "pe": Kind.PUT},
         wanted=f"one of {', '.join(SHAPES)}",
         help=f"{', '.join(SHAPES)}.",
         metavar="NAME",

@@ -222,3 +222,38 @@ def test_one_contract_with_all_greeks(run):
     flags = "--kind put --spot 50 --strike 100 --expiry 1 --volatility 20% --rate 5%"
     row = pd.read_csv(io.StringIO(run(f"price {flags} --greeks all --units desk")[1])).iloc[0]
     assert (row.price, row.vanna, row.exercise_now) == (50, 0, True)
+
+
+def test_a_dash_is_standard_output(run, tmp_path):
+    assert len(pd.read_csv(io.StringIO(run("price chain.csv --rate 10% --output -")[1]))) == 2
+    assert not (tmp_path / "-").exists()
+
+
+def test_a_replaced_file_keeps_its_permissions_and_old_drafts_go(run, tmp_path, monkeypatch):
+    (tmp_path / "out.csv").touch()
+    (tmp_path / "out.csv").chmod(0o640)
+    with monkeypatch.context() as killed:  # the draft is written, and neither renamed nor removed
+        killed.setattr("os.replace", lambda *_: None)
+        killed.setattr("pathlib.Path.unlink", lambda *_, **__: None)
+        run("price chain.csv --rate 10% -o out.csv")
+    assert len(list(tmp_path.glob(".*draft*"))) == 1
+    run("price chain.csv --rate 10% -o out.csv")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["chain.csv", "out.csv"]
+    assert (tmp_path / "out.csv").stat().st_mode & 0o777 == 0o640
+
+
+def test_standard_input_is_never_replaced_and_a_closed_pipe_is_no_fault(tmp_path):
+    (path := tmp_path / "chain.csv").write_text(
+        "kind,spot,strike,expiry,volatility\n" + "put,10,10,0.25,0.4\n" * 20_000
+    )
+    command, before = [sys.executable, "-m", "gpupricer", "price", "-", "--rate", "0"], path.read_text()
+    with path.open() as source:
+        assert subprocess.run([*command, "-o", path], stdin=source, capture_output=True).returncode == 2
+    assert path.read_text() == before
+    with (
+        path.open() as source,
+        subprocess.Popen([*command, "--strict"], stdin=source, stdout=subprocess.PIPE) as process,
+    ):
+        process.stdout.readline()
+        process.stdout.close()
+    assert process.returncode == 0

@@ -1,10 +1,16 @@
 """Columns whose cells are lists, such as exercise dates."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.chains.reading.cells.numbers import parse_number
+
+_PRINTED_DATE = re.compile(r"datetime\.date(?:time)?\((\d+), (\d+), (\d+)(?:, (\d+), (\d+))?[^)]*\)")
+_WRAPPER = re.compile(r"\b(?:array|list|Timestamp|np\.(?:float|int|datetime)\d+)\(|dtype=\w+")
+_ENTRY = re.compile(r"'([^']*)'|([^\s,:()\[\]{}]+)")
 
 
 def exercise_times_in_column(column: pd.Series) -> Floats:
@@ -19,9 +25,22 @@ def exercise_times_in_column(column: pd.Series) -> Floats:
 
 
 def entries_of(cell: Array) -> list[Array]:
+    if is_printed_list(cell):
+        return printed_entries(cell)
     if isinstance(cell, str):
         return [entry for entry in cell.split(";") if entry.strip()]
     return list(cell) if np.ndim(cell) else [cell]
+
+
+def is_printed_list(cell: object) -> bool:
+    """Dask turns a column of lists into text, unless it is told not to."""
+    return isinstance(cell, str) and cell.lstrip().startswith(("[", "(", "{"))
+
+
+def printed_entries(text: str) -> list[str]:
+    """In order, however they were nested. Whatever else the text has becomes an entry that cannot be read."""
+    text = _PRINTED_DATE.sub(lambda date: "'{}-{:0>2}-{:0>2} {:0>2}:{:0>2}'".format(*date.groups("0")), text)
+    return [quoted or bare for quoted, bare in _ENTRY.findall(_WRAPPER.sub("(", text))]
 
 
 def factorized(column: pd.Series) -> tuple[Ints, list[Array]]:

@@ -12,7 +12,7 @@ import pandas as pd
 from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.chains import ChainError
 from gpupricer.chains.distinct import Distinct
-from gpupricer.chains.inputs.list_columns import entries_of, factorized
+from gpupricer.chains.inputs.list_columns import entries_of, factorized, is_printed_list, printed_entries
 from gpupricer.chains.market.clock import Clock
 from gpupricer.chains.market.listings import OPEN, symbol_key
 from gpupricer.chains.reading.cells.dates import MOST_YEARS, DateLike, is_day_first, parse_moment
@@ -82,6 +82,9 @@ def pairs_in_column(name: str, column: pd.Series) -> tuple[DatedPairs, Ints]:
 
     def pairs_in(cell: Array) -> list[_Pair]:
         try:
+            if is_printed_list(cell):
+                entries = printed_entries(cell)
+                return _pairs(name, zip(entries[::2], entries[1::2], strict=True))
             return _pairs(name, [entry.rsplit(":", 1) for entry in entries_of(cell)] if isinstance(cell, str) else cell)
         except (TypeError, ValueError):
             return [(np.nan, np.nan)]

@@ -22,6 +22,10 @@ _EXAMPLES = {name: term.example for name, term in TERMS.items()} | _DATES
 _RIVALS = {"forward": "dividend_yield", "dividend_yield": "forward"}
 
 
+class MissingTerms(ChainError):
+    """Neither a keyword nor a column of our own name gives them."""
+
+
 class BySymbol(NamedTuple):
     values: Mapping[str, Array]
     otherwise: object
@@ -83,7 +87,7 @@ class TermSources:
             missing += [name for name in _DATES if not self.has(name)]
         if missing := [name for name in CHAIN_TERMS if name in missing]:
             flags = " ".join(f"--{name.replace('_', '-')} {_EXAMPLES[name]}" for name in missing)
-            raise ChainError(
+            raise MissingTerms(
                 f"the chain has no {' and no '.join(missing)}; give {', '.join(f'{name}=' for name in missing)} "
                 f"(as in {flags}), or name the column that has it when reading (--column {missing[0]}=NAME)"
             )

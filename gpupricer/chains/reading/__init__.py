@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 from collections.abc import Mapping
+from typing import cast
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from gpupricer.chains.reading.column_names import normalised
 from gpupricer.chains.reading.conversion import Conversion
 from gpupricer.chains.reading.filler_rows import without_filler
 from gpupricer.chains.reading.formats import load_table
+from gpupricer.chains.reading.formats.frames import Framed, is_frame, read_frame
 from gpupricer.chains.reading.formats.sources import Source, name_of
 from gpupricer.chains.reading.overrides import Overrides
 from gpupricer.chains.reading.paired_rows import one_contract_per_row
@@ -20,7 +22,7 @@ from gpupricer.chains.reading.vendors import vendor_of
 
 
 def read_chain(
-    path: Source,
+    path: Source | Framed,
     *,
     spot: float | None = None,
     as_of: str | dt.date | None = None,
@@ -41,7 +43,8 @@ def read_chain(
     says why. `frame.attrs["assumptions"]` lists what was assumed.
 
     Args:
-        path: CSV, TSV, gzipped text, Excel, Parquet or JSON records; "-" for standard input; or an open file.
+        path: CSV, TSV, gzipped text, Excel, Parquet or JSON records; "-" for standard input; an open file; or a
+            vendor's frame in pandas, Polars or Arrow.
         spot, as_of, expiration, exercise: values for all contracts, which win over the file's.
         columns: our names mapped to the file's, as in `{"strike": "K"}`, for names that are not recognised.
         day_first: whether 01/02/2024 is in February, if the file does not show it.
@@ -55,7 +58,8 @@ def read_chain(
         ChainError: if the file is unreadable, has no contracts, or is ambiguous.
     """
     arguments = {name: given for name, given in locals().items() if name != "path"}
-    return read(path, Overrides.of(**arguments))
+    overrides = Overrides.of(**arguments)
+    return interpret(read_frame(path), "", overrides) if is_frame(path) else read(cast(Source, path), overrides)
 
 
 def read(source: Source, overrides: Overrides) -> pd.DataFrame:

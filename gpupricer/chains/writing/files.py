@@ -1,7 +1,11 @@
 """Writes a frame to a file, whole or not at all, with its text kept as text."""
 
+import hashlib
 import os
 import re
+import shutil
+import stat
+import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,20 +26,37 @@ def check_destination(path: Path, suffixes: tuple[str, ...], inputs: list[Path])
     """Refuses a bad destination before any work is done."""
     if not path.name.lower().endswith(suffixes):
         raise ChainError(f"cannot tell the format of {path}; end its name in one of {', '.join(suffixes)}")
-    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+    if path.exists() and any(_is_same(path, source) for source in inputs):
         raise ChainError(f"{path} is an input; choose another name for the output")
     if path.is_dir() or not path.parent.is_dir():
         raise ChainError(f"cannot write {path}; give the name of a file in a folder that exists")
 
 
-@contextmanager
-def atomically(path: Path) -> Iterator[Path]:
-    """A hidden neighbour to write to, which then takes the place of `path` in one step."""
-    target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}.draft{path.suffix}")
+def _is_same(path: Path, source: Path) -> bool:
     try:
+        return os.path.samestat(path.stat(), os.fstat(sys.stdin.fileno()) if str(source) == "-" else source.stat())
+    except (OSError, ValueError):
+        return False
+
+
+@contextmanager
+def atomically(path: Path, *, tidies: bool = True) -> Iterator[Path]:
+    """A hidden neighbour to write to, which then takes the place of `path` in one step.
+
+    If it `tidies`, it removes any drafts of that file which a killed run left behind.
+    """
+    target = path.resolve()
+    prefix = f".{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}."
+    draft = target.with_name(f"{prefix}{uuid.uuid4().hex[:12]}.draft{path.suffix}")
+    try:
+        for left_over in target.parent.glob(f"{prefix}*.draft*") if tidies else ():
+            left_over.unlink(missing_ok=True)
         try:
+            if target.exists():  # before it holds anything that only the old file's readers should see
+                draft.touch(target.stat().st_mode | stat.S_IRUSR | stat.S_IWUSR)
             yield draft
+            if target.exists():
+                shutil.copymode(target, draft)
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)

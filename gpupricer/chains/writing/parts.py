@@ -24,6 +24,7 @@ from gpupricer.chains.writing.files import atomically
 
 # Parquet readers pass over names that start with an underscore or a dot.
 MANIFEST, FORMAT = "_gpupricer.json", 1
+FINISHED = "_SUCCESS"  # empty, and there only once every part is; Spark and Hadoop use the same name
 _ROWS_PER_PART, _ROWS_AT_ONCE = 1 << 18, 1 << 17
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -97,6 +98,7 @@ def claim_folder(folder: Path, sources: Sequence[Path], settings: Mapping[str, o
         raise ChainError(f"{folder} holds files that this command did not make; {remedy}")
     for draft in folder.glob(".*.draft.*"):
         draft.unlink(missing_ok=True)
+    (folder / FINISHED).unlink(missing_ok=True)
     with atomically(folder / MANIFEST) as draft:
         draft.write_text(json.dumps(wanted, indent=1))
 
@@ -162,7 +164,7 @@ class Stream:
     def make(self, part: Part, yields: pd.Series | None) -> Tally:
         path, backends = self.folder / part.name, set()
         if not path.exists():
-            with atomically(path) as draft, ExitStack() as open_files:
+            with atomically(path, tidies=False) as draft, ExitStack() as open_files:
                 writer = None
                 for job, result in self.results(part, yields):
                     table = pa.Table.from_pandas(result, preserve_index=False, nthreads=1)

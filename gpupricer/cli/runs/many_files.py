@@ -16,7 +16,7 @@ from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.pairs import parse_pairs
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.reading.overrides import Overrides
-from gpupricer.chains.writing.parts import Part, Stream, Tally, claim_folder, parts_of, with_companions
+from gpupricer.chains.writing.parts import FINISHED, Part, Stream, Tally, claim_folder, parts_of, with_companions
 from gpupricer.cli.flags import Flags
 from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
 from gpupricer.cli.runs.cluster import cluster_client
@@ -56,6 +56,7 @@ def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) ->
                 statuses += tally.statuses
                 backends |= tally.backends
                 advance(1)
+        (folder / FINISHED).touch()
         seconds = time.perf_counter() - start
     for note in [*first.attrs["assumptions"], *job.assumptions, *doubts(job, first, None)]:
         say(f"note: {note}")

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpupricer.batch.at_expiry import values_at_expiry
 from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain
-from gpupricer.cli.flags import DATES, Flags
+from gpupricer.cli.flags import DATES, Flags, output_of
 from gpupricer.cli.keywords import keywords
 from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
 from gpupricer.model.curves import Curves, years_in
@@ -27,7 +27,7 @@ def run_on_one(
 ) -> None:
     given = keywords(flags)
     needed = (needed[0], "forward" if "forward" in given and "spot" not in given else "spot", *needed[1:])
-    output = flags["output"] and Path(flags["output"])
+    output = Path(flags["output"]) if output_of(flags) else None
     has_dates = given.keys() >= {"as_of", "expiration"}
     if missing := [f"--{name}" for name in needed if name not in given and not (name == "expiry" and has_dates)]:
         raise ValueError(f"give a chain file, or describe one contract; that still needs {', '.join(missing)}")

@@ -14,9 +14,10 @@ from gpupricer import plots
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.reading import read_chain
 from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain, write_csv
-from gpupricer.cli.flags import Flags
+from gpupricer.cli.flags import Flags, output_of
 from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
 from gpupricer.cli.pictures import check_picture, save_picture
+from gpupricer.cli.pipes import piped
 from gpupricer.cli.runs.findings import counts_inside, doubts, findings, inside_counts, say_inside
 from gpupricer.cli.runs.many_files import is_folder, run_on_files
 from gpupricer.cli.terminal import exit_if_strict, progress, say, show_table, summarise
@@ -28,6 +29,7 @@ _FIRST_SLICE, _SECONDS_PER_SLICE = 1 << 13, 0.5
 
 def run_on_chains(job_type: type[ChainJob], files: list[str], flags: Flags, shown: tuple[str, ...]) -> None:
     first, *others = files
+    flags = {**flags, "output": output_of(flags)}
     is_many = others or os.path.isdir(first) or (glob.escape(first) != first and not os.path.exists(first))
     has_cluster = flags["workers"] or flags["scheduler"] or flags["memory_limit"]
     if is_many or has_cluster or (flags["output"] is not None and is_folder(flags["output"])):
@@ -57,8 +59,8 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
     elif sys.stdout.isatty():
         _show(result, (*shown, *greek_names(options["greeks"])))
     else:
-        write_csv(result, sys.stdout)
-        sys.stdout.flush()
+        with piped():
+            write_csv(result, sys.stdout)
 
     for note in [*chain.attrs["assumptions"], *job.assumptions, *findings(job, result), *doubts(job, chain, yields)]:
         say(f"note: {note}")

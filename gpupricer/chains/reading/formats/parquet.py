@@ -22,7 +22,10 @@ def read_parquet(data: bytes) -> Table:
 
 
 def from_arrow(table: pa.Table) -> Table:
-    names = [name for name in table.column_names if not name.startswith("__index_level_")]
-    columns = [table[name].combine_chunks() for name in names]
+    places = [place for place, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
+    names, columns = (
+        [table.column_names[place] for place in places],
+        [table[place].combine_chunks() for place in places],
+    )
     columns = [column.dictionary_decode() if pa.types.is_dictionary(column.type) else column for column in columns]
     return Table(names, columns, np.arange(1, table.num_rows + 1), is_typed=True)
