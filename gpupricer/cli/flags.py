@@ -122,6 +122,7 @@ READING = (
     flag("percent", "This term's column is in percent.", "TERM", list[str]),
     flag("fraction", "This term's column is in fractions.", "TERM", list[str]),
     flag("encoding", "A text file's code page, if not Unicode or cp1252.", "NAME"),
+    flag("sheet", "The one worksheet, or file in a zip, to read.", "NAME"),
 )
 RUNNING = (
     output("A .csv, .tsv, .parquet, .xlsx or .json file, a folder/ of parts, or - for standard output.", str),

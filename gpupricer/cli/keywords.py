@@ -55,7 +55,8 @@ def reading_keywords(flags: Flags) -> dict[str, Any]:
     """The arguments of `read_chain`."""
     spot = None if flags["spot"] is None else _number(flags["spot"])
     return {
-        name: flags[name] for name in (*(each.name for each in DATES), "exercise", "day_first", "decimal", "encoding")
+        name: flags[name]
+        for name in (*(each.name for each in DATES), "exercise", "day_first", "decimal", "encoding", "sheet")
     } | {
         "spot": spot if isinstance(spot, float) else None,
         "columns": dict(_split("--column", pair, "=", "strike=K") for pair in flags["column"] or []),

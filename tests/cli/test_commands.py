@@ -257,3 +257,9 @@ def test_standard_input_is_never_replaced_and_a_closed_pipe_is_no_fault(tmp_path
         process.stdout.readline()
         process.stdout.close()
     assert process.returncode == 0
+
+
+def test_several_files_report_each_assumption_once(run, tmp_path):
+    (tmp_path / "other.csv").write_text("symbol,kind,spot,strike,expiry,volatility\nXSP,put,10,10,0.25,0.4\n")
+    messages = run("price chain.csv other.csv --rate 10% --output priced/")[2]
+    assert [messages.count(note) for note in ("american, assumed", "european, from the symbol")] == [1, 1]

@@ -18,7 +18,7 @@ from gpupricer.chains.market.listings import OPEN, symbol_key
 from gpupricer.chains.reading.cells.dates import MOST_YEARS, DateLike, is_day_first, parse_moment
 from gpupricer.chains.reading.cells.numbers import parse_number
 from gpupricer.chains.reading.column_names import normalised
-from gpupricer.chains.reading.formats import load_table
+from gpupricer.chains.reading.formats import load_tables
 from gpupricer.chains.reading.table import distinct
 from gpupricer.model.terms import PAIRS, ScheduleLike
 
@@ -127,7 +127,9 @@ def _padded(lists: list[list[_Pair]], symbols: tuple[str, ...] | None) -> DatedP
 
 
 def _read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
-    table = load_table(path, {name for names in _COLUMNS.values() for name in names}, None)
+    table, *others = load_tables(path, {name for names in _COLUMNS.values() for name in names}, None)
+    if others:
+        raise ChainError(f"both {table.label!r} and {others[0].label!r} in it look like that table; keep only one")
     cells = (np.array(texts)[index] for index, texts in map(distinct, table.columns))
     frame = pd.DataFrame(dict(zip(table.names, cells, strict=True)))
     return frame[(frame != "").any(axis=1)]

@@ -12,7 +12,7 @@ from gpupricer.chains.inputs.rows import as_floats
 from gpupricer.chains.reading.column_names import normalised
 
 _READY_MADE_MIDS = ("mid", "midprice", "midpoint", "mark", "price", "optionprice", "marketprice", "premium")
-_PAST_PRICES = ("settlement", "settlementprice", "settle", "settleprice", "last", "close", "closeprice")
+_PAST_PRICES = ("settlement", "settlementprice", "settle", "settleprice", "sttlmpric", "last", "close", "closeprice")
 
 
 class QuoteColumns(NamedTuple):

@@ -86,6 +86,11 @@ class TermSources:
         if not self.has("expiry") or "expiration_time" in self.keywords:
             missing += [name for name in _DATES if not self.has(name)]
         if missing := [name for name in CHAIN_TERMS if name in missing]:
+            if "kind" in missing:  # one kind for all would price a file's puts as calls
+                raise MissingTerms(
+                    "the chain has no kind; name the column that says call or put when reading (--column kind=NAME), "
+                    "or only if all its rows are of one kind, give kind= (--kind)"
+                )
             flags = " ".join(f"--{name.replace('_', '-')} {_EXAMPLES[name]}" for name in missing)
             raise MissingTerms(
                 f"the chain has no {' and no '.join(missing)}; give {', '.join(f'{name}=' for name in missing)} "

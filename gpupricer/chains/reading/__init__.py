@@ -8,11 +8,12 @@ from typing import cast
 import pandas as pd
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.reading.alignment import aligned
 from gpupricer.chains.reading.column_meanings import places_of
 from gpupricer.chains.reading.column_names import normalised
 from gpupricer.chains.reading.conversion import Conversion
 from gpupricer.chains.reading.filler_rows import without_filler
-from gpupricer.chains.reading.formats import load_table
+from gpupricer.chains.reading.formats import load_tables
 from gpupricer.chains.reading.formats.frames import Framed, is_frame, read_frame
 from gpupricer.chains.reading.formats.sources import Source, name_of
 from gpupricer.chains.reading.overrides import Overrides
@@ -35,6 +36,7 @@ def read_chain(
     encoding: str | None = None,
     expiration_time: str | dt.time | None = None,
     calendar: str | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
     """Reads a vendor's export or a spreadsheet into a frame with one row for each contract, in the file's order.
 
@@ -43,7 +45,7 @@ def read_chain(
     says why. `frame.attrs["assumptions"]` lists what was assumed.
 
     Args:
-        path: CSV, TSV, gzipped text, Excel, Parquet or JSON records; "-" for standard input; an open file; or a
+        path: CSV, TSV, Excel, Parquet or JSON, perhaps zipped; "-" for standard input; an open file; or a
             vendor's frame in pandas, Polars or Arrow.
         spot, as_of, expiration, exercise: values for all contracts, which win over the file's.
         columns: our names mapped to the file's, as in `{"strike": "K"}`, for names that are not recognised.
@@ -53,6 +55,7 @@ def read_chain(
         encoding: the code page of a text file that is neither Unicode nor Windows-1252.
         expiration_time: when the contracts settle, on the market's clock: a time such as "09:30", "open" or "close".
         calendar: the code of the exchange whose hours and holidays count, such as "XEUR".
+        sheet: the name of the one worksheet, or file in a zip, to read. By default each that has a chain is.
 
     Raises:
         ChainError: if the file is unreadable, has no contracts, or is ambiguous.
@@ -65,14 +68,49 @@ def read_chain(
 def read(source: Source, overrides: Overrides) -> pd.DataFrame:
     name = name_of(source)
     try:
-        table = load_table(source, set(map(normalised, overrides.columns.values())), overrides.encoding)
-        return interpret(table, name, overrides)
+        tables = load_tables(source, set(map(normalised, overrides.columns.values())), overrides.encoding)
+        first, *others = _chosen(tables, overrides)
+        return _joined([first, *others], name, overrides) if others else interpret(first, name, overrides)
     except ChainError as error:
         raise ChainError(f"{name}: {error}") from None
 
 
+def _chosen(tables: list[Table], overrides: Overrides) -> list[Table]:
+    if overrides.sheet is None:
+        with_chains = [table for table in tables if _has_contracts(table, overrides)] if tables[1:] else []
+        return with_chains or tables[:1]
+    if not (named := [table for table in tables if table.label.lower() == str(overrides.sheet).lower()]):
+        labels = ", ".join(table.label for table in tables)
+        remedy = f"give one of {labels}" if labels else "leave sheet out, since it is no workbook"
+        raise ChainError(f"it has no sheet {overrides.sheet!r} with a chain; {remedy}")
+    return named
+
+
+def _has_contracts(table: Table, overrides: Overrides) -> bool:
+    places = places_of(table, vendor_of(table.names), overrides.columns, is_final=False)
+    return bool(len(table.lines) and places.keys() & {"strike", "contract"})
+
+
+def _joined(tables: list[Table], file_name: str, overrides: Overrides) -> pd.DataFrame:
+    """Each is read by itself, since its columns and titles may be its own."""
+    frames = []
+    for table in tables:
+        try:
+            frames.append(frame := interpret(table, file_name, overrides))
+        except ChainError as error:
+            raise ChainError(f"{table.label}: {error}. To read another alone, give sheet= (--sheet)") from None
+        if "read_error" in frame:
+            frame["read_error"] = f"{table.label}, " + frame["read_error"]
+    joined = pd.concat(frames, ignore_index=True)
+    notes = [f"read from {', '.join(table.label for table in tables)} (--sheet chooses one)"]
+    joined.attrs["assumptions"] = notes + list({note: None for frame in frames for note in frame.attrs["assumptions"]})
+    joined.attrs["columns"] = {old: new for frame in frames for old, new in frame.attrs["columns"].items()}
+    return joined
+
+
 def interpret(table: Table, file_name: str, overrides: Overrides) -> pd.DataFrame:
     vendor = vendor_of(table.names)
+    table = aligned(table, vendor)
     places = places_of(table, vendor, overrides.columns, is_final=False)
     if "strike" not in places and "contract" not in places:
         raise ChainError(

@@ -30,10 +30,14 @@ def places_of(table: Table, vendor: Vendor, mapped: Mapping[str, str], *, is_fin
             raise ChainError(f"it has no column {name!r} to use as {meaning}; it has {', '.join(table.names)[:200]}")
     free = [place for place, name in enumerate(names) if place not in places.values()]
     free = [place for place in free if names[place] not in vendor.ignored.split()]
-    for meaning, known in NAMES.items():
+    for meaning, usual in NAMES.items():
+        known = (*vendor.preferred.get(meaning, "").split(), *usual)
         for place in sorted((p for p in free if names[p] in known), key=lambda place: known.index(names[place])):
             if actual := _meaning_by_content(meaning, names[place], table.columns[place]):
                 places.setdefault(actual, place)
+    # Cells that are no kinds at all, such as "option", give way to any other source.
+    if "kind" not in places and "contract" not in places and "kind" in (names[place] for place in free):
+        places["kind"] = names.index("kind")
     for meaning in ("expiry", "expiration"):
         if meaning in mapped and meaning in places:
             place = places.pop(meaning)
@@ -49,7 +53,8 @@ def _meaning_by_content(meaning: str, name: str, column: Column) -> str | None:
     if meaning in CLOCK_COLUMNS:
         return meaning if not sample or is_clock_column(meaning, sample) else None
     if meaning in SPELLINGS:
-        return meaning if name == meaning or any(text.lower() in SPELLINGS[meaning] for text in sample) else None
+        is_ours = name == meaning and (meaning != "kind" or not sample)
+        return meaning if is_ours or any(text.lower() in SPELLINGS[meaning] for text in sample) else None
     if meaning == "symbol":
         if name == "underlying" and sample and all(parse_number(text) is not None for text in sample):
             return "spot"

@@ -8,28 +8,29 @@ from gpupricer.model.terms import TERMS
 # For each meaning, its names in lower case without punctuation. Where a file has several, the earliest here wins.
 # A term's own name comes before them all.
 _NAMES = {
-    "kind": "optiontype callput putcall cpflag type right cp pc callorput putorcall contracttype opttype side",
+    "kind": "optiontype callput putcall cpflag type right cp pc callorput putorcall contracttype opttype optntp side",
     "spot": "spotprice underlyingprice underlyinglast stockpriceclose stockprice underlyingclose underlyingvalue "
-    "underlyinglastprice undprice shareprice s s0",
-    "strike": "strikeprice exerciseprice strikes k",
+    "underlyinglastprice undprice shareprice undrlygpric s s0",
+    "strike": "strikeprice exerciseprice strikes strkpric k",
     "expiry": "timetoexpiry timetomaturity timetoexpiration yearstoexpiry yearstomaturity years t tau ttm",
     "days": "daystoexpiry daystoexpiration daystomaturity dte days",
     "volatility": "impliedvolatility impliedvol implvolatility implvol impvol iv ivol markiv sigma",
     "rate": "riskfreerate interestrate riskfree rf r",
     "dividend_yield": "divyield q",
     "exercise": "exercisestyle exercisetype optionstyle style",
-    "symbol": "underlyingsymbol ticker underlyingticker symbol underlying actsymbol stock root",
+    "symbol": "underlyingsymbol ticker underlyingticker symbol underlying actsymbol tckrsymb stock root",
     "contract": "contractsymbol optionsymbol occsymbol osisymbol contractid optionroot instrumentname contractname "
     "contract option occ calls puts",
-    "expiration": "expiration expirationdate expirydate expiredate expdate exdate maturitydate exp expires maturity",
+    "expiration": "expiration expirationdate expirydate expiredate expdate exdate maturitydate "
+    "expirationtimestamp xprydt exp expires maturity",
     "as_of": "asof asofdate quotereadtime quotedatetime quotedate quotetime valuationdate pricingdate datadate "
-    "spotdate date tradedate snapshotdate timestamp datetime",
+    "spotdate date tradedate snapshotdate traddt quotetimeinlong timestamp datetime",
     "as_of_time": "asoftime",
     "expiration_time": "expirationtime",
     "calendar": "calendar",
     "bid": "bid bidprice bestbid bestbidprice",
     "ask": "ask askprice offer bestask bestoffer bestaskprice",
-    "last": "last lastprice lastsale ltp lasttradeprice lasttrade",
+    "last": "last lastprice lastsale ltp lasttradeprice lasttrade lastpric",
 }
 NAMES = {name: (name.replace("_", ""), *_NAMES.get(name, "").split()) for name in TERMS}
 NAMES |= {meaning: tuple(names.split()) for meaning, names in _NAMES.items() if meaning not in TERMS}

@@ -43,6 +43,11 @@ _SETTLES_DATES = "say which with day_first=True or False (--day-first or --month
 _LABELLED = (*LABELS, "symbol", "calendar")
 _CLOCK = ("expiration_time", "calendar")
 _DATES = ("as_of", "expiration")
+_LABEL_PATTERNS = (
+    r"(?i)^(?!.*call.*put|.*put.*call).*(?<![a-z])(?P<kind>call|put)s?(?![a-z])",
+    r"(?i)^(?:calls?|puts?|exp\w*)[ _-]+(?P<expiration>\d{4}-\d\d-\d\d)$",
+)
+_IN_DOLLARS = r"_USD[CT]$"  # a coin's options that are not quoted in the coin
 _QUOTES = ("bid", "ask", "last")
 _NUMBERS = (*(name for name in NUMBERS if name not in FRACTIONS), "days", *_QUOTES)
 
@@ -69,6 +74,7 @@ class Conversion:
         self.cells |= {name: self._repeated(value) for name, value in self.overrides.given.items()}
         titles = "\n".join("\t".join(cell.strip() for cell in row) for row in self.table.titles)
         searches = [(pattern, titles, "the title") for pattern in (*self.vendor.title_patterns, *PLAIN.title_patterns)]
+        searches += [(pattern, self.table.label, "the sheet's name") for pattern in _LABEL_PATTERNS]
         for pattern, text, place in [*searches, (self.vendor.file_name_pattern, file_name, "the file's name")]:
             found = match.groupdict() if (match := re.search(pattern, text)) else {}
             for name in sorted(found.keys() - self.cells.keys()):
@@ -163,6 +169,8 @@ class Conversion:
             day_first = is_day_first(spelt, False if self.vendor.is_month_first else None, _SETTLES_DATES)
         if "as_of_time" in self.cells and "as_of" in texts and "as_of" not in self.overrides.given:
             texts["as_of"] = with_times(texts["as_of"], Distinct(*distinct(self.cells["as_of_time"])))
+        if self.vendor.quotes_in_utc and "as_of" in self.places and "as_of" not in self.overrides.given:
+            texts["as_of"] = texts["as_of"].map(lambda text: re.sub(r"^([\d-]+[ T][\d:.]+)$", r"\1+00:00", text))
         moments = {
             name: texts[name].map(partial(parse_moment, day_first=day_first)) for name in _DATES if name in texts
         }
@@ -214,8 +222,10 @@ class Conversion:
         if "strike" in self.places and self.vendor.strike_divisor != 1:
             terms["strike"] = terms["strike"] / self.vendor.strike_divisor
         if self.vendor.quoted_on_forward:
-            terms |= {name: terms[name] * terms["spot"] for name in _QUOTES if name in terms}
-            self.assumptions.append("spot is each expiry's forward, and quotes are converted at it")
+            in_dollars = terms["symbol"].str.contains(_IN_DOLLARS, na=False) if "symbol" in terms else False
+            terms |= {name: terms[name] * np.where(in_dollars, 1.0, terms["spot"]) for name in _QUOTES if name in terms}
+            converted = "in dollars" if np.all(in_dollars) else "converted at it"
+            self.assumptions.append(f"spot is each expiry's forward, and quotes are {converted}")
         if isinstance(terms.get("volatility"), np.ndarray):
             volatility = terms["volatility"]
             header = self.table.names[self.places["volatility"]]

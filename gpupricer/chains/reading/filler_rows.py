@@ -10,8 +10,8 @@ from gpupricer.chains.reading.cells.numbers import plain_numbers
 from gpupricer.chains.reading.column_names import normalised
 from gpupricer.chains.reading.table import Column, Table, is_blank
 
-_STRIKE_OR_SYMBOL = r"^\W{0,4}(\w{3} ?)?\d[^A-Za-z]*(\w{3})?\s*$|\d[CPcp]\d|\d-[CPcp]"
-_RULER_OR_UNIT = re.compile(r"[-=_*+ ]{3,}|```\w*|[(\[]\D*[)\]]")
+_STRIKE_OR_SYMBOL = r"^\W{0,4}(\w{3} ?)?\d[^A-Za-z]*(\w{3})?\s*$|\d[CPcp]\d|\d-[CPcp]|\d [CP]\d|\d[CP]E$"
+_RULER_OR_UNIT = re.compile(r"[-=_*+ ]{3,}|```\w*|[(\[]\D*[)\]]|(?i:[$€£¥₹%#-]|usd|eur|gbp|inr|pct|years?|days?)")
 _TOTAL = re.compile(r"(?i)(grand |sub)?totals?\b|sum\b|average\b")
 
 

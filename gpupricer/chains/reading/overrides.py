@@ -23,6 +23,7 @@ class Overrides:
     decimal: str | None = None
     percent: Mapping[str, bool] = field(default_factory=dict)
     encoding: str | None = None
+    sheet: str | None = None
 
     @staticmethod
     def of(**arguments: Any) -> "Overrides":

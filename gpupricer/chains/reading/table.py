@@ -26,6 +26,8 @@ class Table(NamedTuple):
     delimiter: str = ""
     assumptions: tuple[str, ...] = ()
     is_typed: bool = False  # its columns have their own types, and every row is a contract
+    label: str = ""  # the name of its worksheet, or of its file in an archive
+    is_short: bool = False  # most rows have one cell fewer than the header has names
 
 
 def header_score(row: Row, mapped: Collection[str]) -> int:
@@ -64,7 +66,8 @@ def table_from_rows(rows: Sequence[Row], lines: Sequence[int], header: int) -> T
         if len(row) > width and any(cell.strip() for cell in row[width:])
     }
     columns = [pa.array([row[k] if k < len(row) else "" for row in body], pa.string()) for k in range(width)]
-    return Table(names, columns, np.array(lines, dtype=np.int64), rows[:header], damage)
+    is_short = 2 * sum(len(row) == width - 1 for row in body) > len(body)
+    return Table(names, columns, np.array(lines, dtype=np.int64), rows[:header], damage, is_short=is_short)
 
 
 def distinct(column: Column) -> tuple[Ints, list[str]]:

@@ -18,6 +18,8 @@ class Vendor:
     name: str
     signature: str
     ignored: str = ""  # names that do not mean here what they usually do
+    preferred: Mapping[str, str] = field(default_factory=dict)  # by meaning, names that win over the usual ones
+    may_lack: str = ""  # names that its header may have without its rows having the cells
     title_patterns: tuple[str, ...] = ()
     file_name_pattern: str = ""
     assumed: Mapping[str, str] = field(default_factory=dict)
@@ -26,6 +28,7 @@ class Vendor:
     placeholder_volatility: float = math.nan
     is_month_first: bool = False
     quoted_on_forward: bool = False  # the spot is each expiry's forward, and quotes are in units of it
+    quotes_in_utc: bool = False  # its times of day, which have no zone
 
 
 _CELL, _BLANKS = r"[^\t\n]+", r"\t*\n"
@@ -39,7 +42,7 @@ PLAIN = Vendor(
     ),
 )
 VENDORS = (
-    Vendor("IVolatility", "stockpriceclose callput", is_month_first=True),
+    Vendor("IVolatility", "stockpriceclose callput", preferred={"spot": "stockpriceforiv"}, is_month_first=True),
     Vendor("OptionMetrics", "cpflag exdate strikeprice", ignored="symbol root", strike_divisor=1000),
     Vendor("HistoricalOptionData", "underlyinglast optionroot", placeholder_volatility=0.01, is_month_first=True),
     Vendor("Alpha Vantage", "contractid mark bidsize", placeholder_volatility=0.01488),
@@ -52,8 +55,23 @@ VENDORS = (
             rf"(?m)^\^?\w+ \(.*\)\t(?P<spot>\d{_CELL})",
             r"(?m)^(?P<as_of>\w+ \d+ \d+ @ \d+:\d+ ET)",
         ),
+        placeholder_volatility=0.02,
         is_month_first=True,
     ),
+    Vendor(
+        "Cboe DataShop",
+        "bid1545 ask1545",
+        preferred={
+            "spot": "activeunderlyingprice1545",
+            "bid": "bid1545",
+            "ask": "ask1545",
+            "volatility": "impliedvolatility1545",
+        },
+        assumed={"as_of_time": "15:45"},
+    ),
+    Vendor("Cboe delayed quotes", "option iv lasttradeprice", quotes_in_utc=True),
+    Vendor("Schwab", "putcall strikeprice quotetimeinlong", volatility_in_percent=True),
+    Vendor("NSE bhavcopy", "tckrsymb strkpric optntp", assumed={"exercise": "european"}),
     Vendor(
         "thinkorswim",
         "exp strike bx ax",
@@ -73,12 +91,14 @@ VENDORS = (
     Vendor(
         "Barchart",
         "strike moneyness bid ask type",
+        may_lack="volumeopeninterestratio",
         file_name_pattern=r"(?P<symbol>[A-Za-z.]+)-options-exp-(?P<expiration>\d{4}-\d\d-\d\d)",
         is_month_first=True,
     ),
     Vendor(
         "Deribit",
         "instrumentname underlyingprice markiv",
+        preferred={"as_of": "timestamp creationtimestamp"},  # in a list of instruments the second is their listing
         assumed={"exercise": "european"},
         volatility_in_percent=True,
         quoted_on_forward=True,

@@ -40,6 +40,7 @@ class Part(NamedTuple):
 class Tally(NamedTuple):
     statuses: Counter[str]
     backends: set[str]
+    assumptions: list[str]  # none for a part that was there already
 
 
 def parts_of(sources: Sequence[Path]) -> list[Part]:
@@ -147,6 +148,7 @@ class Stream:
     def results(self, part: Part, yields: pd.Series | None) -> Iterator[tuple[ChainJob, pd.DataFrame]]:
         for chain in self.chains(part) if part.companions is None else [_joined(list(self.chains(part)))]:
             job = self.job_for(chain, part)
+            job.assumptions[:0] = chain.attrs["assumptions"]
             result = job.run(self._with_companions(chain, job, part), yields).iloc[: len(chain)]
             # Only some batches would have these columns, and the messages and the expiry repeat them.
             added = {"read_error", "as_of_time", "expiration_time"} - set(chain.attrs["columns"].values())
@@ -162,7 +164,7 @@ class Stream:
         return pd.concat(found, ignore_index=True)[chain.columns].astype(chain.dtypes, errors="ignore")
 
     def make(self, part: Part, yields: pd.Series | None) -> Tally:
-        path, backends = self.folder / part.name, set()
+        path, backends, assumptions = self.folder / part.name, set(), []
         if not path.exists():
             with atomically(path, tidies=False) as draft, ExitStack() as open_files:
                 writer = None
@@ -171,8 +173,9 @@ class Stream:
                     writer = writer or open_files.enter_context(pq.ParquetWriter(draft, _settled(table.schema)))
                     writer.write_table(table.cast(writer.schema))
                     backends |= job.backends
+                    assumptions += job.assumptions
         counts = pq.read_table(path, columns=["status"], use_threads=False)["status"].value_counts().to_pylist()
-        return Tally(Counter({each["values"]: each["counts"] for each in counts}), backends)
+        return Tally(Counter({each["values"]: each["counts"] for each in counts}), backends, assumptions)
 
 
 def _joined(chains: Sequence[pd.DataFrame]) -> pd.DataFrame:

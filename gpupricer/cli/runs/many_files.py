@@ -51,14 +51,16 @@ def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) ->
         start = time.perf_counter()
         statuses: Counter[str] = Counter()
         backends: set[str] = set()
+        notes = dict.fromkeys([*first.attrs["assumptions"], *job.assumptions])
         with progress(len(parts), "parts") as advance:
             for tally in _make_all(stream, parts, job if finished < len(parts) else None, client):
                 statuses += tally.statuses
                 backends |= tally.backends
+                notes |= dict.fromkeys(tally.assumptions)
                 advance(1)
         (folder / FINISHED).touch()
         seconds = time.perf_counter() - start
-    for note in [*first.attrs["assumptions"], *job.assumptions, *doubts(job, first, None)]:
+    for note in [*notes, *doubts(job, first, None)]:
         say(f"note: {note}")
     summarise(statuses, seconds, backends or {"an earlier run"}, {})
     if counts_inside(job):

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from openpyxl.cell import ReadOnlyCell
 
 
-def read_excel(data: bytes, mapped: Collection[str]) -> Table:
-    """The first worksheet that has a chain's header."""
+def read_excel(data: bytes, mapped: Collection[str]) -> list[Table]:
+    """Each worksheet that has a chain's header."""
     import openpyxl
 
     try:
@@ -28,11 +28,15 @@ def read_excel(data: bytes, mapped: Collection[str]) -> Table:
         raise
     except Exception as error:  # openpyxl lets through whatever its XML and zip readers raise
         raise ChainError(f"it is a zip file but no readable workbook ({error}); unpack it, or save it again") from None
-    for rows in pages:
-        score, header = find_header(rows, mapped)
-        if score:
-            return table_from_rows(rows, range(1, len(rows) + 1), header)
-    raise no_header([row for rows in pages for row in rows])
+    tables = [
+        table_from_rows(rows, range(1, len(rows) + 1), header)._replace(label=page.title, is_short=False)
+        for page, rows in zip(book.worksheets, pages, strict=True)
+        for score, header in [find_header(rows, mapped)]
+        if score
+    ]
+    if not tables:
+        raise no_header([row for rows in pages for row in rows])
+    return tables
 
 
 def _excel_text(cell: "ReadOnlyCell") -> str:

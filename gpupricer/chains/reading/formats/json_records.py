@@ -1,30 +1,147 @@
-"""Records in JSON."""
+"""Records in JSON, found by its structure: at any depth, in lists and in maps by kind, expiration or strike."""
 
 import json
+import re
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.reading.cells.symbols import is_contract_symbol
+from gpupricer.chains.reading.column_names import meaning_of, normalised
 from gpupricer.chains.reading.table import Table, table_from_rows
 
+MOST_DEPTH = 32
+_TOO_DEEP = f"its JSON is nested more than {MOST_DEPTH} deep; give a list of records"
+_Fields: TypeAlias = dict[str, Any]
+# What may stand beside the records and hold for them all. There a bid or a volatility is the underlying's own.
+_SHARED = {"spot": "underlying_price", "symbol": "underlying_symbol"} | {
+    name: name for name in ("as_of", "expiration", "strike", "kind", "contract")
+}
+_BESIDE = {"currentprice": "spot", "regularmarketprice": "spot", "regularmarkettime": "as_of"}
 
-def read_json(data: bytes) -> Table:
-    """A list of records, the one such list inside an object, or a record on each line."""
+
+def read_json(data: bytes, mapped: Collection[str]) -> Table:
+    """One document, or one on each line."""
     try:
         try:
-            records = json.loads(data)
+            document = json.loads(data)
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            records = [json.loads(line) for line in data.splitlines() if line.strip()]
-    except (ValueError, RecursionError) as error:
+            document = [json.loads(line) for line in data.splitlines() if line.strip()]
+    except RecursionError:
+        raise ChainError(_TOO_DEEP) from None
+    except ValueError as error:
         raise ChainError(f"it is not valid JSON ({error}); give a list of records") from None
-    if isinstance(records, dict):
-        lists = [value for value in records.values() if isinstance(value, list) and value and type(value[0]) is dict]
-        records = lists[0] if len(lists) == 1 else [records]
-    if not all(isinstance(record, dict) for record in records):
-        raise ChainError("its JSON is not a list of records; give one object for each contract")
+    records = list(_records_in(document, {}, mapped, 0)) or _plain_records(document)
     names = list({name: None for record in records for name in record})
     rows = [["" if record.get(name) is None else str(record[name]) for name in names] for record in records]
     try:
         return table_from_rows([names, *rows], range(len(rows) + 1), 0)
     except UnicodeError as error:
         raise ChainError(f"its JSON holds invalid text ({error}); write it again") from None
+
+
+def _plain_records(document: Any) -> list[_Fields]:
+    """Where no name is known: a list of records, or the one such list inside an object."""
+    if isinstance(document, dict):
+        lists = [value for value in document.values() if _is_list_of_objects(value)]
+        document = lists[0] if len(lists) == 1 else [document]
+    if not isinstance(document, list) or not all(isinstance(record, dict) for record in document):
+        raise ChainError("its JSON is not a list of records; give one object for each contract")
+    return document
+
+
+def _records_in(
+    node: Any, shared: _Fields, mapped: Collection[str], depth: int, *, is_due: bool = False
+) -> Iterator[_Fields]:
+    """`shared` has, by meaning, what the objects and the keys on the way here have said."""
+    if depth > MOST_DEPTH:
+        raise ChainError(_TOO_DEEP)
+    if isinstance(node, list):
+        found = [list(_records_in(each, shared, mapped, depth + 1)) for each in node]
+        for each, records in zip(node, found, strict=True) if any(found) else ():
+            # A record without a strike among others is a bad contract, and keeps its place.
+            yield from records or _records_in(each, shared, mapped, depth + 1, is_due=True)
+        return
+    if not isinstance(node, dict):
+        return
+    fields, branches = _parted(node, depth)
+    inner = []
+    if branches:
+        beside = shared | {meaning: value for name, value in fields.items() if (meaning := _shared_as(name, value))}
+        inner = [
+            each for key, branch in branches for each in _records_in(branch, beside | _told_by(key), mapped, depth + 1)
+        ]
+    if inner:
+        yield from inner
+        return
+    meanings = {_meaning(name, value) for name, value in fields.items()}
+    is_quote = meanings & {"bid", "ask", "last", "volatility"} and shared.keys() & {"strike", "contract"}
+    if (
+        is_quote
+        or meanings & {"strike", "contract"}
+        or any(normalised(name) in mapped for name in fields)
+        or (is_due and not branches)
+    ):
+        yield fields | dict(branches) | {_SHARED[name]: value for name, value in shared.items() if name not in meanings}
+
+
+def _parted(node: _Fields, depth: int) -> tuple[_Fields, list[tuple[str, Any]]]:
+    """An object's own fields, with those of the plain objects in it; and what may hold records."""
+    if depth > MOST_DEPTH:
+        raise ChainError(_TOO_DEEP)
+    fields = {
+        key: value for key, value in node.items() if not isinstance(value, dict) and not _is_list_of_objects(value)
+    }
+    branches = []
+    for key, value in ((key, value) for key, value in node.items() if key not in fields):
+        inner, deeper = _parted(value, depth + 1) if isinstance(value, dict) else ({}, [])
+        if isinstance(value, list) or deeper or _told_by(key):
+            branches.append((key, value))
+        elif meaning_of(key) in (
+            "dividends",
+            "events",
+            "proportional_dividends",
+            "rate",
+            "dividend_yield",
+            "volatility",
+        ):
+            fields[key] = value
+        else:
+            is_foreign = normalised(key).startswith("underlying")
+            prefix = "underlying" if is_foreign else key
+            fields |= {
+                f"{prefix}_{name}" if is_foreign or name in fields else name: each for name, each in inner.items()
+            }
+    return fields, branches
+
+
+def _is_list_of_objects(value: object) -> bool:
+    return isinstance(value, list) and any(isinstance(each, dict) for each in value)
+
+
+def _meaning(name: str, value: object) -> str | None:
+    meaning = meaning_of(name)
+    if meaning in ("symbol", "contract"):
+        is_contract = isinstance(value, str) and is_contract_symbol(value)
+        return "contract" if is_contract else "symbol" if meaning == "symbol" else None
+    return meaning
+
+
+def _shared_as(name: str, value: object) -> str | None:
+    meaning = _BESIDE.get(normalised(name)) or _meaning(name, value)
+    return meaning if meaning in _SHARED and meaning != "kind" and not isinstance(value, list | dict | None) else None
+
+
+@lru_cache(maxsize=4096)
+def _told_by(key: str) -> _Fields:
+    """Of a key such as "calls", "putExpDateMap", "2025-04-17:45" or "100.0"."""
+    if is_contract_symbol(key):
+        return {"contract": key}
+    if match := re.match(r"((?i:call|put))(?i:s?)(?![a-z])|([cCpP])[eE]?$", key):
+        return {"kind": "call" if (match[1] or match[2])[0] in "cC" else "put"}
+    if match := re.match(r"\d{4}-\d\d-\d\d|(?:19|20)\d{6}$|\d{10,}$", key):
+        return {"expiration": match[0]}
+    return {"strike": key} if re.fullmatch(r"\d+(\.\d+)?", key) else {}

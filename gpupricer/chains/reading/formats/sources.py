@@ -3,7 +3,9 @@
 import gzip
 import io
 import os
+import re
 import sys
+import zipfile
 import zlib
 from typing import IO
 
@@ -36,6 +38,22 @@ def load_bytes(source: Source) -> bytes:
         raise ChainError(f"its compression is damaged ({error}); fetch the file again") from None
     except OSError as error:
         raise ChainError(f"it cannot be opened ({error.strerror or error}); check the path") from None
+
+
+def files_in_archive(data: bytes) -> list[tuple[str, bytes]] | None:
+    """The names and contents in a zip file, or None if it is a workbook."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+            raise ChainError(TOO_LARGE)
+        if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
+            return None
+        names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX)|/$", name)]
+        return [(name, archive.read(name)) for name in names]
+    except ChainError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise ChainError(f"it is no readable workbook or zip file ({error}); unpack it, or save it again") from None
 
 
 def _read_bounded(stream: IO[bytes] | IO[str] | gzip.GzipFile, at_once: int = _PIECE) -> bytes:
