@@ -1,6 +1,9 @@
 """How kernels are compiled, and cached on disk."""
 
 import hashlib
+import itertools
+import pickle
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -9,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 from gpupricer.backends.base import on_compiling
@@ -17,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Kernels allocate nothing, so they can do without reference counts.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_cache_faults = itertools.count()
 
 
 def inlined(function: Function) -> Function:
@@ -40,8 +45,37 @@ def kernel(function: Function, variant: str = "") -> Function:
     function.__qualname__ = f"{function.__name__}_{variant}_{_source_digest()}"
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
-        dispatcher.enable_caching()
+        dispatcher._cache = _ForgivingCache(function)
     return cast(Function, dispatcher)
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A full disk or a damaged file only costs a compilation."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a truncated file can raise nearly anything
+            _warn_of_cache(self.cache_path)
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            _warn_of_cache(self.cache_path)
+
+
+def _warn_of_cache(folder: str) -> None:
+    """Once in a process."""
+    if next(_cache_faults) == 0:
+        warnings.warn(
+            f"the cache of compiled kernels in {folder} is damaged or cannot be written, so they are compiled afresh; "
+            "if this recurs, free some space there or set NUMBA_CACHE_DIR",
+            stacklevel=1,
+        )
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -22,7 +22,7 @@ def aligned(table: Table, vendor: Vendor) -> Table:
     if faults[-1] == min(faults):
         return table
     gaps = [gap for gap in range(count) if faults[gap] == min(faults)]
-    gaps = [gap for gap in gaps if meaning_of(table.names[gap]) != "strike"] or gaps
+    gaps = [gap for gap in gaps if meaning_of(table.names[gap]) not in ("strike", "kind")] or gaps
     gaps = [gap for gap in gaps if normalised(table.names[gap]) in vendor.may_lack.split()] or gaps
     if len({tuple(map(meaning_of, readings[gap])) for gap in gaps}) > 1:
         raise ChainError(

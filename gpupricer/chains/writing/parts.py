@@ -24,7 +24,7 @@ from gpupricer.chains.writing.files import atomically
 
 # Parquet readers pass over names that start with an underscore or a dot.
 MANIFEST, FORMAT = "_gpupricer.json", 1
-FINISHED = "_SUCCESS"  # empty, and there only once every part is; Spark and Hadoop use the same name
+UNFINISHED = "_unfinished"  # an empty file, which is there until every part is
 _ROWS_PER_PART, _ROWS_AT_ONCE = 1 << 18, 1 << 17
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
@@ -99,9 +99,9 @@ def claim_folder(folder: Path, sources: Sequence[Path], settings: Mapping[str, o
         raise ChainError(f"{folder} holds files that this command did not make; {remedy}")
     for draft in folder.glob(".*.draft.*"):
         draft.unlink(missing_ok=True)
-    (folder / FINISHED).unlink(missing_ok=True)
     with atomically(folder / MANIFEST) as draft:
         draft.write_text(json.dumps(wanted, indent=1))
+    (folder / UNFINISHED).touch()
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.pairs import parse_pairs
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.reading.overrides import Overrides
-from gpupricer.chains.writing.parts import FINISHED, Part, Stream, Tally, claim_folder, parts_of, with_companions
+from gpupricer.chains.writing.parts import UNFINISHED, Part, Stream, Tally, claim_folder, parts_of, with_companions
 from gpupricer.cli.flags import Flags
 from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
 from gpupricer.cli.runs.cluster import cluster_client
@@ -58,7 +58,7 @@ def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) ->
                 backends |= tally.backends
                 notes |= dict.fromkeys(tally.assumptions)
                 advance(1)
-        (folder / FINISHED).touch()
+        (folder / UNFINISHED).unlink(missing_ok=True)
         seconds = time.perf_counter() - start
     for note in [*notes, *doubts(job, first, None)]:
         say(f"note: {note}")

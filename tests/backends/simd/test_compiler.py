@@ -31,3 +31,18 @@ for method in "auto", gp.Binomial(100), gp.Serk(40, 40):
         program, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma", NUMBA_CACHE_DIR=str(tmp_path)
     )
     assert max(map(float, output.split())) < 1e-9
+
+
+@pytest.mark.parametrize("damage", ["*.nbi", "*.nbc", "full"])
+def test_a_damaged_or_full_cache_costs_one_warning(tmp_path, damage):
+    price = "print(gp.price(**PUT | {'exercise': 'european'}, backend='numba').price.round(3))"
+    program = f"import warnings\nwarnings.showwarning = lambda message, *_: print(message)\n{price}"
+    if damage == "full":  # a limit on a file's size makes each write fail, as a full disk does
+        program = f"import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n{program}"
+    else:
+        run_python(price, NUMBA_CACHE_DIR=str(tmp_path))
+        for file in tmp_path.rglob(damage):
+            file.write_bytes(file.read_bytes()[:20])
+    warning, found = run_python(program, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1").splitlines()
+    assert str(tmp_path) in warning
+    assert found == "0.669"  # by Black and Scholes's formula

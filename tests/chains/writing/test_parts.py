@@ -75,6 +75,7 @@ def test_a_killed_command_is_finished_by_running_it_again(folder):
     assert listening == {"127.0.0.1"}
     kept = {part: part.stat().st_mtime_ns for part in folder.glob("priced/part-*")}
     assert 0 < len(kept) < FILES
+    assert (folder / "priced" / "_unfinished").exists()
 
     code, messages = finish(start(folder, f"{SLOW} --workers 2"))
     assert code == 0, messages
@@ -175,7 +176,6 @@ def test_a_fit_gathers_each_day_from_all_the_files(tmp_path, flags):
     process = start(tmp_path, f"--rate 5% {flags}", "fit")
     messages = process.communicate(timeout=200)[1]
     assert process.returncode == 0, messages
-    assert (tmp_path / "priced" / "_SUCCESS").exists()
     assert "two-sided quotes have the price inside" in messages
     expected = pd.concat([gp.fit_chain(rows, rate=0.05) for _, rows in chain.groupby(["symbol", "as_of"])]).sort_index()
     assert pd.read_parquet(tmp_path / "priced").price.to_numpy() == pytest.approx(expected.price, abs=1e-8)
