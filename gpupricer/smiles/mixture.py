@@ -1,7 +1,7 @@
 """The law of the spot at one expiry over its forward, as a mixture of lognormals. Strikes are logarithms of that ratio.
 
 No weight is negative, so prices are convex in the strike by construction. The idea is from Buehler, Horvath, Kratsios,
-Limmer and Saqur, "SANOS: smooth strictly arbitrage-free non-parametric option surfaces" (2026).
+Limmer and Saqur (2026).
 """
 
 import math
