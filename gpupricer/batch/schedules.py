@@ -44,7 +44,7 @@ def _padded(given: Array, padding: float | tuple[float, float]) -> Array:
     entry = np.shape(padding)
     is_listed = isinstance(given, list | tuple) or getattr(given, "dtype", None) == np.dtype(object)
     # Stacking each contract's Series, frame or masked array would lose its labels or its mask.
-    if not (is_listed and any(hasattr(row, "keys") or hasattr(row, "columns") or np.ma.isMA(row) for row in given)):
+    if not (is_listed and any(map(_has_labels_or_mask, set(map(type, given))))):
         try:
             return _as_floats(given, bool(entry))
         except (TypeError, ValueError):
@@ -58,6 +58,10 @@ def _padded(given: Array, padding: float | tuple[float, float]) -> Array:
     for row, schedule in zip(padded, schedules, strict=True):
         row[: len(schedule)] = schedule.reshape(-1, *entry)
     return padded
+
+
+def _has_labels_or_mask(kind: type) -> bool:
+    return hasattr(kind, "keys") or hasattr(kind, "columns") or issubclass(kind, np.ma.MaskedArray)
 
 
 def _as_floats(given: Array, has_pairs: bool) -> Array:
@@ -78,7 +82,7 @@ def _by_labels(given: Array) -> Array:
     if hasattr(given, "columns") and len(names := list(getattr(given, "column_names", given.columns))) == 2:
         return list(zip(*(np.asarray(given[name]) for name in _time_first(names)), strict=True))
     is_series = hasattr(given, "iloc") and given.ndim == 1 and given.dtype.kind in "fiu"
-    if not isinstance(given, Mapping) and not (is_series and list(given.index) != [0, 1]):
+    if not isinstance(given, Mapping) and not is_series:
         return given
     names = list(given.keys())
     if len(names) == 2 and all(str(name).lower() in (*_TIME_NAMES, *_NUMBER_NAMES) for name in names):

@@ -2,12 +2,11 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from gpupricer.chains import ChainError
-from gpupricer.chains.reading.formats.sources import MOST_BYTES, TOO_LARGE
+from gpupricer.chains.reading.formats.sources import bounded_zip
 from gpupricer.chains.reading.table import Table, find_header, no_header, table_from_rows
 
 if TYPE_CHECKING:
@@ -19,8 +18,7 @@ def read_excel(data: bytes, mapped: Collection[str]) -> list[Table]:
     import openpyxl
 
     try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:
-            raise ChainError(TOO_LARGE)
+        bounded_zip(data)  # it may have come out of another zip file, which only knew its packed size
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = [[list(map(_excel_text, row)) for row in page.iter_rows()] for page in book.worksheets]

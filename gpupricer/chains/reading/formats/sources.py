@@ -40,12 +40,17 @@ def load_bytes(source: Source) -> bytes:
         raise ChainError(f"it cannot be opened ({error.strerror or error}); check the path") from None
 
 
+def bounded_zip(data: bytes) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+        raise ChainError(TOO_LARGE)
+    return archive
+
+
 def files_in_archive(data: bytes) -> list[tuple[str, bytes]] | None:
     """The names and contents in a zip file, or None if it is a workbook."""
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-            raise ChainError(TOO_LARGE)
+        archive = bounded_zip(data)
         if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
             return None
         names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX)|/$", name)]
