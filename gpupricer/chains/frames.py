@@ -9,14 +9,14 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from gpupricer.batch.options import OptionKeywords
-from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.pairs import PairsLike
 from gpupricer.chains.inputs.term_sources import MissingTerms
 from gpupricer.chains.inputs.used_terms import arranged
 from gpupricer.chains.jobs import ChainJob, Implying, Pricing
-from gpupricer.chains.reading import read_chain
+from gpupricer.chains.misreadings import warn_of
 from gpupricer.chains.reading.cells.dates import DateLike
 from gpupricer.chains.reading.formats.frames import collected
+from gpupricer.chains.vendor_frames import read_in_place_of
 from gpupricer.lazy import is_lazy
 from gpupricer.model.terms import CurveLike, ScheduleLike
 
@@ -132,8 +132,7 @@ def fit_smiles(chain: object, quote: str = "mid", **options: Unpack[ChainKeyword
     if is_lazy(chain):
         raise TypeError("chain is a Dask frame; select one underlying and time, and give its .compute()")
     given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
-    job, rows = _job_for(Fitting, given, {**options, "quote": quote})
-    job.warn_of_unused(rows, stacklevel=3)
+    job, rows = _job_for(Fitting, given, {**options, "quote": quote}, stacklevel=3)
     return job.smiles(rows)
 
 
@@ -146,22 +145,24 @@ def _eager(chain: object) -> Any:
         raise TypeError(f"chain is a {type(chain).__name__}; give a frame, such as read_chain(path) returns") from None
 
 
-def _job_for(job: type[Job], rows: pd.DataFrame, options: Mapping[str, object]) -> tuple[Job, pd.DataFrame]:
+def _job_for(
+    job: type[Job], rows: pd.DataFrame, options: Mapping[str, object], stacklevel: int = 4
+) -> tuple[Job, pd.DataFrame]:
     """With the rows that it is for. A frame that lacks our names may be a vendor's, and is then read as its file is."""
+    doubts = []
     try:
-        return job(rows, options), rows
+        checked = job(rows, options)
     except MissingTerms as lacking:
-        try:
-            read = read_chain(rows)
-        except ChainError:
-            raise lacking from None
-    return job(read, options), read.set_axis(rows.index) if len(read) == len(rows) else read
+        rows = read_in_place_of(rows, lacking)
+        checked, doubts = job(rows, options), rows.attrs["warnings"]
+    checked.warn_of_unused(rows, stacklevel + 1)
+    warn_of(doubts or checked.misreadings(rows), stacklevel)
+    return checked, rows
 
 
 def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> Frame:
     if isinstance(chain, pd.DataFrame):
         checked, rows = _job_for(job, chain, options)
-        checked.warn_of_unused(rows)
         result = checked.run(rows)
         result.attrs = rows.attrs
         return cast(Frame, result)
@@ -173,7 +174,6 @@ def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> 
 
     frame = _eager(chain)
     checked, rows = _job_for(job, given := frame.to_pandas(), options)
-    checked.warn_of_unused(rows)
     if rows is not given:
         frame = nw.from_arrow(pa.Table.from_pandas(rows, preserve_index=False), backend=nw.get_native_namespace(frame))
     added = checked.added(rows)

@@ -21,6 +21,7 @@ from gpupricer.chains.inputs.rows import Rows, as_floats, on_rows
 from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, BySymbol, TermSources
 from gpupricer.chains.inputs.underlyings import by_underlying
 from gpupricer.chains.inputs.used_terms import arranged, overruled, used_values
+from gpupricer.chains.misreadings import misreadings
 from gpupricer.chains.parity.forwards import implied_spots, implied_yields
 from gpupricer.chains.parity.pairs import LEAST_PAIRS, Quoted
 from gpupricer.chains.quoted_rows import FOUND, QuotedRows
@@ -31,6 +32,7 @@ from gpupricer.pricing import price
 from gpupricer.result import ImpliedResult, Result, greek_divisors
 from gpupricer.status import Status
 
+_CHECKED = ("kind", "spot", "forward", "expiry")
 _NO_DIVIDENDS = "no dividends or yield, assumed (--dividend, --dividend-yield or --dividend-yield implied)"
 _NO_TIME = (
     "it is quoted on its last day with no time of day, so the time left is not known; "
@@ -169,6 +171,18 @@ class ChainJob(ABC):
             return
         for name in unused_among(given):
             warnings.warn(warning_for(name), stacklevel=stacklevel)
+
+    def misreadings(self, chain: pd.DataFrame) -> list[str]:
+        """What the reader has not seen: a frame from elsewhere, or the kind or the spot as a keyword."""
+        values = self.sources.values
+        given = {name: values[name] for name in _CHECKED if isinstance(values.get(name), str | int | float)}
+        is_checked = "warnings" in chain.attrs and not given
+        if is_checked or chain.attrs.get("warnings") or not self.quote.names:
+            return []
+        beaten = [name for name in (*_CHECKED, "strike") if name in self.sources.keywords]
+        terms = chain.drop(columns=beaten, errors="ignore").assign(**given)
+        is_spot_free = self.implies_spot or self.implies_yield  # an implied forward may be on any basis
+        return misreadings(terms.drop(columns=["spot"] * is_spot_free, errors="ignore"))
 
     def added(self, chain: pd.DataFrame, yields: pd.Series | None = None) -> pd.DataFrame:
         """The new columns for these rows. `yields` must be given if the rows are only a part of their groups."""

@@ -9,8 +9,11 @@ import pandas as pd
 
 from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.pairs import DatedPairs
-from gpupricer.chains.inputs.term_sources import BySymbol
+from gpupricer.chains.inputs.term_sources import BySymbol, MissingTerms
 from gpupricer.chains.jobs import ChainJob
+from gpupricer.chains.misreadings import warn_of
+from gpupricer.chains.reading.column_names import meaning_of, split_side
+from gpupricer.chains.vendor_frames import read_in_place_of
 from gpupricer.model.terms import SCHEDULES
 
 if TYPE_CHECKING:
@@ -22,7 +25,12 @@ _PLACES = 1 << 40  # in each partition
 
 
 def on_partitions(job_type: type[ChainJob], chain: "dd.DataFrame", options: Mapping[str, object]) -> "dd.DataFrame":
-    job = job_type(chain._meta, {**options, "threads": options.get("threads") or 1})  # Dask owns the cores
+    options = {**options, "threads": options.get("threads") or 1}  # Dask owns the cores
+    try:
+        job = job_type(chain._meta, options)
+    except MissingTerms as lacking:
+        chain = _read(chain, lacking)
+        job = job_type(chain._meta, options)
     for name, value in job.sources.values.items():
         if not isinstance(value, BySymbol | DatedPairs) and np.ndim(value) > (name in SCHEDULES):
             raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
@@ -39,6 +47,26 @@ def on_partitions(job_type: type[ChainJob], chain: "dd.DataFrame", options: Mapp
     yields = candidates.map_partitions(job.yields, meta=local.yields(chain._meta), clear_divisions=True)
     # As one partition, the small table of yields goes whole to each task.
     return chain.map_partitions(job.run, yields.repartition(npartitions=1), meta=meta)
+
+
+def _read(chain: "dd.DataFrame", lacking: MissingTerms) -> "dd.DataFrame":
+    """A vendor's frame. Its cells show what its columns mean, so the first partition that has any is computed."""
+    partitions = (partition.compute() for partition in chain.partitions) if _has_foreign_names(chain) else ()
+    first = read_in_place_of(next(filter(len, partitions), chain._meta), lacking)
+    warn_of(first.attrs["warnings"], stacklevel=5)
+    meta = first[:0].assign(read_error=pd.Series(dtype="string"))
+    return chain.map_partitions(_read_partition, lacking, meta, meta=meta, enforce_metadata=False)
+
+
+def _has_foreign_names(chain: "dd.DataFrame") -> bool:
+    return any(meaning_of(split_side(str(name))[1]) not in (None, name) for name in chain.columns)
+
+
+def _read_partition(rows: pd.DataFrame, lacking: MissingTerms, meta: pd.DataFrame) -> pd.DataFrame:
+    if not len(rows):
+        return meta
+    found = read_in_place_of(rows, lacking).reindex(columns=meta.columns)
+    return found.astype({"read_error": "string"}).astype(meta.dtypes, errors="ignore")
 
 
 def _by_days(job: ChainJob, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.DataFrame":

@@ -7,8 +7,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 
+from gpupricer.chains import MISREAD
 from gpupricer.cli.flags import Flags
 from gpupricer.result import greek_names
+
+_MOST_WARNINGS = 10
 
 
 def printable(text: object) -> str:
@@ -17,6 +20,15 @@ def printable(text: object) -> str:
 
 def say(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+def say_misread(warnings: Sequence[str]) -> None:
+    """After the rest of the summary, and in bold on a terminal, since every number may be wrong."""
+    start, end = ("\x1b[1m", "\x1b[0m") if sys.stderr.isatty() else ("", "")
+    for warning in warnings[:_MOST_WARNINGS]:
+        print(f"{start}warning: {MISREAD}: {printable(warning)}{end}", file=sys.stderr)
+    if more := len(warnings[_MOST_WARNINGS:]):
+        say(f"warning: and {more:,} more like those; run on a file by itself to see its own")
 
 
 @cache

@@ -95,13 +95,21 @@ def test_text_never_becomes_a_formula(run):
     assert {cell.data_type for cell in openpyxl.load_workbook("out.xlsx").active[2] if cell.value == "=1+1"} == {"s"}
 
 
+@pytest.mark.parametrize("output", ["out.csv", "parts/"])
+def test_a_misreading_is_the_summarys_last_word_before_the_output(run, tmp_path, output):
+    (tmp_path / "puts.csv").write_text("strike,bid,ask\n95,1,1.1\n100,3,3.1\n105,6,6.1\n")
+    code, _, messages = run(f"implied puts.csv --kind call --spot 100 --expiry 0.1 --rate 4% --output {output}")
+    assert code == 0
+    assert re.match(r"warning: the chain may be misread: .*--kind put", messages.splitlines()[-2])
+
+
 def test_a_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
-    def fail_halfway(frame, path, **options):
-        path.write_text("half")
+    def fail_halfway(frame, separator):
+        yield b"half"
         raise OSError(28, "No space left on device")
 
     (tmp_path / "out.csv").write_text("old")
-    monkeypatch.setattr(pd.DataFrame, "to_csv", fail_halfway)
+    monkeypatch.setattr("gpupricer.chains.writing.delimited.delimited", fail_halfway)
     code, _, messages = run("price chain.csv --rate 10% --output out.csv")
     assert (code, (tmp_path / "out.csv").read_text(), len(list(tmp_path.iterdir()))) == (2, "old", 2)
     assert "No space left" in messages

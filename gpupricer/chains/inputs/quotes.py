@@ -9,10 +9,8 @@ import pandas as pd
 from gpupricer.arrays import Floats
 from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.rows import as_floats
+from gpupricer.chains.price_names import MIDS, PAST_PRICES
 from gpupricer.chains.reading.column_names import normalised
-
-_READY_MADE_MIDS = ("mid", "midprice", "midpoint", "mark", "price", "optionprice", "marketprice", "premium")
-_PAST_PRICES = ("settlement", "settlementprice", "settle", "settleprice", "sttlmpric", "last", "close", "closeprice")
 
 
 class QuoteColumns(NamedTuple):
@@ -22,7 +20,7 @@ class QuoteColumns(NamedTuple):
     @staticmethod
     def of(quote: str, columns: Collection[str], *, takes_past_prices: bool) -> "QuoteColumns":
         present = {normalised(str(name)): name for name in columns}
-        singles = [present[name] for name in _READY_MADE_MIDS + _PAST_PRICES * takes_past_prices if name in present]
+        singles = [present[name] for name in MIDS + PAST_PRICES * takes_past_prices if name in present]
         if quote == "mid" and (names := ("bid", "ask") if {"bid", "ask"} <= {*columns} else tuple(singles[:1])):
             return QuoteColumns(names, tuple(name for name in singles if takes_past_prices and name not in names))
         if quote not in columns:

@@ -8,7 +8,7 @@ from typing import cast
 import pandas as pd
 
 from gpupricer.chains import ChainError
-from gpupricer.chains.reading.alignment import aligned
+from gpupricer.chains.misreadings import warn_of
 from gpupricer.chains.reading.column_meanings import places_of
 from gpupricer.chains.reading.column_names import normalised
 from gpupricer.chains.reading.conversion import Conversion
@@ -20,6 +20,10 @@ from gpupricer.chains.reading.overrides import Overrides
 from gpupricer.chains.reading.paired_rows import one_contract_per_row
 from gpupricer.chains.reading.table import Table
 from gpupricer.chains.reading.vendors import vendor_of
+
+
+class NoChain(ChainError):
+    """A table without strikes or without rows."""
 
 
 def read_chain(
@@ -42,17 +46,18 @@ def read_chain(
 
     The frame has the terms of `price` where the file has them; `symbol`, `expiration`, `as_of`, `bid`, `ask` and
     `last`; and then the file's other columns. A cell that cannot be read becomes NaN, and a column `read_error`
-    says why. `frame.attrs["assumptions"]` lists what was assumed.
+    says why. `frame.attrs["assumptions"]` lists what was assumed. Where the numbers speak against the reading, it
+    warns, and lists that in `frame.attrs["warnings"]`.
 
     Args:
-        path: CSV, TSV, Excel, Parquet or JSON, perhaps zipped; "-" for standard input; an open file; or a
+        path: CSV, TSV, a workbook, Parquet or JSON, perhaps zipped; "-" for standard input; an open file; or a
             vendor's frame in pandas, Polars or Arrow.
         spot, as_of, expiration, exercise: values for all contracts, which win over the file's.
         columns: our names mapped to the file's, as in `{"strike": "K"}`, for names that are not recognised.
         day_first: whether 01/02/2024 is in February, if the file does not show it.
         decimal: "." or ",", if the file does not show it.
         percent: whether a column without a sign is in percent, as in `{"volatility": True}`, if that is in doubt.
-        encoding: the code page of a text file that is neither Unicode nor Windows-1252.
+        encoding: the code page of a text file that is not Unicode, if the guess is wrong.
         expiration_time: when the contracts settle, on the market's clock: a time such as "09:30", "open" or "close".
         calendar: the code of the exchange whose hours and holidays count, such as "XEUR".
         sheet: the name of the one worksheet, or file in a zip, to read. By default each that has a chain is.
@@ -62,7 +67,9 @@ def read_chain(
     """
     arguments = {name: given for name, given in locals().items() if name != "path"}
     overrides = Overrides.of(**arguments)
-    return interpret(read_frame(path), "", overrides) if is_frame(path) else read(cast(Source, path), overrides)
+    frame = interpret(read_frame(path), "", overrides) if is_frame(path) else read(cast(Source, path), overrides)
+    warn_of(frame.attrs["warnings"], stacklevel=2)
+    return frame
 
 
 def read(source: Source, overrides: Overrides) -> pd.DataFrame:
@@ -73,6 +80,8 @@ def read(source: Source, overrides: Overrides) -> pd.DataFrame:
         return _joined([first, *others], name, overrides) if others else interpret(first, name, overrides)
     except ChainError as error:
         raise ChainError(f"{name}: {error}") from None
+    except MemoryError:
+        raise ChainError(f"{name}: unpacked, it does not fit in memory; split it into several files") from None
 
 
 def _chosen(tables: list[Table], overrides: Overrides) -> list[Table]:
@@ -104,22 +113,26 @@ def _joined(tables: list[Table], file_name: str, overrides: Overrides) -> pd.Dat
     joined = pd.concat(frames, ignore_index=True)
     notes = [f"read from {', '.join(table.label for table in tables)} (--sheet chooses one)"]
     joined.attrs["assumptions"] = notes + list({note: None for frame in frames for note in frame.attrs["assumptions"]})
+    joined.attrs["warnings"] = [
+        f"{table.label}: {each}"
+        for table, frame in zip(tables, frames, strict=True)
+        for each in frame.attrs["warnings"]
+    ]
     joined.attrs["columns"] = {old: new for frame in frames for old, new in frame.attrs["columns"].items()}
     return joined
 
 
 def interpret(table: Table, file_name: str, overrides: Overrides) -> pd.DataFrame:
     vendor = vendor_of(table.names)
-    table = aligned(table, vendor)
     places = places_of(table, vendor, overrides.columns, is_final=False)
     if "strike" not in places and "contract" not in places:
-        raise ChainError(
+        raise NoChain(
             f"none of its columns ({', '.join(table.names)[:200]}) is known as the strike; "
             "name it with columns={'strike': 'K'} (--column strike=K)"
         )
     if not table.is_typed:
         table = without_filler(table, table.columns[places.get("strike", places.get("contract", 0))])
     if not len(table.lines):
-        raise ChainError("it has a header but no contracts; add a row for each contract")
+        raise NoChain("it has a header but no contracts; add a row for each contract")
     table = one_contract_per_row(table, places.get("strike"))
     return Conversion(table, vendor, os.path.basename(file_name), overrides).frame()

@@ -1,6 +1,7 @@
 """Turns the cells of a table into terms, and notes what it had to assume."""
 
 import re
+import shlex
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,15 +15,19 @@ import pyarrow.compute as pc
 from gpupricer.arrays import Array, Floats, Ints, Mask
 from gpupricer.chains import ChainError
 from gpupricer.chains.distinct import Distinct
-from gpupricer.chains.market.calendars import calendar_named
+from gpupricer.chains.market.calendars import CRYPTO, calendar_named
 from gpupricer.chains.market.clock import checked_time
 from gpupricer.chains.market.listings import BY_DATE, Listing, listings_in, settlement_of
+from gpupricer.chains.misreadings import misreadings
+from gpupricer.chains.price_names import PRICES
 from gpupricer.chains.reading.cells.dates import CLOCK_COLUMNS, is_day_first, parse_moment, with_times
 from gpupricer.chains.reading.cells.numbers import Numbers, decimal_mark, parse_number, parse_numbers, typed, with_nulls
 from gpupricer.chains.reading.cells.symbols import terms_in_symbols
+from gpupricer.chains.reading.coin_quotes import is_in_coins
 from gpupricer.chains.reading.column_meanings import SPELLINGS, places_of
 from gpupricer.chains.reading.column_names import normalised
 from gpupricer.chains.reading.overrides import Overrides
+from gpupricer.chains.reading.symbol_checks import contradictions, is_day_first_by, strike_unit
 from gpupricer.chains.reading.table import Column, Table, distinct, is_blank, is_text
 from gpupricer.chains.reading.times import Times
 from gpupricer.chains.reading.vendors import PLAIN, Vendor
@@ -47,7 +52,6 @@ _LABEL_PATTERNS = (
     r"(?i)^(?!.*call.*put|.*put.*call).*(?<![a-z])(?P<kind>call|put)s?(?![a-z])",
     r"(?i)^(?:calls?|puts?|exp\w*)[ _-]+(?P<expiration>\d{4}-\d\d-\d\d)$",
 )
-_IN_DOLLARS = r"_USD[CT]$"  # a coin's options that are not quoted in the coin
 _QUOTES = ("bid", "ask", "last")
 _NUMBERS = (*(name for name in NUMBERS if name not in FRACTIONS), "days", *_QUOTES)
 
@@ -64,13 +68,16 @@ class Conversion:
         self.decimal = overrides.decimal or decimal_mark(numeric, table.delimiter)
         self.errors: dict[int, str] = {}
         self.assumptions = [*table.assumptions, *([] if vendor is PLAIN else [f"layout: {vendor.name}"])]
+        self.warnings: list[str] = []
+        has_symbols = "contract" in self.cells and is_text(self.cells["contract"])
+        self.spelt = terms_in_symbols(self.cells["contract"]) if has_symbols else {}
+        # A column that the user has named, or overruled, is not in doubt.
+        self.compared = (self.spelt.keys() & self.places.keys()) - {*overrides.columns, *overrides.given}
         self._fill_gaps(file_name)
 
     def _fill_gaps(self, file_name: str) -> None:
         """A term comes from its argument, else its column, the contract symbol, the titles or the file's name."""
-        lacks_terms = not self.cells.keys() >= {"kind", "strike", "expiration", "symbol"}
-        if lacks_terms and "contract" in self.cells and is_text(self.cells["contract"]):
-            self.cells = terms_in_symbols(self.cells["contract"]) | self.cells
+        self.cells = self.spelt | self.cells
         self.cells |= {name: self._repeated(value) for name, value in self.overrides.given.items()}
         titles = "\n".join("\t".join(cell.strip() for cell in row) for row in self.table.titles)
         searches = [(pattern, titles, "the title") for pattern in (*self.vendor.title_patterns, *PLAIN.title_patterns)]
@@ -96,12 +103,12 @@ class Conversion:
         numeric = [name for name in (*_NUMBERS, *FRACTIONS) if name in self.cells and name not in listed]
         if "calendar" in self.overrides.given:
             self.cells["calendar"] = self._repeated(calendar_named(str(self.overrides.given["calendar"])).code)
-        spelt = [name for name in (*_LABELLED, *_DATES, "expiration_time") if name in self.cells]
+        worded = [name for name in (*_LABELLED, *_DATES, "expiration_time") if name in self.cells]
         with ThreadPoolExecutor(pa.cpu_count() if not self.table.is_typed else 1) as pool:  # Arrow releases the GIL
-            encoded = pool.map(lambda name: Distinct(*distinct(self.cells[name])), spelt)
+            encoded = pool.map(lambda name: Distinct(*distinct(self.cells[name])), worded)
             parsed = pool.map(lambda name: parse_numbers(self.cells[name], self.decimal), numeric)
         terms: dict[str, Array] = {name: self._numbers(name, each) for name, each in zip(numeric, parsed, strict=True)}
-        texts = dict(zip(spelt, encoded, strict=True))
+        texts = dict(zip(worded, encoded, strict=True))
         terms |= {name: _labels(name, *texts[name]) for name in _LABELLED if name in texts}
         terms |= {name: with_nulls(self.cells[name]).to_pandas() for name in listed}
         blank = Distinct(np.zeros(self.count, dtype=np.intp), [""])
@@ -109,6 +116,7 @@ class Conversion:
         self._add_times(terms, texts, listings)
         terms["exercise"] = self._exercise(terms.get("exercise"), listings.map(lambda each: each.is_european).by_row())
         self._undo_vendor_units(terms)
+        self._compare_with_symbols(terms)
         self._spoil_damaged_rows(terms)
 
         found = {name: terms[name] for name in COLUMNS if name in terms}
@@ -118,15 +126,19 @@ class Conversion:
         if self.errors:
             found["read_error"] = pd.Series(self.errors).reindex(range(self.count))
         frame = pd.DataFrame(found, copy=False)
+        self._convert_coins(frame, listings)
+        frame.attrs["warnings"] = self.warnings or misreadings(frame)
         frame.attrs["assumptions"] = self.assumptions
         frame.attrs["columns"] = {self.table.names[place]: name for name, place in self.places.items() if name in found}
         return frame
 
-    def _report(self, name: str, unreadable: Mask, wanted: str) -> None:
+    def _report(self, name: str, unreadable: Mask, wanted: str, remedy: str = "") -> None:
         column = repr(self.table.names[self.places[name]].strip()) if name in self.places else name
         for row in np.flatnonzero(unreadable).tolist():
             cell = str(self.cells[name][row].as_py())[:80]
-            message = f"line {self.table.lines[row]}, column {column}: {cell!r} is not {wanted}; correct that {name}"
+            message = (
+                f"line {self.table.lines[row]}, column {column}: {cell!r} is not {wanted}; correct that {name}{remedy}"
+            )
             self.errors[row] = f"{self.errors[row]}. {message}" if row in self.errors else message
 
     def _numbers(self, name: str, parsed: Numbers) -> Floats:
@@ -164,9 +176,11 @@ class Conversion:
 
     def _add_times(self, terms: dict[str, Array], texts: dict[str, Distinct[str]], listings: Distinct[Listing]) -> None:
         day_first = self.overrides.day_first
+        if day_first is None and "expiration" in self.compared:
+            day_first = is_day_first_by(self.spelt["expiration"], texts["expiration"])
         if day_first is None:
-            spelt = (text for name in _DATES if name in texts for text in texts[name].values)
-            day_first = is_day_first(spelt, False if self.vendor.is_month_first else None, _SETTLES_DATES)
+            written = (text for name in _DATES if name in texts for text in texts[name].values)
+            day_first = is_day_first(written, False if self.vendor.is_month_first else None, _SETTLES_DATES)
         if "as_of_time" in self.cells and "as_of" in texts and "as_of" not in self.overrides.given:
             texts["as_of"] = with_times(texts["as_of"], Distinct(*distinct(self.cells["as_of_time"])))
         if self.vendor.quotes_in_utc and "as_of" in self.places and "as_of" not in self.overrides.given:
@@ -198,8 +212,7 @@ class Conversion:
         roots = None
         if any(listing.settles == BY_DATE for listing in listings.values):
             names = list(map(normalised, self.table.names))
-            if "contract" in self.cells and is_text(self.cells["contract"]):
-                roots = terms_in_symbols(self.cells["contract"]).get("symbol")
+            roots = self.spelt.get("symbol")
             if roots is None and "root" in names:
                 roots = self.table.columns[names.index("root")]
         if roots is None:
@@ -222,10 +235,7 @@ class Conversion:
         if "strike" in self.places and self.vendor.strike_divisor != 1:
             terms["strike"] = terms["strike"] / self.vendor.strike_divisor
         if self.vendor.quoted_on_forward:
-            in_dollars = terms["symbol"].str.contains(_IN_DOLLARS, na=False) if "symbol" in terms else False
-            terms |= {name: terms[name] * np.where(in_dollars, 1.0, terms["spot"]) for name in _QUOTES if name in terms}
-            converted = "in dollars" if np.all(in_dollars) else "converted at it"
-            self.assumptions.append(f"spot is each expiry's forward, and quotes are {converted}")
+            self.assumptions.append("spot is each expiry's forward")
         if isinstance(terms.get("volatility"), np.ndarray):
             volatility = terms["volatility"]
             header = self.table.names[self.places["volatility"]]
@@ -233,6 +243,35 @@ class Conversion:
             if is_vendors and normalised(header) != "sigma":  # then zero, or next to it, stands for "not computed"
                 is_placeholder = (volatility < 1e-4) | (volatility == self.vendor.placeholder_volatility)
                 volatility[is_placeholder] = np.nan
+
+    def _compare_with_symbols(self, terms: dict[str, Array]) -> None:
+        """A row that contradicts itself loses its strike, and so is not priced."""
+        if "strike" in self.compared and (unit := strike_unit(self.spelt["strike"], terms["strike"])) != 1:
+            terms["strike"] = terms["strike"] / unit
+            self.assumptions.append(f"strikes are divided by {unit}, to agree with the contracts' symbols")
+        for name, differs in contradictions(self.spelt, {name: terms[name] for name in self.compared}).items():
+            if differs.any():
+                header = self.table.names[self.places[name]].strip()
+                flag = shlex.quote(f"{name}={header}")
+                remedy = f"trust the column with columns={{{name!r}: {header!r}}} (--column {flag})"
+                self._report(name, differs, "what the contract's symbol says", f", or {remedy}")
+                self.warnings.append(
+                    f"the {name} of {differs.sum():,} of {self.count:,} contracts is not that of their symbol, so they "
+                    f"are not priced; correct them, or {remedy}"
+                )
+                terms["strike"] = np.where(differs, np.nan, terms.get("strike", np.nan))
+
+    def _convert_coins(self, frame: pd.DataFrame, listings: Distinct[Listing]) -> None:
+        is_coin = listings.map(lambda each: each.calendar == CRYPTO).by_row() | self.vendor.quoted_on_forward
+        if "symbol" not in frame or not is_coin.any():
+            return
+        prices = [name for name in frame.columns if normalised(name) in PRICES and frame[name].dtype.kind == "f"]
+        in_coins = is_in_coins(frame["symbol"], is_coin, {name: frame[name].to_numpy() for name in prices})
+        if in_coins.any() and "spot" not in frame:
+            self.warnings.append("its quotes are in coins; to have them converted, give spot= (--spot) when reading")
+        elif in_coins.any():
+            frame[prices] = frame[prices].mul(np.where(in_coins, frame["spot"], 1.0), axis=0)
+            self.assumptions.append(f"prices ({', '.join(prices)}) are in coins, and are converted at the spot")
 
     def _spoil_damaged_rows(self, terms: dict[str, Array]) -> None:
         """Their cells may be cut short or in the wrong columns, so they get no strike and are not priced."""

@@ -11,6 +11,7 @@ import pyarrow as pa
 from gpupricer.arrays import Ints
 from gpupricer.chains import ChainError
 from gpupricer.chains.reading.column_names import meaning_of, normalised, split_side
+from gpupricer.chains.reading.limits import Allowance
 
 Column: TypeAlias = pa.Array
 Row: TypeAlias = Sequence[str]
@@ -27,7 +28,6 @@ class Table(NamedTuple):
     assumptions: tuple[str, ...] = ()
     is_typed: bool = False  # its columns have their own types, and every row is a contract
     label: str = ""  # the name of its worksheet, or of its file in an archive
-    is_short: bool = False  # most rows have one cell fewer than the header has names
 
 
 def header_score(row: Row, mapped: Collection[str]) -> int:
@@ -55,19 +55,18 @@ def no_header(rows: Sequence[Row]) -> ChainError:
 
 
 def table_from_rows(rows: Sequence[Row], lines: Sequence[int], header: int) -> Table:
-    """Short rows are filled with blanks. A row with more filled cells than the header has names is damaged."""
-    names = list(rows[header])
-    body = rows[header + 1 :]
-    lines = lines[header + 1 :]
-    width = len(names)
-    damage = {
-        line: f"it has {len(row)} cells where the header has {width}; quote any cell that contains the separator"
-        for line, row in zip(lines, body, strict=True)
-        if len(row) > width and any(cell.strip() for cell in row[width:])
-    }
-    columns = [pa.array([row[k] if k < len(row) else "" for row in body], pa.string()) for k in range(width)]
-    is_short = 2 * sum(len(row) == width - 1 for row in body) > len(body)
-    return Table(names, columns, np.array(lines, dtype=np.int64), rows[:header], damage, is_short=is_short)
+    """Short rows are filled with blanks, and long ones cut."""
+    names, body = list(rows[header]), rows[header + 1 :]
+    Allowance().spend(cells=len(names) * len(body))
+    columns = [pa.array([row[k] if k < len(row) else "" for row in body], pa.string()) for k in range(len(names))]
+    return Table(names, columns, np.array(lines[header + 1 :], dtype=np.int64), rows[:header])
+
+
+def as_shown(value: object, is_percent: bool) -> str:
+    """A worksheet's cell as text. A percent sign settles that the number is a fraction."""
+    if is_percent and isinstance(value, int | float):
+        return f"{value * 100:.15g}%"
+    return "" if value is None else str(value).removesuffix(".0" if isinstance(value, float) else "")
 
 
 def distinct(column: Column) -> tuple[Ints, list[str]]:

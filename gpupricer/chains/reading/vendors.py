@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from gpupricer.chains.market.calendars import MUMBAI
 from gpupricer.chains.reading.column_names import normalised
 
 
@@ -27,11 +28,12 @@ class Vendor:
     volatility_in_percent: bool = False
     placeholder_volatility: float = math.nan
     is_month_first: bool = False
-    quoted_on_forward: bool = False  # the spot is each expiry's forward, and quotes are in units of it
+    quoted_on_forward: bool = False  # the spot is each expiry's forward
     quotes_in_utc: bool = False  # its times of day, which have no zone
 
 
-_CELL, _BLANKS = r"[^\t\n]+", r"\t*\n"
+_INDIAN = {"exercise": "european", "calendar": MUMBAI.code}
+_CELL, _BLANKS = r"[^\t\n]{1,100}", r"\t*\n"
 PLAIN = Vendor(
     "plain",
     "",
@@ -71,7 +73,13 @@ VENDORS = (
     ),
     Vendor("Cboe delayed quotes", "option iv lasttradeprice", quotes_in_utc=True),
     Vendor("Schwab", "putcall strikeprice quotetimeinlong", volatility_in_percent=True),
-    Vendor("NSE bhavcopy", "tckrsymb strkpric optntp", assumed={"exercise": "european"}),
+    Vendor("NSE bhavcopy", "tckrsymb strkpric optntp", assumed=_INDIAN),
+    Vendor("NSE bhavcopy, older form", "expirydt strikepr optiontyp", assumed=_INDIAN),
+    Vendor("NSE web", "strikeprice changeinopeninterest underlyingvalue", assumed=_INDIAN, volatility_in_percent=True),
+    Vendor("ORATS", "expirdate stockprice spotprice callbidprice", preferred={"spot": "stockprice"}),
+    Vendor("Market Data", "optionsymbol firsttraded updated", preferred={"as_of": "updated"}),
+    Vendor("Alpaca", "bp ap bs as", ignored="s", preferred={"bid": "bp", "ask": "ap", "as_of": "t"}),
+    Vendor("DoltHub", "actsymbol callput vol", preferred={"volatility": "vol"}),
     Vendor(
         "thinkorswim",
         "exp strike bx ax",
@@ -85,7 +93,7 @@ VENDORS = (
         "NSE",
         "chnginoi ltp strike",
         file_name_pattern=r"option-chain-ED-(?P<symbol>.+?)-(?P<expiration>\d+-[A-Za-z]{3}-\d{4})",
-        assumed={"exercise": "european"},
+        assumed=_INDIAN,
         volatility_in_percent=True,
     ),
     Vendor(
@@ -100,6 +108,12 @@ VENDORS = (
         "instrumentname underlyingprice markiv",
         preferred={"as_of": "timestamp creationtimestamp"},  # in a list of instruments the second is their listing
         assumed={"exercise": "european"},
+        volatility_in_percent=True,
+        quoted_on_forward=True,
+    ),
+    Vendor(
+        "Tardis",
+        "underlyingindex underlyingprice markiv localtimestamp",
         volatility_in_percent=True,
         quoted_on_forward=True,
     ),

@@ -1,25 +1,22 @@
-"""Writes a frame to a file, whole or not at all, with its text kept as text."""
+"""Writes a frame to a file, whole or not at all."""
 
+import gzip
 import hashlib
 import os
-import re
 import shutil
 import stat
 import sys
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from gpupricer.chains import ChainError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_HARMLESS = re.compile(r" *[-+]?[\d.,]*([eE][-+]?\d+)?%? *")
-_MOST_EXCEL_ROWS = 1_048_575
 
 
 def check_destination(path: Path, suffixes: tuple[str, ...], inputs: list[Path]) -> None:
@@ -70,51 +67,28 @@ def write_chain(frame: "pd.DataFrame", path: Path) -> None:
         writer(frame, draft)
 
 
-def write_csv(frame: "pd.DataFrame", target: Path | IO[str], separator: str = ",") -> None:
-    safe = frame.rename(columns=not_a_formula)
-    for name in safe.columns[[dtype.kind in "OU" for dtype in safe.dtypes]]:
-        changed = {text: not_a_formula(text) for text in safe[name].dropna().astype(str).unique()}
-        if changed := {text: new for text, new in changed.items() if new != text}:
-            safe[name] = safe[name].replace(changed)
-    safe.to_csv(target, index=False, sep=separator, lineterminator="\n")
+def _write_delimited(frame: "pd.DataFrame", path: Path, separator: str = ",") -> None:
+    from gpupricer.chains.writing.delimited import delimited
+
+    with open(path, "wb") as file:
+        # The draft's name stays out of it. Higher levels take several times as long, for a tenth less.
+        packed = gzip.GzipFile("", "wb", 2, file) if path.suffix.lower() == ".gz" else nullcontext(file)
+        with packed as stream:
+            stream.writelines(delimited(frame, separator))
 
 
-def not_a_formula(text: object) -> object:
-    """Puts an apostrophe before text that a spreadsheet would evaluate."""
-    is_formula = isinstance(text, str) and _FORMULA.match(text) and not _HARMLESS.fullmatch(text)
-    return f"'{text}" if is_formula else text
+def _write_workbook(frame: "pd.DataFrame", path: Path) -> None:
+    from gpupricer.chains.writing.workbook import write_workbook
+
+    write_workbook(frame, path)
 
 
-def _write_excel(frame: "pd.DataFrame", path: Path) -> None:
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    if len(frame) > _MOST_EXCEL_ROWS:
-        raise ChainError(f"a worksheet holds {_MOST_EXCEL_ROWS:,} rows, not {len(frame):,}; write .parquet or .csv")
-
-    def cell_for(value: object) -> object:
-        is_number = isinstance(value, int | float) and abs(value) != float("inf")
-        if value is None or is_number or (hasattr(value, "year") and getattr(value, "tzinfo", None) is None):
-            return value
-        cell = WriteOnlyCell(page, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
-        cell.data_type = "s"
-        return cell
-
-    with open(path, "wb") as stream:
-        book = openpyxl.Workbook(write_only=True)
-        page = book.create_sheet("chain")
-        page.append(list(map(cell_for, frame.columns)))
-        for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
-            page.append(list(map(cell_for, row)))
-        book.save(stream)
-
-
+# One contract on the command line needs these names, and does without pandas.
 WRITERS: dict[str, Callable[["pd.DataFrame", Path], None]] = {
-    ".csv": write_csv,
-    ".csv.gz": write_csv,
-    ".tsv": lambda frame, path: write_csv(frame, path, "\t"),
+    ".csv": _write_delimited,
+    ".csv.gz": _write_delimited,
+    ".tsv": partial(_write_delimited, separator="\t"),
     ".parquet": lambda frame, path: frame.to_parquet(path, index=False),
-    ".xlsx": _write_excel,
+    ".xlsx": _write_workbook,
     ".json": lambda frame, path: frame.to_json(path, orient="records", date_format="iso", double_precision=15),
 }

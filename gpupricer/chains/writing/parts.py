@@ -18,14 +18,14 @@ import pyarrow.parquet as pq
 from gpupricer.chains import ChainError
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.reading import interpret, read
-from gpupricer.chains.reading.formats.parquet import from_arrow
+from gpupricer.chains.reading.formats.parquet import from_arrow, parquet_batches
 from gpupricer.chains.reading.overrides import Overrides
 from gpupricer.chains.writing.files import atomically
 
 # Parquet readers pass over names that start with an underscore or a dot.
 MANIFEST, FORMAT = "_gpupricer.json", 1
 UNFINISHED = "_unfinished"  # an empty file, which is there until every part is
-_ROWS_PER_PART, _ROWS_AT_ONCE = 1 << 18, 1 << 17
+_ROWS_PER_PART = 1 << 18
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -41,6 +41,7 @@ class Tally(NamedTuple):
     statuses: Counter[str]
     backends: set[str]
     assumptions: list[str]  # none for a part that was there already
+    warnings: list[str]  # likewise
 
 
 def parts_of(sources: Sequence[Path]) -> list[Part]:
@@ -118,10 +119,9 @@ class Stream:
             yield read(part.source, self.overrides)
             return
         try:
-            file = pq.ParquetFile(part.source, buffer_size=1 << 20, pre_buffer=False)
             start = part.rows_before
-            for batch in file.iter_batches(_ROWS_AT_ONCE, row_groups=part.row_groups, use_threads=False):
-                table = from_arrow(_with_folder_columns(pa.Table.from_batches([batch]), part.source))
+            for batch in parquet_batches(part.source, part.row_groups):
+                table = from_arrow(_with_folder_columns(batch, part.source))
                 yield interpret(table._replace(lines=table.lines + start), part.source.name, self.overrides)
                 start += len(batch)
         except (ChainError, OSError, pa.ArrowException) as error:
@@ -145,14 +145,15 @@ class Stream:
             key for chain in self.chains(part) for key in np.unique(self.job_for(chain, part).day_keys(chain)).tolist()
         }
 
-    def results(self, part: Part, yields: pd.Series | None) -> Iterator[tuple[ChainJob, pd.DataFrame]]:
+    def results(self, part: Part, yields: pd.Series | None) -> Iterator[tuple[ChainJob, pd.DataFrame, list[str]]]:
         for chain in self.chains(part) if part.companions is None else [_joined(list(self.chains(part)))]:
             job = self.job_for(chain, part)
             job.assumptions[:0] = chain.attrs["assumptions"]
+            warnings = chain.attrs["warnings"] + job.misreadings(chain)
             result = job.run(self._with_companions(chain, job, part), yields).iloc[: len(chain)]
             # Only some batches would have these columns, and the messages and the expiry repeat them.
             added = {"read_error", "as_of_time", "expiration_time"} - set(chain.attrs["columns"].values())
-            yield job, result.drop(columns=list(added), errors="ignore")
+            yield job, result.drop(columns=list(added), errors="ignore"), warnings
 
     def _with_companions(self, chain: pd.DataFrame, job: ChainJob, part: Part) -> pd.DataFrame:
         """Followed by the other parts' rows of the same underlyings and days."""
@@ -164,18 +165,19 @@ class Stream:
         return pd.concat(found, ignore_index=True)[chain.columns].astype(chain.dtypes, errors="ignore")
 
     def make(self, part: Part, yields: pd.Series | None) -> Tally:
-        path, backends, assumptions = self.folder / part.name, set(), []
+        path, backends, assumptions, warnings = self.folder / part.name, set(), [], list[str]()
         if not path.exists():
             with atomically(path, tidies=False) as draft, ExitStack() as open_files:
                 writer = None
-                for job, result in self.results(part, yields):
+                for job, result, doubted in self.results(part, yields):
                     table = pa.Table.from_pandas(result, preserve_index=False, nthreads=1)
                     writer = writer or open_files.enter_context(pq.ParquetWriter(draft, _settled(table.schema)))
                     writer.write_table(table.cast(writer.schema))
                     backends |= job.backends
                     assumptions += job.assumptions
+                    warnings = warnings or [f"{part.source.name}: {warning}" for warning in doubted]
         counts = pq.read_table(path, columns=["status"], use_threads=False)["status"].value_counts().to_pylist()
-        return Tally(Counter({each["values"]: each["counts"] for each in counts}), backends, assumptions)
+        return Tally(Counter({each["values"]: each["counts"] for each in counts}), backends, assumptions, warnings)
 
 
 def _joined(chains: Sequence[pd.DataFrame]) -> pd.DataFrame:

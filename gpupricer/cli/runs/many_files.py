@@ -21,7 +21,7 @@ from gpupricer.cli.flags import Flags
 from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
 from gpupricer.cli.runs.cluster import cluster_client
 from gpupricer.cli.runs.findings import counts_inside, doubts, inside_counts, say_inside
-from gpupricer.cli.terminal import progress, say, summarise
+from gpupricer.cli.terminal import progress, say, say_misread, summarise
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -51,21 +51,24 @@ def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) ->
         start = time.perf_counter()
         statuses: Counter[str] = Counter()
         backends: set[str] = set()
+        misread: list[str] = []
         notes = dict.fromkeys([*first.attrs["assumptions"], *job.assumptions])
         with progress(len(parts), "parts") as advance:
             for tally in _make_all(stream, parts, job if finished < len(parts) else None, client):
                 statuses += tally.statuses
                 backends |= tally.backends
                 notes |= dict.fromkeys(tally.assumptions)
+                misread += tally.warnings
                 advance(1)
         (folder / UNFINISHED).unlink(missing_ok=True)
         seconds = time.perf_counter() - start
-    for note in [*notes, *doubts(job, first, None)]:
+    for note in [*notes, *([] if misread else doubts(job, first, None))]:
         say(f"note: {note}")
     summarise(statuses, seconds, backends or {"an earlier run"}, {})
     if counts_inside(job):
         columns = ["bid", "ask", "price", "fitted_volatility"]
         say_inside(*np.sum([inside_counts(pd.read_parquet(folder / part.name, columns=columns)) for part in parts], 0))
+    say_misread(sorted(set(misread)))
     say(f"wrote {len(parts) - finished} of {len(parts)} parts in {flags['output']}")
     return statuses
 

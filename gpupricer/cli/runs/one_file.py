@@ -12,15 +12,17 @@ import pandas as pd
 
 from gpupricer import plots
 from gpupricer.chains.jobs import ChainJob
-from gpupricer.chains.reading import read_chain
-from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain, write_csv
+from gpupricer.chains.reading import read
+from gpupricer.chains.reading.overrides import Overrides
+from gpupricer.chains.writing.delimited import delimited
+from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain
 from gpupricer.cli.flags import Flags, output_of
 from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
 from gpupricer.cli.pictures import check_picture, save_picture
 from gpupricer.cli.pipes import piped
 from gpupricer.cli.runs.findings import counts_inside, doubts, findings, inside_counts, say_inside
 from gpupricer.cli.runs.many_files import is_folder, run_on_files
-from gpupricer.cli.terminal import exit_if_strict, progress, say, show_table, summarise
+from gpupricer.cli.terminal import exit_if_strict, progress, say, say_misread, show_table, summarise
 from gpupricer.result import greek_names
 
 _ROWS_SHOWN = 30
@@ -47,7 +49,7 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
         check_destination(output, tuple(WRITERS), [Path(file), *files_of_pairs(flags).values()])
     if picture:
         check_picture(picture)
-    chain = read_chain(file, **reading_keywords(flags))
+    chain = read(file, Overrides.of(**reading_keywords(flags)))
     job = job_type(chain, options)
     job.warn_of_unused(chain)
     start = time.perf_counter()
@@ -60,9 +62,11 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
         _show(result, (*shown, *greek_names(options["greeks"])))
     else:
         with piped():
-            write_csv(result, sys.stdout)
+            sys.stdout.buffer.writelines(delimited(result))
 
-    for note in [*chain.attrs["assumptions"], *job.assumptions, *findings(job, result), *doubts(job, chain, yields)]:
+    misread = chain.attrs["warnings"] + job.misreadings(chain)
+    advice = [] if misread else doubts(job, chain, yields)  # which would mend the wrong thing
+    for note in [*chain.attrs["assumptions"], *job.assumptions, *findings(job, result), *advice]:
         say(f"note: {note}")
     statuses = Counter({str(name): count for name, count in result["status"].value_counts().items()})
     failed = result[result["status"] != "ok"]
@@ -72,6 +76,7 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
     if "read_error" in chain:
         errors = chain["read_error"].dropna()
         say(f"warning: {len(errors):,} with unreadable cells, listed in the column read_error; first, {errors.iloc[0]}")
+    say_misread(misread)
     if output:
         say(f"wrote {output}")
     if picture:

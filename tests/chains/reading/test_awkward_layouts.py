@@ -90,8 +90,117 @@ def test_a_zip_of_files():
     assert read(saved.getvalue()).strike.tolist() == [1, 100, 100, 105, 105]
 
 
-def test_a_header_out_of_step():
-    assert read(b"strike,bid,ask,kind,note\n100,1,2,call\n").ask.tolist() == [2]
-    assert read(b"strike,note,kind,bid\n100,call,1\n").loc[0, ["kind", "bid"]].tolist() == ["call", 1]
-    with pytest.raises(gp.ChainError, match="6 names and its rows have 5 cells"):
-        read(b"strike,bid,size,ask,kind,note\n100,1,2,call,x\n")
+@pytest.mark.parametrize(
+    "content",
+    [
+        "strike,bid,ask,kind,note\n100,1.5,2.5,call\n",
+        "strike,note,kind,bid,ask\n100,call,1.5,2.5\n",
+        "kind,strike,volume,bid,ask,oi\ncall,100,7,1.5,2.5\n",
+        "strike,a,b,kind,c,expiration,bid,ask\n100,call,2025-03-21,1.5,2.5\n",
+        "kind,strike,bid,ask,\ncall,100,1.5,2.5\n",
+        "kind,strike,bid,ask\ncall,100,1.5,2.5,\n",
+        "kind,strike,bid,ask\n1,call,100,1.5,2.5\n",  # as R writes its row names
+        "kind,strike,bid,ask,note\n1,call,100,1.5,2.5,\n",
+        "kind,strike,bid,ask\ncall,100,1.5,2.5,delayed,NYSE\n",
+        "root,kind,strike,bid,ask\ncall,100,1.5,2.5\nX,put,90,1,2\n",
+        "kind,strike,bid,ask,iv\ncall,100,1.5,2.5\nput,90,1,2,\nput,95,1,2,0.2\n",
+    ],
+)
+def test_rows_out_of_step_are_read_where_their_cells_show_how(content):
+    assert read(content.encode()).loc[0, ["kind", "strike", "bid", "ask"]].tolist() == ["call", 100, 1.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "names", "cells"),
+    [
+        ("strike,bid,size,ask,kind,note\n100,1,2,call,x\n", 6, 5),
+        ("kind,strike,bid,ask\ncall,100,1,5,2,5\n", 4, 6),
+        ("kind,strike,bid,ask\ncall,1,200,3,4\n", 4, 5),
+        ("kind,spot,strike,delta,bid,ask\ncall,101.5,100,1.5\n", 6, 4),
+    ],
+)
+def test_and_are_otherwise_refused(content, names, cells):
+    with pytest.raises(gp.ChainError, match=f"{names} names and its rows have {cells} cells"):
+        read(content.encode())
+
+
+def test_one_short_row_that_could_lack_any_term_is_not_priced():
+    chain = read(b"kind,spot,strike,expiry,volatility\nput,10,10,1,0.2\nput,10,1,0.2\nput,10,9,1,0.2\n")
+    priced = gp.price_chain(chain, rate=0.04, volatility=0.2)
+    assert priced.status.tolist() == ["ok", "invalid_input", "ok"]
+    assert "line 3: it has 4 cells where the header has 5" in priced.message[1]
+
+
+ROW = "100,101.5,2025-03-03,2025-04-17"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"ticker,strike,stkPx,trade_date,expirDate,cBidPx,cAskPx,pBidPx,pAskPx\nX,{ROW},4.8,4.9,2.3,2.4",
+        "strike,stockPrice,tradeDate,expirDate,spotPrice,callBidPrice,callAskPrice,putBidPrice,putAskPrice\n"
+        f"{ROW},101,4.8,4.9,2.3,2.4",
+        f"OPT_PUT_CALL,OPT_STRIKE_PX,OPT_UNDL_PX,date,OPT_EXPIRE_DT,PX_BID,PX_ASK\nCall,{ROW},4.8,4.9\nPut,{ROW},2.3,2.4",
+        f"Strike,Spot,Date,Expiry,CE Bid,CE Ask,PE Bid,PE Ask\n{ROW},4.8,4.9,2.3,2.4",
+        "contract,spot,date,bid,ask\nX 250417C100,101.5,2025-03-03,4.8,4.9\nX 250417P100,101.5,2025-03-03,2.3,2.4",
+        json.dumps(
+            {"s": "ok", "optionSymbol": ["X250417C00100000", "X250417P00100000"], "firstTraded": [1700000000] * 2}
+            | {"updated": [1741035600] * 2, "underlyingPrice": [101.5] * 2, "bid": [4.8, 2.3], "ask": [4.9, 2.4]}
+        ),
+        json.dumps(
+            {
+                "spot": 101.5,
+                "snapshots": {
+                    f"X250417{kind}00100000": {
+                        "latestTrade": {"p": 3, "s": 1, "t": "2025-02-20T15:00:00Z"},
+                        "latestQuote": {"bp": bid, "ap": ask, "bs": 1, "as": 1, "t": "2025-03-03T21:00:00Z"},
+                    }
+                    for kind, bid, ask in (("C", 4.8, 4.9), ("P", 2.3, 2.4))
+                },
+            }
+        ),
+    ],
+    ids=["orats files", "orats", "bloomberg fields", "ce and pe", "short symbols", "market data", "alpaca"],
+)
+def test_other_vendors_names(content):
+    rows = read(content.encode())[["kind", "strike", "spot", "expiry", "bid", "ask"]].to_numpy().tolist()
+    assert rows == [["call", 100, 101.5, 45 / 365, 4.8, 4.9], ["put", 100, 101.5, 45 / 365, 2.3, 2.4]]
+
+
+@pytest.mark.parametrize(
+    ("symbol", "quotes", "ask"),
+    [
+        ("BTC-28MAR25-90000-C", "0.05,0.0625", 5500),
+        ("BTC-USD-250328-90000-C", "0.05,0.0625", 5500),
+        ("BTC-28MAR25-90000-C", "4400,5500", 5500),
+        ("BTC-250328-90000-C", "4400,5500", 5500),
+        ("XRP_USDC-28MAR25-90000d0-C", "0.05,0.0625", 0.0625),
+    ],
+)
+def test_quotes_in_coins_or_in_dollars(symbol, quotes, ask):
+    chain = read(f"symbol,spot,bid,ask,mark_price\n{symbol},88000,{quotes},{quotes.split(',')[1]}\n".encode())
+    assert chain.loc[0, ["strike", "ask", "mark_price", "exercise"]].tolist() == [90000, ask, ask, "european"]
+
+
+def test_an_indian_stocks_option_keeps_mumbais_hours():
+    chain = read(b"tradingsymbol,strike,expiration,as_of\nRELIANCE25APR1200CE,1200,2025-04-24,2025-04-24 14:30\n")
+    assert (chain.symbol[0], chain.expiry[0] * 365 * 24) == ("RELIANCE", pytest.approx(1))
+
+
+def test_symbols_settle_day_and_month_and_the_unit_of_strikes():
+    for dates in ("03/02/2025,04/03/2025", "02/03/2025,03/04/2025"):
+        chain = read(f"contract,strike,as_of,expiration\nX250304C00100000,100000,{dates}\n".encode())
+        assert chain.loc[0, ["strike", "as_of"]].tolist() == [100, pd.Timestamp("2025-02-03")]
+
+
+@pytest.mark.parametrize(
+    ("term", "cells"),
+    [("kind", "put,100,2025-03-21"), ("strike", "call,105,2025-03-21"), ("expiration", "call,100,2025-04-17")],
+)
+def test_a_row_that_contradicts_its_symbol_is_not_priced(term, cells):
+    content = f"contract,kind,strike,expiration\nX250322C00100000,call,100,2025-03-21\nX250321C00100000,{cells}\n"
+    market = {"spot": 100, "as_of": "2025-03-03", "volatility": 0.2, "rate": 0.04}
+    with pytest.warns(UserWarning, match=f"--column {term}={term}"):
+        chain = read(content.encode())
+    assert gp.price_chain(chain, **market).status.tolist() == ["ok", "invalid_input"]
+    assert gp.price_chain(read(content.encode(), columns={term: term}), **market).status.tolist() == ["ok", "ok"]

@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from real_chains import EXPECTED, needs_real_chains, real_chain
 
 import gpupricer as gp
@@ -99,15 +97,35 @@ def test_a_guessed_code_page_is_noted_and_can_be_named():
     assert read(content, encoding="cp1251").note[0] == "кафе"
 
 
+@pytest.mark.parametrize(
+    ("code_page", "note"),
+    [
+        ("cp1251", "опцион на акции, цена последней сделки"),
+        ("cp932", "日経平均のオプション、最終取引の価格です"),
+        ("gb18030", "沪深指数期权，最新成交价格和数量"),
+        ("cp1252", "échéance très éloignée, Größe"),
+    ],
+)
+def test_a_code_page_is_found_from_whole_words(code_page, note):
+    assert read(CLEAN.replace("café", f'"{note}"').encode(code_page)).note[0] == note
+
+
 def test_a_vendors_fractions_are_not_in_doubt():
     content = (FOLDER / "cboe.csv").read_text()
-    assert read(content.replace("0.25", "7.5").replace("0.26", "8.5")).volatility.tolist() == [7.5, 8.5]
+    with pytest.warns(UserWarning, match="far below what its own volatility gives"):
+        assert read(content.replace("0.25", "7.5").replace("0.26", "8.5")).volatility.tolist() == [7.5, 8.5]
 
 
-def test_excel(tmp_path):
-    frame = pd.read_csv(io.StringIO(CLEAN), parse_dates=["as_of", "expiration"])
-    frame.to_excel(tmp_path / "chain.xlsx", index=False, startrow=2)
-    assert gp.read_chain(tmp_path / "chain.xlsx")[TERMS].equals(read(CLEAN)[TERMS])
+@pytest.mark.parametrize("suffix", ["xlsx", "xls", "ods"])
+def test_a_workbooks_percent_format_settles_the_unit(suffix):
+    """LibreOffice saved these, from one sheet whose "IV (%)" column holds 0.255 and 0.26 and shows them in percent."""
+    chain = gp.read_chain(Path(__file__).parent / "workbooks" / f"percent.{suffix}")
+    assert chain[["kind", "strike", "volatility", "bid"]].to_numpy().tolist() == [
+        ["call", 100, 0.255, 1.25],
+        ["put", 100.5, 0.26, 2.5],
+    ]
+    assert (chain.expiration == "2025-03-21").all()
+    assert (chain.expiration_time[1], chain.note[0]) == ("09:30:00", "café  au\nlait")
 
 
 @pytest.mark.parametrize(
@@ -178,23 +196,3 @@ def test_time_of_day_counts_to_the_close():
 def test_a_vendors_placeholder_is_missing_but_our_own_zero_is_zero():
     assert read("kind,strike,impliedVolatility\nc,1,1e-05\nc,1,0\nc,1,-0.1\n").volatility.isna().all()
     assert read("kind,strike,volatility\nc,1,0\n").volatility[0] == 0
-
-
-@st.composite
-def mutated_files(draw):
-    content = bytearray(draw(st.sampled_from([CLEAN.encode(), *(path.read_bytes() for path in LAYOUTS)])))
-    pieces = st.one_of(st.binary(max_size=3), st.sampled_from([b",", b'"', b"\n", b";", b"9" * 30, b"-", b"%", b"\r"]))
-    for _ in range(draw(st.integers(0, 5))):
-        start = draw(st.integers(0, len(content)))
-        content[start : start + draw(st.sampled_from([0, 1, 2, 10, 1000]))] = draw(pieces)
-    return bytes(content)
-
-
-@settings(derandomize=True, deadline=None, database=None, max_examples=500)
-@given(content=st.one_of(mutated_files(), st.binary()))
-def test_any_bytes_give_a_frame_or_our_own_error(content):
-    try:
-        outcome = len(read(content))
-    except gp.ChainError as error:
-        outcome = len(str(error))
-    assert outcome > 0

@@ -1,46 +1,53 @@
 """Opens a file in whichever format it has, going by its content."""
 
+import re
 from collections.abc import Collection
 
 from gpupricer.chains import ChainError
-from gpupricer.chains.reading.formats.delimited import as_utf8, read_delimited
-from gpupricer.chains.reading.formats.excel import read_excel
+from gpupricer.chains.reading.formats.delimited import read_delimited
+from gpupricer.chains.reading.formats.encodings import as_utf8
 from gpupricer.chains.reading.formats.json_records import read_json
 from gpupricer.chains.reading.formats.parquet import read_parquet
-from gpupricer.chains.reading.formats.sources import Source, files_in_archive, load_bytes
+from gpupricer.chains.reading.formats.sources import ZIP, Source, files_in, load_bytes, opened_zip
+from gpupricer.chains.reading.formats.workbooks import read_workbook, sheets_in
+from gpupricer.chains.reading.limits import Allowance
 from gpupricer.chains.reading.table import Table
 
-_ZIP = b"PK\x03\x04"
+_DOCUMENT = re.compile(r"(?i)read_?me|licen[cs]e|disclaimer|\.(md|pdf|html?|docx?|rtf|png|jpe?g)$")
 
 
 def load_tables(source: Source, mapped: Collection[str], encoding: str | None) -> list[Table]:
     """At least one. `mapped` holds the normalised column names that the user has explained."""
     data = load_bytes(source)
-    if not data.startswith(_ZIP) or (members := files_in_archive(data)) is None:
+    if not data.startswith(ZIP) or sheets_in(data):
         return _tables_in(data, mapped, encoding)
-    tables, refusal = [], ChainError("it is a zip file with nothing in it; fetch it again")
-    for name, member in members:
+    tables, documents, allowance = [], [], Allowance()
+    for name, member in files_in(opened_zip(data)):
         try:
-            tables += [
-                table._replace(label=f"{name} {table.label}".strip()) for table in _tables_in(member, mapped, encoding)
-            ]
+            found = _tables_in(member, mapped, encoding)
         except ChainError as error:
-            refusal = ChainError(f"{name}, in it: {error}")
-            if not name.lower().endswith((".md", ".pdf", ".html")) and "readme" not in name.lower():
-                raise refusal from None
+            if not _DOCUMENT.search(name):
+                raise ChainError(f"{name}, in it: {error}") from None
+            documents.append(name)
+            continue
+        allowance.spend(size=sum(column.nbytes for table in found for column in table.columns))
+        tables += [table._replace(label=f"{name} {table.label}".strip()) for table in found]
     if not tables:
-        raise refusal
-    return tables
+        raise ChainError(
+            f"it is a zip file with {', '.join(documents)[:200] or 'nothing'} in it, and no chain; fetch it again"
+        )
+    notes = [f"{', '.join(documents)[:200]} in the zip file has no chain, and is passed over"] * bool(documents)
+    return [table._replace(assumptions=(*table.assumptions, *notes)) for table in tables]
 
 
 def _tables_in(data: bytes, mapped: Collection[str], encoding: str | None) -> list[Table]:
     if data.startswith(b"PAR1"):
         return [read_parquet(data)]
-    if data.startswith(_ZIP):
-        return read_excel(data, mapped)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ChainError("it is in Excel's old .xls format; save it as .xlsx or CSV")
+    if sheets := sheets_in(data):
+        return read_workbook(sheets, mapped)
+    if data.startswith(ZIP):
+        raise ChainError("it is a zip file within another; unpack the outer one")
     data, assumptions = as_utf8(data, encoding)
     opening = b"".join(data[:200].split())
     table = read_json(data, mapped) if opening.startswith((b"{", b"[{", b"[]", b"[[")) else read_delimited(data, mapped)
-    return [table._replace(assumptions=assumptions)]
+    return [table._replace(assumptions=(*assumptions, *table.assumptions))]

@@ -1,9 +1,7 @@
-"""Text files: their encoding, their separator, and where their table starts."""
+"""Text files: their separator, and where their table starts."""
 
-import codecs
 import csv
 import io
-import re
 from collections.abc import Collection
 
 import numpy as np
@@ -11,43 +9,12 @@ import pyarrow as pa
 import pyarrow.csv
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.reading.alignment import aligned
+from gpupricer.chains.reading.limits import Allowance
 from gpupricer.chains.reading.table import MOST_TITLE_ROWS, Row, Table, find_header, no_header, table_from_rows
 
 LONGEST_LINE = 1 << 20
 _DELIMITERS = ",;\t|"
-_DAMAGED_UTF8 = "the text is UTF-8 with stray bytes, which were replaced"
-_WINDOWS_TEXT = "the text is not Unicode, and was read as Windows-1252 (--encoding changes it)"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
-    """The text, and what was assumed. By default what is not Unicode is Windows-1252; digits are alike in all."""
-    assumptions: tuple[str, ...] = ()
-    opening = data[:2000]
-    encoding = encoding or next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    for start, name in enumerate(("utf-16-be", "utf-16-le")):
-        if encoding is None and opening[start::2].count(0) > len(opening) / 3 and 0 not in opening[1 - start :: 2]:
-            encoding = name
-    try:
-        if encoding is not None or not data.isascii():
-            data = data.decode(encoding or "utf-8").encode()
-    except LookupError:
-        raise ChainError(f"encoding is {encoding!r}; give a name that Python knows, such as 'cp1251'") from None
-    except UnicodeError as error:
-        if encoding is not None:
-            raise ChainError(f"it is not {encoding} text ({error}); name its encoding (--encoding)") from None
-        damaged = data.decode(errors="replace")  # UTF-8 with a stray byte still has more good letters than bad
-        is_utf8 = len(damaged) - len(damaged.encode("ascii", errors="ignore")) > 2 * damaged.count("\ufffd")
-        data = (damaged if is_utf8 else data.decode("cp1252", errors="replace")).encode()
-        assumptions = (_DAMAGED_UTF8 if is_utf8 else _WINDOWS_TEXT,)
-    if b"\0" in data or len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:2000])) > 20:
-        raise ChainError("it is a binary file; give CSV, TSV, gzipped text, Excel, Parquet or JSON")
-    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), assumptions
 
 
 def read_delimited(data: bytes, mapped: Collection[str]) -> Table:
@@ -61,8 +28,10 @@ def read_delimited(data: bytes, mapped: Collection[str]) -> Table:
     if not score:
         raise no_header(rows)
     body = memoryview(data)[sum(map(len, opening[: header + 1])) :]
-    table = _read_regular(body, rows[header], delimiter, header + 2, has_quotes=b'"' in data)
-    if table is None:
+    breaks = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")))
+    Allowance().spend(cells=breaks * len(rows[header]))
+    table = _read_regular(body, rows[header], delimiter, header + 2)
+    if table is None or len(table.lines) < breaks:  # then a quote has swallowed lines
         table = _read_irregular(bytes(body).decode(), rows[header], delimiter, header + 2)
     return table._replace(titles=rows[:header], delimiter=delimiter)
 
@@ -84,7 +53,7 @@ def _split_line(line: bytes, delimiter: str) -> Row:
         return []
 
 
-def _read_regular(body: memoryview, names: Row, delimiter: str, first_line: int, *, has_quotes: bool) -> Table | None:
+def _read_regular(body: memoryview, names: Row, delimiter: str, first_line: int) -> Table | None:
     """The fast way, for a body in which each line is one row of the header's width."""
     labels = list(map(str, range(len(names))))
     try:
@@ -96,25 +65,24 @@ def _read_regular(body: memoryview, names: Row, delimiter: str, first_line: int,
         )
     except pa.ArrowInvalid:
         return None
-    if has_quotes and table.num_rows < np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")):
-        return None  # a quote has swallowed lines
     columns = [column.combine_chunks() for column in table.columns]
     return Table(list(names), columns, np.arange(table.num_rows) + first_line)
 
 
 def _read_irregular(body: str, names: Row, delimiter: str, first_line: int) -> Table:
     texts = list(io.StringIO(body, newline=""))
-    rows, lines, damage, start = [names], [0], {}, 0
+    rows, lines, damage, start = [], [], {}, 0
     while start < len(texts):
         row, used = _next_row(texts, start, delimiter, len(names))
         rows.append(row)
         lines.append(first_line + start)
         start += used
     is_unfinished = not body.endswith(("\n", "\r"))
-    if is_unfinished and len(rows) > 1 and len(rows[-1]) < min(len(names), len(rows[-2])):
+    if is_unfinished and rows and len(rows[-1]) < min(len(names), len(rows[-2] if rows[1:] else names)):
         damage[lines[-1]] = f"it is cut off after {len(rows[-1])} of {len(names)} cells; fetch the whole file"
-    table = table_from_rows(rows, lines, 0)
-    return table._replace(damage=table.damage | damage)
+    found = aligned(names, rows, lines)
+    table = table_from_rows([found.names, *found.rows], [0, *lines], 0)
+    return table._replace(damage=found.damage | damage, assumptions=found.assumptions)
 
 
 def _next_row(texts: list[str], start: int, delimiter: str, width: int) -> tuple[Row, int]:

@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 from gpupricer.chains import ChainError
 from gpupricer.chains.reading.cells.symbols import is_contract_symbol
 from gpupricer.chains.reading.column_names import meaning_of, normalised
-from gpupricer.chains.reading.table import Table, table_from_rows
+from gpupricer.chains.reading.limits import Allowance
+from gpupricer.chains.reading.table import Table, header_score, table_from_rows
 
 MOST_DEPTH = 32
 _TOO_DEEP = f"its JSON is nested more than {MOST_DEPTH} deep; give a list of records"
@@ -36,6 +37,9 @@ def read_json(data: bytes, mapped: Collection[str]) -> Table:
         raise ChainError(f"it is not valid JSON ({error}); give a list of records") from None
     records = list(_records_in(document, {}, mapped, 0)) or _plain_records(document)
     names = list({name: None for record in records for name in record})
+    # What stands beside the records is repeated in each.
+    texts = (value for record in records for value in record.values() if isinstance(value, str))
+    Allowance().spend(cells=len(names) * len(records), size=sum(map(len, texts)))
     rows = [["" if record.get(name) is None else str(record[name]) for name in names] for record in records]
     try:
         return table_from_rows([names, *rows], range(len(rows) + 1), 0)
@@ -67,13 +71,15 @@ def _records_in(
         return
     if not isinstance(node, dict):
         return
+    if not is_due and (columnar := _from_columns(node, mapped)):
+        rest, records = columnar
+        node = rest | {"records": records}
     fields, branches = _parted(node, depth)
-    inner = []
+    inner: list[_Fields] = []
     if branches:
         beside = shared | {meaning: value for name, value in fields.items() if (meaning := _shared_as(name, value))}
-        inner = [
-            each for key, branch in branches for each in _records_in(branch, beside | _told_by(key), mapped, depth + 1)
-        ]
+        for key, branch in branches:
+            inner += _records_in(branch, beside | _told_by(key), mapped, depth + 1, is_due=is_contract_symbol(key))
     if inner:
         yield from inner
         return
@@ -88,6 +94,37 @@ def _records_in(
         yield fields | dict(branches) | {_SHARED[name]: value for name, value in shared.items() if name not in meanings}
 
 
+def _from_columns(node: _Fields, mapped: Collection[str]) -> tuple[_Fields, list[_Fields]] | None:
+    """Where an object holds a table by its columns, or as names and rows: its other fields, and the records."""
+    lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
+    for key, names in lists.items():
+        if all(isinstance(name, str) for name in names) and header_score(names, mapped):
+            for other, rows in lists.items():
+                if all(isinstance(row, list) and len(row) == len(names) for row in rows):
+                    rest = {name: value for name, value in node.items() if name not in (key, other)}
+                    return rest, [dict(zip(names, row, strict=True)) for row in rows]
+    if (strikes := _column_of_strikes(node, mapped)) is None:
+        return None
+    alike = {key: value for key, value in node.items() if type(value) is type(strikes) and len(value) == len(strikes)}
+    if not header_score(list(alike), mapped):
+        return None
+    places = strikes if isinstance(strikes, dict) else range(len(strikes))
+    columns: dict[str, dict[Any, Any]]
+    columns = {key: value if isinstance(value, dict) else dict(enumerate(value)) for key, value in alike.items()}
+    rest = {key: value for key, value in node.items() if key not in alike}
+    return rest, [{key: column.get(place) for key, column in columns.items()} for place in places]
+
+
+def _column_of_strikes(node: _Fields, mapped: Collection[str]) -> list[Any] | _Fields | None:
+    """Or of contracts. pandas writes a column as a map from each row's label."""
+    for key, value in node.items():
+        if isinstance(value, list | dict) and (meaning_of(key) in ("strike", "contract") or normalised(key) in mapped):
+            cells = value.values() if isinstance(value, dict) else value
+            if cells and not any(isinstance(cell, list | dict) for cell in cells):
+                return value
+    return None
+
+
 def _parted(node: _Fields, depth: int) -> tuple[_Fields, list[tuple[str, Any]]]:
     """An object's own fields, with those of the plain objects in it; and what may hold records."""
     if depth > MOST_DEPTH:
@@ -96,9 +133,11 @@ def _parted(node: _Fields, depth: int) -> tuple[_Fields, list[tuple[str, Any]]]:
         key: value for key, value in node.items() if not isinstance(value, dict) and not _is_list_of_objects(value)
     }
     branches = []
-    for key, value in ((key, value) for key, value in node.items() if key not in fields):
+    # A quote's time and prices keep their plain names, ahead of those of a trade or a bar.
+    for key in sorted((key for key in node if key not in fields), key=lambda key: "quote" not in key.lower()):
+        value = node[key]
         inner, deeper = _parted(value, depth + 1) if isinstance(value, dict) else ({}, [])
-        if isinstance(value, list) or deeper or _told_by(key):
+        if isinstance(value, list) or deeper or _told_by(key) or _from_columns(value, ()):
             branches.append((key, value))
         elif meaning_of(key) in (
             "dividends",
@@ -131,7 +170,7 @@ def _meaning(name: str, value: object) -> str | None:
 
 
 def _shared_as(name: str, value: object) -> str | None:
-    meaning = _BESIDE.get(normalised(name)) or _meaning(name, value)
+    meaning = _BESIDE.get(normalised(name)) or (_meaning(name, value) if name != "s" else None)  # that is a status
     return meaning if meaning in _SHARED and meaning != "kind" and not isinstance(value, list | dict | None) else None
 
 

@@ -2,18 +2,22 @@
 
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
 from typing import IO
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.reading.limits import Allowance
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
-MOST_BYTES, _PIECE = 1 << 30, 1 << 24
-TOO_LARGE = f"it holds more than {MOST_BYTES >> 30} GiB, the most that is read whole; split it into several files"
+ZIP = b"PK\x03\x04"
+_PIECE = 1 << 24
+_DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 
 
 def name_of(source: Source) -> str:
@@ -25,46 +29,52 @@ def name_of(source: Source) -> str:
 def load_bytes(source: Source) -> bytes:
     try:
         if not isinstance(source, str | os.PathLike):
-            data = _read_bounded(source)
-        elif source == "-":
-            data = _read_bounded(sys.stdin.buffer)
-        else:
-            with open(os.path.expanduser(source), "rb") as stream:
-                if (size := os.fstat(stream.fileno()).st_size) > MOST_BYTES:
-                    raise ChainError(TOO_LARGE)
-                data = _read_bounded(stream, max(size, _PIECE))
-        return _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(data))) if data.startswith(b"\x1f\x8b") else data
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise ChainError(f"its compression is damaged ({error}); fetch the file again") from None
+            return _unpacked(_read_bounded(source))
+        if source == "-":
+            return _unpacked(_read_bounded(sys.stdin.buffer))
+        with open(os.path.expanduser(source), "rb") as stream:
+            Allowance().spend(size=(size := os.fstat(stream.fileno()).st_size))
+            return _unpacked(_read_bounded(stream, max(size, _PIECE)))
     except OSError as error:
         raise ChainError(f"it cannot be opened ({error.strerror or error}); check the path") from None
 
 
-def bounded_zip(data: bytes) -> zipfile.ZipFile:
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-        raise ChainError(TOO_LARGE)
+def opened_zip(data: bytes) -> zipfile.ZipFile:
+    """No member is ever read beyond the size that it states here."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except _DAMAGED as error:
+        raise _unreadable_zip(error) from None
+    Allowance().spend(size=sum(member.file_size for member in archive.infolist()))
     return archive
 
 
-def files_in_archive(data: bytes) -> list[tuple[str, bytes]] | None:
-    """The names and contents in a zip file, or None if it is a workbook."""
+def files_in(archive: zipfile.ZipFile) -> Iterator[tuple[str, bytes]]:
+    """Their names and contents, without folders and hidden files."""
+    for member in archive.infolist():
+        if not re.search(r"(^|/)(\.|__MACOSX)|/$", member.filename):
+            try:
+                with archive.open(member) as stream:
+                    data = _read_bounded(stream)
+            except _DAMAGED as error:
+                raise _unreadable_zip(error) from None
+            yield member.filename, _unpacked(data)
+
+
+def _unreadable_zip(error: Exception) -> ChainError:
+    return ChainError(f"it is no readable workbook or zip file ({error}); unpack it, or save it again")
+
+
+def _unpacked(data: bytes) -> bytes:
     try:
-        archive = bounded_zip(data)
-        if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
-            return None
-        names = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX)|/$", name)]
-        return [(name, archive.read(name)) for name in names]
-    except ChainError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise ChainError(f"it is no readable workbook or zip file ({error}); unpack it, or save it again") from None
+        return _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(data))) if data.startswith(b"\x1f\x8b") else data
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ChainError(f"its compression is damaged ({error}); fetch the file again") from None
 
 
 def _read_bounded(stream: IO[bytes] | IO[str] | gzip.GzipFile, at_once: int = _PIECE) -> bytes:
-    pieces, size = [], 0
+    pieces, allowance = [], Allowance()
     while piece := stream.read(at_once):
         pieces.append(piece.encode() if isinstance(piece, str) else piece)
-        if (size := size + len(piece)) > MOST_BYTES:
-            raise ChainError(TOO_LARGE)
+        allowance.spend(size=len(piece))
     return b"".join(pieces)
