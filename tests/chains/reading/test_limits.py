@@ -41,6 +41,15 @@ def parquet(notes, **options):
     return saved.getvalue()
 
 
+def by_differences():
+    table, saved = pa.table({"strike": np.ones(100), "note": [LONG] * 100}), io.BytesIO()
+    encoding = {"use_dictionary": False, "column_encoding": {"note": "DELTA_BYTE_ARRAY"}, "write_statistics": False}
+    with pq.ParquetWriter(saved, table.schema, compression="zstd", **encoding) as writer:
+        for _ in range(12):
+            writer.write_table(table)
+    return saved.getvalue()
+
+
 def bombs():
     repeated = pa.DictionaryArray.from_arrays(np.zeros(20_000, np.int32), [LONG])
     row = b'<row><c t="s"><v>0</v></c></row>'
@@ -67,6 +76,7 @@ def bombs():
         "parquet, in lists": parquet(
             pa.ListArray.from_arrays([0, 20_000], repeated), dictionary_pagesize_limit=1 << 22
         ),
+        "parquet, by differences": by_differences(),
         "json, a value for all": json.dumps({"symbol": LONG, "data": [{"strike": 1}] * 20_000}).encode(),
         "json, a name for each": json.dumps([{"strike": 1, str(-name): 1} for name in range(30_000)]).encode(),
         "csv, wide and blank": b"kind,strike" + b"," * 50_000 + b"\n" * 50_000,

@@ -162,7 +162,7 @@ def _is_list_of_objects(value: object) -> bool:
 
 
 def _meaning(name: str, value: object) -> str | None:
-    meaning = meaning_of(name)
+    meaning = meaning_of(name) if name != "s" else None  # a status or a size, which must not hide the spot
     if meaning in ("symbol", "contract"):
         is_contract = isinstance(value, str) and is_contract_symbol(value)
         return "contract" if is_contract else "symbol" if meaning == "symbol" else None
@@ -170,7 +170,7 @@ def _meaning(name: str, value: object) -> str | None:
 
 
 def _shared_as(name: str, value: object) -> str | None:
-    meaning = _BESIDE.get(normalised(name)) or (_meaning(name, value) if name != "s" else None)  # that is a status
+    meaning = _BESIDE.get(normalised(name)) or _meaning(name, value)
     return meaning if meaning in _SHARED and meaning != "kind" and not isinstance(value, list | dict | None) else None
 
 

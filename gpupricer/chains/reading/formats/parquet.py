@@ -1,6 +1,7 @@
 """Parquet, whose columns have their own types."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from gpupricer.chains import ChainError
 from gpupricer.chains.reading.limits import MOST_BYTES, Allowance
 from gpupricer.chains.reading.table import Table
 
-_ROWS_AT_ONCE, _LEAST_ROWS = 1 << 17, 1 << 4
+_ROWS_AT_ONCE, _ROWS_OF_PLAIN_TEXT = 1 << 17, 1 << 9
 
 
 def read_parquet(data: bytes) -> Table:
@@ -24,33 +25,44 @@ def read_parquet(data: bytes) -> Table:
 
 
 def parquet_batches(source: Path | pa.BufferReader, row_groups: Sequence[int] | None = None) -> Iterator[pa.Table]:
-    """The whole file within one allowance, or some row groups, of which only a batch at a time is in memory.
+    """The whole file within one allowance, or some row groups, of which only a batch at a time is in memory."""
+    import pyarrow.parquet as pq
 
-    A string is stored once however many rows have it. So it stays in its dictionary until those rows are counted.
+    file, is_whole, allowance = pq.ParquetFile(source), row_groups is None, Allowance()
+    allowance.spend(cells=file.metadata.num_rows * file.metadata.num_columns * is_whole)
+    waiting: list[pa.RecordBatch] = []
+    rows = 0
+    for batch in _packed_batches(source, row_groups):
+        batch.validate(full=True)
+        allowance.spend(size=sum(map(_size_of_text, batch.columns)))
+        waiting.append(batch.cast(file.schema_arrow))
+        if (rows := rows + len(batch)) >= _ROWS_AT_ONCE and not is_whole:
+            yield pa.Table.from_batches(waiting)
+            waiting, rows, allowance = [], 0, Allowance()
+    if waiting or is_whole:
+        yield pa.Table.from_batches(waiting, file.schema_arrow)
+
+
+def _packed_batches(source: Path | pa.BufferReader, row_groups: Sequence[int] | None) -> Iterator[pa.RecordBatch]:
+    """A string is stored once however many rows have it, and here it stays in its dictionary.
+
+    A chunk's own metadata would tell its encoding, but Arrow ends the process on asking for one that is damaged.
     """
     import pyarrow.parquet as pq
 
-    plain, is_whole, allowance = pq.ParquetFile(source), row_groups is None, Allowance()
-    layout, schema = plain.metadata, plain.schema_arrow
-    groups = range(layout.num_row_groups) if row_groups is None else row_groups
-    chunks = [layout.row_group(group).column(place) for group in groups for place in range(layout.num_columns)]
-    allowance.spend(cells=sum(chunk.num_values for chunk in chunks) * is_whole)
-    texts = [chunk for chunk in chunks if chunk.physical_type.endswith("BYTE_ARRAY")]
-    # Arrow makes no dictionary of these. No value is longer than its chunk, which bounds the size of a batch.
-    others = [chunk for chunk in texts if chunk.physical_type != "BYTE_ARRAY" or "DELTA" in " ".join(chunk.encodings)]
-    longest = max((chunk.total_uncompressed_size for chunk in others), default=1)
-    at_once = int(np.clip(MOST_BYTES // max(longest, 1), _LEAST_ROWS, _ROWS_AT_ONCE))
-    kept = {chunk.path_in_schema for chunk in texts} - {chunk.path_in_schema for chunk in others}
-    file = pq.ParquetFile(source, metadata=layout, read_dictionary=kept, buffer_size=1 << 20, pre_buffer=False)
-    waiting: list[pa.Table] = []
-    for batch in file.iter_batches(at_once, row_groups=groups, use_threads=is_whole):
-        allowance.spend(size=sum(map(_size_of_text, batch.columns)))
-        waiting.append(pa.Table.from_batches([batch]))
-        if not is_whole and sum(map(len, waiting)) >= _ROWS_AT_ONCE:
-            yield pa.concat_tables(waiting).cast(schema)
-            waiting, allowance = [], Allowance()
-    if waiting or is_whole:
-        yield pa.concat_tables(waiting).cast(schema) if waiting else schema.empty_table()
+    opened = partial(pq.ParquetFile, source, buffer_size=1 << 20, pre_buffer=False)
+    leaves = list(opened().schema)
+    texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
+    at_once = max(min(MOST_BYTES // (1 + sum(max(leaf.length, 0) for leaf in leaves)), _ROWS_AT_ONCE), 1)
+    options, done = {"row_groups": row_groups, "use_threads": row_groups is None}, 0
+    try:
+        for batch in opened(read_dictionary=texts).iter_batches(at_once, **options):
+            yield batch
+            done += len(batch)
+    except (OSError, pa.ArrowNotImplementedError):  # text in a delta encoding, or damage that will show again
+        for batch in opened().iter_batches(min(at_once, _ROWS_OF_PLAIN_TEXT), **options):
+            yield batch[min(done, len(batch)) :]
+            done = max(done - len(batch), 0)
 
 
 def _size_of_text(column: pa.Array) -> int:
