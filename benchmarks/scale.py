@@ -1,4 +1,4 @@
-"""Ten million contracts in memory and through Dask, reading a million rows, and the command's start-up."""
+"""Ten million contracts in memory and through Dask, reading and writing a million rows, and the command's start-up."""
 
 import os
 import re
@@ -11,9 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import print_table, table, terms_of, timed
+import pyarrow as pa
+import pyarrow.csv
+from timing import print_table, table, terms_of, time_ratio, timed
 
 import gpupricer as gp
+from gpupricer.chains.writing.files import write_chain
 
 ONE = "price --kind put --spot 100 --strike 100 --expiry 0.5 --volatility 20% --rate 5%"
 # Prints the seconds of the call and the process's peak memory, inputs included.
@@ -97,6 +100,33 @@ def reading(folder):
     yield "`read_chain` of a million rows over `pandas.read_csv`", f"{ours / theirs:.1f}× ({ours:.1f} s)"
 
 
+def writing(folder):
+    """What `--output` does, for rows whose spots, volatilities, prices and Greeks all differ."""
+    chain = gp.read_chain(Path(__file__).parents[1] / "examples" / "made_up_chain.csv").sample(10**6, replace=True)
+    noise = np.random.default_rng(0).uniform(0.99, 1.01, 10**6)
+    priced = gp.price_chain(chain, spot=chain.spot * noise, volatility=0.3 * noise, rate=0.043, greeks=True)
+    arrow, cores = pa.Table.from_pandas(priced, preserve_index=False), pa.cpu_count()
+    ratios = []
+    for threads in (1, cores):
+        pa.set_cpu_count(threads)
+        ratios.append(
+            time_ratio(
+                lambda: write_chain(priced, folder / "a.csv"), lambda: pyarrow.csv.write_csv(arrow, folder / "b.csv"), 3
+            )
+        )
+    yield (
+        "Writing a million rows with Greeks as CSV over `pyarrow.csv`: one thread, all",
+        "{:.1f}×, {:.1f}×".format(*ratios),
+    )
+    rows = priced[:10_000]
+    ratio = time_ratio(
+        lambda: rows.to_excel(folder / "b.xlsx", index=False, engine="openpyxl"),
+        lambda: write_chain(rows, folder / "a.xlsx"),
+        3,
+    )
+    yield "Writing 10,000 of them as a workbook: speed over pandas with openpyxl", f"{ratio:.0f}×"
+
+
 def start_up(folder):
     lines = {
         "one contract": ONE,
@@ -111,5 +141,9 @@ def start_up(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        parts = in_memory(), working_memory(), *(part(Path(name)) for part in (reading, start_up, through_dask))
+        parts = (
+            in_memory(),
+            working_memory(),
+            *(part(Path(name)) for part in (reading, writing, start_up, through_dask)),
+        )
         print_table(("Measure", "Result"), (row for part in parts for row in part))

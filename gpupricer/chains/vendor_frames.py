@@ -3,9 +3,10 @@
 import pandas as pd
 
 from gpupricer.chains import ChainError
-from gpupricer.chains.reading import NoChain, interpret
+from gpupricer.chains.reading import interpret
 from gpupricer.chains.reading.formats.frames import read_frame
 from gpupricer.chains.reading.overrides import Overrides
+from gpupricer.chains.reading.table import NoChain
 
 
 def read_in_place_of(rows: pd.DataFrame, lacking: ChainError) -> pd.DataFrame:

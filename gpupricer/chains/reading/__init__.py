@@ -18,12 +18,8 @@ from gpupricer.chains.reading.formats.frames import Framed, is_frame, read_frame
 from gpupricer.chains.reading.formats.sources import Source, name_of
 from gpupricer.chains.reading.overrides import Overrides
 from gpupricer.chains.reading.paired_rows import one_contract_per_row
-from gpupricer.chains.reading.table import Table
+from gpupricer.chains.reading.table import NoChain, Table, with_passed_over
 from gpupricer.chains.reading.vendors import vendor_of
-
-
-class NoChain(ChainError):
-    """A table without strikes or without rows."""
 
 
 def read_chain(
@@ -87,7 +83,8 @@ def read(source: Source, overrides: Overrides) -> pd.DataFrame:
 def _chosen(tables: list[Table], overrides: Overrides) -> list[Table]:
     if overrides.sheet is None:
         with_chains = [table for table in tables if _has_contracts(table, overrides)] if tables[1:] else []
-        return with_chains or tables[:1]
+        others = [table.label for table in tables if all(table is not each for each in with_chains)]
+        return with_passed_over(with_chains, others) or tables[:1]
     if not (named := [table for table in tables if table.label.lower() == str(overrides.sheet).lower()]):
         labels = ", ".join(table.label for table in tables)
         remedy = f"give one of {labels}" if labels else "leave sheet out, since it is no workbook"

@@ -18,6 +18,10 @@ Row: TypeAlias = Sequence[str]
 MOST_TITLE_ROWS = 100
 
 
+class NoChain(ChainError):
+    """Nothing in it is damaged, but it has no header, no strikes or no rows."""
+
+
 class Table(NamedTuple):
     names: list[str]
     columns: list[Column]
@@ -28,6 +32,12 @@ class Table(NamedTuple):
     assumptions: tuple[str, ...] = ()
     is_typed: bool = False  # its columns have their own types, and every row is a contract
     label: str = ""  # the name of its worksheet, or of its file in an archive
+
+
+def with_passed_over(tables: list[Table], labels: Sequence[str]) -> list[Table]:
+    """Notes the other sheets, or files in a zip, which may be chains under names that are not known."""
+    notes = [f"passed over, as no chain is found there: {', '.join(labels)[:200]}"] * bool(labels)
+    return [table._replace(assumptions=(*table.assumptions, *notes)) for table in tables]
 
 
 def header_score(row: Row, mapped: Collection[str]) -> int:
@@ -44,11 +54,11 @@ def find_header(rows: Sequence[Row], mapped: Collection[str]) -> tuple[int, int]
     return max(scores, default=0), int(np.argmax(scores or [0]))
 
 
-def no_header(rows: Sequence[Row]) -> ChainError:
+def no_header(rows: Sequence[Row]) -> NoChain:
     first = next((row for row in rows if any(cell.strip() for cell in row)), None)
     if first is None:
-        return ChainError("it is empty; give a file with a header and a row for each contract")
-    return ChainError(
+        return NoChain("it is empty; give a file with a header and a row for each contract")
+    return NoChain(
         f"no line names the columns of a chain, such as strike and kind (the first is {', '.join(first)[:120]!r}); "
         "add a header, or say what its names mean with columns={'strike': 'K'} (--column strike=K)"
     )

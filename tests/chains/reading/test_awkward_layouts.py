@@ -87,7 +87,11 @@ def test_a_zip_of_files():
         archive.writestr("README.txt", "Made-up quotes.")
         archive.writestr("a.csv", "kind,strike\ncall,1\n")
         archive.write(FOLDER / "tradier.json", "b.json")
-    assert read(saved.getvalue()).strike.tolist() == [1, 100, 100, 105, 105]
+        archive.writestr("dividends.csv", "symbol,date,amount\nX,2025-05-01,1\n")
+    chain = read(saved.getvalue())
+    assert chain.strike.tolist() == [1, 100, 100, 105, 105]
+    passed_over = [note.split(": ")[1] for note in chain.attrs["assumptions"] if note.startswith("passed over")]
+    assert passed_over == ["README.txt", "dividends.csv"]
 
 
 @pytest.mark.parametrize(

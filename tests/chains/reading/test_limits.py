@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 from processes import run_python
 
 import gpupricer as gp
@@ -104,3 +105,11 @@ def test_text_that_parquet_keeps_without_a_dictionary():
     for encoding in ("PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"):
         content = parquet(notes, use_dictionary=False, column_encoding={"note": encoding})
         assert gp.read_chain(io.BytesIO(content)).note.tolist() == notes
+
+
+def test_an_old_workbook_whose_sectors_form_a_loop():
+    content = bytearray((WORKBOOKS / "percent.xls").read_bytes())
+    links = 512 * (1 + int.from_bytes(content[60:64], "little"))  # the header says where their table is
+    content[links : links + 4] = bytes(4)
+    with pytest.raises(gp.ChainError, match="loop"):
+        gp.read_chain(io.BytesIO(content))

@@ -35,7 +35,9 @@ def test_text_files_read_as_those_of_pandas_do(tmp_path, suffix, separator):
     frame = pd.concat([FRAME] * 2100).assign(unique=np.random.default_rng(0).random(16_800))  # more than one block
     write_chain(frame, ours := tmp_path / f"ours.{suffix}")
     frame.to_csv(theirs := tmp_path / f"theirs.{suffix}", sep=separator, index=False)
-    pd.testing.assert_frame_equal(*(pd.read_csv(path, sep=separator) for path in (ours, theirs)), rtol=1e-15, atol=0)
+    exactly = dict.fromkeys(("digits", "unique"), lambda text: float(text or "nan"))
+    found, expected = (pd.read_csv(path, sep=separator, converters=exactly) for path in (ours, theirs))
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@A1", "  =1", "\t1", "\r1", "\u00a0=1"])

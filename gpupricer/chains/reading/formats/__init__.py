@@ -11,9 +11,9 @@ from gpupricer.chains.reading.formats.parquet import read_parquet
 from gpupricer.chains.reading.formats.sources import ZIP, Source, files_in, load_bytes, opened_zip
 from gpupricer.chains.reading.formats.workbooks import read_workbook, sheets_in
 from gpupricer.chains.reading.limits import Allowance
-from gpupricer.chains.reading.table import Table
+from gpupricer.chains.reading.table import NoChain, Table, with_passed_over
 
-_DOCUMENT = re.compile(r"(?i)read_?me|licen[cs]e|disclaimer|\.(md|pdf|html?|docx?|rtf|png|jpe?g)$")
+_DOCUMENT = re.compile(r"(?i)\.(md|pdf|html?|docx?|rtf|png|jpe?g)$")
 
 
 def load_tables(source: Source, mapped: Collection[str], encoding: str | None) -> list[Table]:
@@ -21,23 +21,22 @@ def load_tables(source: Source, mapped: Collection[str], encoding: str | None) -
     data = load_bytes(source)
     if not data.startswith(ZIP) or sheets_in(data):
         return _tables_in(data, mapped, encoding)
-    tables, documents, allowance = [], [], Allowance()
+    tables, others, allowance = [], [], Allowance()
+    refusal = ChainError("it is a zip file with nothing in it; fetch it again")
     for name, member in files_in(opened_zip(data)):
         try:
             found = _tables_in(member, mapped, encoding)
         except ChainError as error:
-            if not _DOCUMENT.search(name):
-                raise ChainError(f"{name}, in it: {error}") from None
-            documents.append(name)
+            refusal = ChainError(f"{name}, in it: {error}")
+            if not isinstance(error, NoChain) and not _DOCUMENT.search(name):
+                raise refusal from None
+            others.append(name)
             continue
         allowance.spend(size=sum(column.nbytes for table in found for column in table.columns))
         tables += [table._replace(label=f"{name} {table.label}".strip()) for table in found]
     if not tables:
-        raise ChainError(
-            f"it is a zip file with {', '.join(documents)[:200] or 'nothing'} in it, and no chain; fetch it again"
-        )
-    notes = [f"{', '.join(documents)[:200]} in the zip file has no chain, and is passed over"] * bool(documents)
-    return [table._replace(assumptions=(*table.assumptions, *notes)) for table in tables]
+        raise refusal
+    return with_passed_over(tables, others)
 
 
 def _tables_in(data: bytes, mapped: Collection[str], encoding: str | None) -> list[Table]:

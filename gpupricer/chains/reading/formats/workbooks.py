@@ -7,17 +7,21 @@ those that give formats, which the faster python-calamine does not.
 import io
 import warnings
 from collections.abc import Collection, Iterable, Iterator
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from gpupricer.chains import ChainError
 from gpupricer.chains.reading.formats.open_document import open_document_sheets
 from gpupricer.chains.reading.formats.sources import ZIP, opened_zip
 from gpupricer.chains.reading.limits import MOST_WORKBOOK_CELLS, Allowance
-from gpupricer.chains.reading.table import Table, as_shown, find_header, no_header, table_from_rows
+from gpupricer.chains.reading.table import Table, as_shown, find_header, no_header, table_from_rows, with_passed_over
+
+if TYPE_CHECKING:
+    from xlrd.compdoc import CompDoc
 
 # Each one's name, and its rows with their numbers.
 Sheets: TypeAlias = Iterator[tuple[str, Iterable[tuple[int, list[str]]]]]
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_STREAM = 2  # the type of such an entry in that container
 _LEAST_ROW = 16  # in cells: what a row costs, even if it is blank
 
 
@@ -52,7 +56,8 @@ def read_workbook(sheets: Sheets, mapped: Collection[str]) -> list[Table]:
             tables.append(table_from_rows(rows, list(page), header)._replace(label=label))
     if not tables:
         raise no_header([row for _, page in pages for row in page.values()])
-    return tables
+    labels = {table.label for table in tables}
+    return with_passed_over(tables, [label for label, page in pages if page and label not in labels])
 
 
 def _filled(rows: Iterable[tuple[int, list[str]]], allowance: Allowance) -> dict[int, list[str]]:
@@ -73,8 +78,20 @@ def _excel_sheets(data: bytes) -> Sheets:
         yield page.title, enumerate(rows, 1)
 
 
+def _refuse_loops(container: "CompDoc") -> None:
+    """A small stream is a list of sectors, which xlrd would follow for ever if it led back to itself."""
+    links = container.SSAT
+    for entry in (each for each in container.dirlist if 0 < each.tot_size < container.min_size_std_stream):
+        sector, seen = entry.first_SID, set()
+        while entry.etype == _STREAM and 0 <= sector < len(links):
+            if sector in seen:
+                raise ValueError("its sectors form a loop")
+            seen.add(sector)
+            sector = links[sector]
+
+
 def _old_excel_sheets(data: bytes) -> Sheets:
-    import xlrd
+    import xlrd.compdoc
 
     def text(cell: xlrd.sheet.Cell) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -86,6 +103,7 @@ def _old_excel_sheets(data: bytes) -> Sheets:
         value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
         return as_shown(value, "%" in (getattr(number_format, "format_str", None) or ""))
 
+    _refuse_loops(xlrd.compdoc.CompDoc(data, logfile=io.StringIO()))
     book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), formatting_info=True, ragged_rows=True)
     for page in book.sheets():
         yield page.name, enumerate((list(map(text, row)) for row in page.get_rows()), 1)
