@@ -24,7 +24,12 @@ class Distinct(NamedTuple, Generic[Value]):
     def beside(self, other: "Distinct[Other]") -> "Distinct[tuple[Value, Other]]":
         if len(other.values) == 1:
             return self.map(lambda value: (value, other.values[0]))
-        places, keys = pd.factorize(self.places * len(other.values) + other.places)
+        codes = self.places * len(other.values) + other.places
+        if len(self.values) * len(other.values) < len(codes):  # then counting is faster than hashing
+            is_used = np.bincount(codes) > 0
+            places, keys = (np.cumsum(is_used) - 1).take(codes), np.flatnonzero(is_used)
+        else:
+            places, keys = pd.factorize(codes)
         pairs = zip(*(each.tolist() for each in np.divmod(keys, len(other.values))), strict=True)
         return Distinct(places, [(self.values[mine], other.values[theirs]) for mine, theirs in pairs])
 

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from enum import Flag, auto
-from functools import cache, lru_cache, reduce
+from functools import lru_cache, reduce
 from itertools import combinations
 from math import comb
 from operator import or_
@@ -63,12 +63,12 @@ def aligned(names: Row, rows: Sequence[Row], lines: Sequence[int]) -> Aligned:
     names, assumptions = _fitted_header(names, rows)
     rows, count, damage, moved = list(rows), len(names), {}, []
     whole = [row for row in rows if len(row) == count and list(row) != list(names)][:_SAMPLE]
-    reading_of = cache(_ShortRows(names, whole).reading)
+    short_rows = _ShortRows(names, whole)
     for place, (line, row) in enumerate(zip(lines, rows, strict=True)):
         if any(map(str.strip, row[count:])):
             damage[line] = f"{_counts(row, names)}; quote any cell that contains the separator"
         elif len(row) < count and _may_be_contract(row, names):
-            reading = reading_of(tuple(map(_shape_of, row)))
+            reading = short_rows.reading(row)
             if reading is None:
                 damage[line] = f"{_counts(row, names)}, and they do not show which is missing; add its separator"
             elif reading != _in_order(len(row)):
@@ -114,6 +114,7 @@ class _ShortRows:
     def __init__(self, names: Row, whole: Sequence[Row]) -> None:
         seen = [{_shape_of(row[place]) for row in whole} for place in range(len(names))]
         self._names = names
+        self._known: dict[str, _Reading | None] = {}
         self._allowed = [
             reduce(or_, shapes - {Shape.ANY}) if known is Shape.ANY and shapes - {Shape.ANY} else known
             for known, shapes in zip(map(_shapes_under, names), seen, strict=True)
@@ -122,7 +123,13 @@ class _ShortRows:
             Shape.ANY in shapes or _meaning(name) not in _ESSENTIAL for name, shapes in zip(names, seen, strict=True)
         ]
 
-    def reading(self, shapes: Sequence[Shape]) -> _Reading | None:
+    def reading(self, row: Row) -> _Reading | None:
+        """Rows that differ only in their digits are read alike, or a large file would take minutes."""
+        if (outline := re.sub(r"\d+", "0", "\n".join(row))) not in self._known:
+            self._known[outline] = self._reading(list(map(_shape_of, row)))
+        return self._known[outline]
+
+    def _reading(self, shapes: Sequence[Shape]) -> _Reading | None:
         """People and spreadsheets leave out blank cells at the end, so that reading wins a tie."""
         best = _best_readings(self._allowed, shapes)
         if _in_order(len(shapes)) in best and all(self._is_optional[len(shapes) :]):
@@ -206,8 +213,10 @@ def _shape_of(cell: str) -> Shape:
         return Shape.ANY
     if cell.lower() in SPELLINGS["kind"]:
         return Shape.KIND | Shape.TEXT
-    date = Shape.DATE if parse_moment(cell) or parse_moment(cell, day_first=True) else Shape(0)
-    if not (numbers := [number for mark in ".," if (number := parse_number(cell, mark)) is not None]):
+    numbers = [number for mark in ".," if (number := parse_number(cell, mark)) is not None]
+    may_be_date = not numbers or cell[:5].isdigit()
+    date = Shape.DATE if may_be_date and (parse_moment(cell) or parse_moment(cell, day_first=True)) else Shape(0)
+    if not numbers:
         return date or Shape.TEXT
     if cell.endswith("%"):
         return Shape.PERCENT
