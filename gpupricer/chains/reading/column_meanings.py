@@ -30,9 +30,8 @@ def places_of(table: Table, vendor: Vendor, mapped: Mapping[str, str], *, is_fin
             raise ChainError(f"it has no column {name!r} to use as {meaning}; it has {', '.join(table.names)[:200]}")
     free = [place for place, name in enumerate(names) if place not in places.values()]
     free = [place for place in free if names[place] not in vendor.ignored.split()]
-    claimed = " ".join(vendor.preferred.values()).split()
     for meaning, usual in NAMES.items():
-        known = (*vendor.preferred.get(meaning, "").split(), *(name for name in usual if name not in claimed))
+        known = (*vendor.preferred.get(meaning, "").split(), *usual)
         for place in sorted((p for p in free if names[p] in known), key=lambda place: known.index(names[place])):
             if actual := _meaning_by_content(meaning, names[place], table.columns[place]):
                 places.setdefault(actual, place)

@@ -23,16 +23,17 @@ _NAMES = {
     "exercise": "exercisestyle exercisetype optionstyle optexertyp style",
     "symbol": "underlyingsymbol ticker underlyingticker symbol underlying actsymbol tckrsymb chainsymbol stock root",
     "contract": "contractsymbol optionsymbol occsymbol osisymbol contractid optionroot instrumentname contractname "
-    "tradingsymbol localsymbol rawsymbol instid contract option occ calls puts",
+    "tradingsymbol localsymbol rawsymbol instid osikey contract option occ calls puts",
     "expiration": "expiration expirationdate expirydate expiredate expdate exdate maturitydate expirdate expirydt "
     "optexpiredt optionexpiration lasttradedateorcontractmonth expirationtimestamp xprydt exp expires maturity",
     "as_of": "asof asofdate quotereadtime quotedatetime quotedate quotetime valuationdate pricingdate datadate "
-    "spotdate date tradedate snapshotdate traddt quotetimeinlong timestamp datetime snapshottime tsevent",
+    "spotdate date tradedate snapshotdate traddt quotetimeinlong timestamp datetime snapshottime eoddate tsevent",
     "as_of_time": "asoftime",
     "expiration_time": "expirationtime",
     "calendar": "calendar",
-    "bid": "bid bidprice bestbid bestbidprice bidpx pxbid bidpx00 bid1price closebid",
-    "ask": "ask askprice offer bestask bestoffer bestaskprice offerprice askpx pxask askpx00 ask1price closeask",
+    "bid": "bid bidprice bestbid bestbidprice bidpx pxbid bidpx00 bid1price topbidprice closebid",
+    "ask": "ask askprice offer bestask bestoffer bestaskprice offerprice askpx pxask askpx00 ask1price "
+    "topaskprice closeask",
     "last": "last lastprice lastsale ltp lasttradeprice lasttrade lastpric lastpx pxlast",
 }
 NAMES = {name: (name.replace("_", ""), *_NAMES.get(name, "").split()) for name in TERMS}

@@ -22,7 +22,7 @@ from gpupricer.chains.misreadings import misreadings
 from gpupricer.chains.price_names import PRICES
 from gpupricer.chains.reading.cells.dates import CLOCK_COLUMNS, is_day_first, parse_moment, with_times
 from gpupricer.chains.reading.cells.numbers import Numbers, decimal_mark, parse_number, parse_numbers, typed, with_nulls
-from gpupricer.chains.reading.cells.symbols import terms_in_symbols
+from gpupricer.chains.reading.cells.symbols import INDIAN_TERMS, terms_in_symbols
 from gpupricer.chains.reading.coin_quotes import is_in_coins
 from gpupricer.chains.reading.column_meanings import SPELLINGS, places_of
 from gpupricer.chains.reading.column_names import normalised
@@ -87,7 +87,9 @@ class Conversion:
             for name in sorted(found.keys() - self.cells.keys()):
                 self.cells[name] = self._repeated(self._from_title(name, found[name]))
                 self.assumptions.append(f"{name} {found[name]}, from {place}")
-        self.cells = {name: self._repeated(value) for name, value in self.vendor.assumed.items()} | self.cells
+        kinds = {kind.upper() for kind in distinct(self.cells["kind"][:200])[1]} if "kind" in self.cells else set()
+        assumed = {**(INDIAN_TERMS if kinds & {"CE", "PE"} else {}), **self.vendor.assumed}  # the E is for European
+        self.cells = {name: self._repeated(value) for name, value in assumed.items()} | self.cells
 
     def _from_title(self, name: str, text: str) -> object:
         if name != "spot":

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from gpupricer.chains.market.calendars import MUMBAI
+from gpupricer.chains.reading.cells.symbols import INDIAN_TERMS
 from gpupricer.chains.reading.column_names import normalised
 
 
@@ -32,7 +32,6 @@ class Vendor:
     quotes_in_utc: bool = False  # its times of day, which have no zone
 
 
-_INDIAN = {"exercise": "european", "calendar": MUMBAI.code}
 _CELL, _BLANKS = r"[^\t\n]{1,100}", r"\t*\n"
 PLAIN = Vendor(
     "plain",
@@ -73,12 +72,14 @@ VENDORS = (
     ),
     Vendor("Cboe delayed quotes", "option iv lasttradeprice", quotes_in_utc=True),
     Vendor("Schwab", "putcall strikeprice quotetimeinlong", volatility_in_percent=True),
-    Vendor("NSE bhavcopy", "tckrsymb strkpric optntp", assumed=_INDIAN),
-    Vendor("NSE bhavcopy, older form", "expirydt strikepr optiontyp", assumed=_INDIAN),
-    Vendor("NSE web", "strikeprice changeinopeninterest underlyingvalue", assumed=_INDIAN, volatility_in_percent=True),
+    Vendor("NSE bhavcopy", "tckrsymb strkpric optntp", assumed=INDIAN_TERMS),
+    Vendor("NSE bhavcopy, older form", "expirydt strikepr optiontyp", assumed=INDIAN_TERMS),
+    Vendor(
+        "NSE web", "strikeprice changeinopeninterest underlyingvalue", assumed=INDIAN_TERMS, volatility_in_percent=True
+    ),
     Vendor("ORATS", "expirdate stockprice spotprice callbidprice", preferred={"spot": "stockprice"}),
     Vendor("Market Data", "optionsymbol firsttraded updated", preferred={"as_of": "updated"}),
-    Vendor("Alpaca", "bp ap bs as", ignored="s", preferred={"bid": "bp", "ask": "ap", "as_of": "t"}),
+    Vendor("Alpaca", "bp ap bs as", ignored="t s", preferred={"bid": "bp", "ask": "ap"}),
     Vendor("DoltHub", "actsymbol callput vol", preferred={"volatility": "vol"}),
     Vendor(
         "thinkorswim",
@@ -93,7 +94,7 @@ VENDORS = (
         "NSE",
         "chnginoi ltp strike",
         file_name_pattern=r"option-chain-ED-(?P<symbol>.+?)-(?P<expiration>\d+-[A-Za-z]{3}-\d{4})",
-        assumed=_INDIAN,
+        assumed=INDIAN_TERMS,
         volatility_in_percent=True,
     ),
     Vendor(

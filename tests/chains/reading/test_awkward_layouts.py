@@ -62,6 +62,19 @@ def test_json_by_its_structure(document):
     assert rows == [[kind, 100, 102, bid, pd.Timestamp("2025-04-17")] for kind, bid in (("call", 4.8), ("put", 2.3))]
 
 
+def test_what_stands_beside_json_records_and_a_second_copy_of_them():
+    data = [{"strikePrice": 100, "expiry": "2025-04-17", "CE": CALL, "PE": PUT}]
+    chain = read({"records": {"time": "2025-04-17 14:30", "last_price": 102, "data": data}, "filtered": {"data": data}})
+    assert chain[["spot", "exercise"]].to_numpy().tolist() == [[102, "european"]] * 2
+    assert (chain.expiry * 365 * 24).tolist() == pytest.approx([1, 1])  # to the close in Mumbai
+    assert [note.split()[0] for note in chain.attrs["assumptions"][:3]] == ["'last_price'", "'time'", "'filtered'"]
+
+
+def test_the_time_is_the_quotes_own():
+    day, quote = {"last_updated": 1740000000 * 10**9}, {"last_updated": 1741035600 * 10**9} | CALL
+    assert read([{"ticker": "O:X250417C00100000", "day": day, "last_quote": quote}]).expiry[0] == 45 / 365
+
+
 def test_json_keeps_a_bad_record_and_refuses_endless_nesting():
     assert read([{"kind": "put", "strike": 1}, {"kind": "call", "bid": 2}]).kind.tolist() == ["put", "call"]
     for depth in (40, 100_000):

@@ -12,7 +12,7 @@ from gpupricer.chains.reading.table import Column
 _STRIKE = r"(?P<strike>\d{1,7}(?:[.D]\d*)?)"
 _CONTRACT_SYMBOLS = {
     # The OCC's: root, date, C or P, and the strike in thousandths.
-    r"^(?:O:)?(?P<symbol>[A-Z][A-Z0-9.]*?) *(?P<expiration>\d{6})(?P<kind>[CP])(?P<strike>\d{8})$": ("%y%m%d", 1000),
+    r"^(?:O:)?(?P<symbol>[A-Z][A-Z0-9.]*?)[ -]*(?P<expiration>\d{6})(?P<kind>[CP])(?P<strike>\d{8})$": ("%y%m%d", 1000),
     # Brokers' short form, as in .SPY240119C450.5
     rf"^[.-]?(?P<symbol>[A-Z]+) ?(?P<expiration>\d{{6}})(?P<kind>[CP]){_STRIKE}$": ("%y%m%d", 1),
     # Deribit's and Bybit's, as in BTC-5MAR21-57500-C, where 0d625 is 0.625
@@ -27,6 +27,7 @@ _CONTRACT_SYMBOLS = {
 }
 # As in NIFTY25APR22000CE. Brokers spell the date in several ways, and run it into the strike.
 _INDIAN = r"^(?:[A-Z]{3}:)?(?P<symbol>[A-Z&-]+(?:NXT50)?)\d[0-9A-Z.]{5,}(?P<kind>[CP]E)$"
+INDIAN_TERMS = {"exercise": "european", "calendar": MUMBAI.code}
 
 
 def is_contract_symbol(text: str) -> bool:
@@ -52,8 +53,7 @@ def _terms_in(texts: Column) -> dict[str, Column]:
             return terms
     if pc.any(pc.match_substring_regex(texts[:1000], _INDIAN)).as_py():
         symbol, kind = pc.extract_regex(texts, _INDIAN).flatten()
-        market = {"exercise": "european", "calendar": MUMBAI.code}
         return {"symbol": symbol, "kind": kind} | {
-            name: pc.if_else(kind.is_valid(), value, None) for name, value in market.items()
+            name: pc.if_else(kind.is_valid(), value, None) for name, value in INDIAN_TERMS.items()
         }
     return {}

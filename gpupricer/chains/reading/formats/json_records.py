@@ -2,24 +2,30 @@
 
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any
 
 from gpupricer.chains import ChainError
+from gpupricer.chains.reading.cells.dates import parse_moment
 from gpupricer.chains.reading.cells.symbols import is_contract_symbol
 from gpupricer.chains.reading.column_names import meaning_of, normalised
+from gpupricer.chains.reading.formats.json_columns import Fields, from_columns
 from gpupricer.chains.reading.limits import Allowance
-from gpupricer.chains.reading.table import Table, header_score, table_from_rows
+from gpupricer.chains.reading.table import Table, table_from_rows
 
 MOST_DEPTH = 32
 _TOO_DEEP = f"its JSON is nested more than {MOST_DEPTH} deep; give a list of records"
-_Fields: TypeAlias = dict[str, Any]
 # What may stand beside the records and hold for them all. There a bid or a volatility is the underlying's own.
-_SHARED = {"spot": "underlying_price", "symbol": "underlying_symbol"} | {
-    name: name for name in ("as_of", "expiration", "strike", "kind", "contract")
+_SHARED: dict[str, str] = {"spot": "underlying_price", "symbol": "underlying_symbol"} | {
+    name: name for name in ("as_of", "expiration", "expiry", "strike", "kind", "contract")
 }
-_BESIDE = {"currentprice": "spot", "regularmarketprice": "spot", "regularmarkettime": "as_of"}
+# Further names that say so only there, the best first.
+_TIMES = ("t", "ts", "time", "updated", "updatedat", "lastupdated")
+_BESIDE = {
+    "spot": ("currentprice", "regularmarketprice", "lastprice", "lasttradeprice", "nearprice", "price"),
+    "as_of": ("regularmarkettime", *_TIMES[1:], "lasttradedate"),
+}
 
 
 def read_json(data: bytes, mapped: Collection[str]) -> Table:
@@ -35,19 +41,19 @@ def read_json(data: bytes, mapped: Collection[str]) -> Table:
         raise ChainError(_TOO_DEEP) from None
     except ValueError as error:
         raise ChainError(f"it is not valid JSON ({error}); give a list of records") from None
-    records = list(_records_in(document, {}, mapped, 0)) or _plain_records(document)
+    records = (search := _Search(mapped)).records_in(document, {}, 0) or _plain_records(document)
     names = list({name: None for record in records for name in record})
     # What stands beside the records is repeated in each.
     texts = (value for record in records for value in record.values() if isinstance(value, str))
     Allowance().spend(cells=len(names) * len(records), size=sum(map(len, texts)))
     rows = [["" if record.get(name) is None else str(record[name]) for name in names] for record in records]
     try:
-        return table_from_rows([names, *rows], range(len(rows) + 1), 0)
+        return table_from_rows([names, *rows], range(len(rows) + 1), 0)._replace(assumptions=tuple(search.assumptions))
     except UnicodeError as error:
         raise ChainError(f"its JSON holds invalid text ({error}); write it again") from None
 
 
-def _plain_records(document: Any) -> list[_Fields]:
+def _plain_records(document: Any) -> list[Fields]:
     """Where no name is known: a list of records, or the one such list inside an object."""
     if isinstance(document, dict):
         lists = [value for value in document.values() if _is_list_of_objects(value)]
@@ -57,75 +63,76 @@ def _plain_records(document: Any) -> list[_Fields]:
     return document
 
 
-def _records_in(
-    node: Any, shared: _Fields, mapped: Collection[str], depth: int, *, is_due: bool = False
-) -> Iterator[_Fields]:
-    """`shared` has, by meaning, what the objects and the keys on the way here have said."""
-    if depth > MOST_DEPTH:
-        raise ChainError(_TOO_DEEP)
-    if isinstance(node, list):
-        found = [list(_records_in(each, shared, mapped, depth + 1)) for each in node]
-        for each, records in zip(node, found, strict=True) if any(found) else ():
-            # A record without a strike among others is a bad contract, and keeps its place.
-            yield from records or _records_in(each, shared, mapped, depth + 1, is_due=True)
-        return
-    if not isinstance(node, dict):
-        return
-    if not is_due and (columnar := _from_columns(node, mapped)):
-        rest, records = columnar
-        node = rest | {"records": records}
-    fields, branches = _parted(node, depth)
-    inner: list[_Fields] = []
-    if branches:
-        beside = shared | {meaning: value for name, value in fields.items() if (meaning := _shared_as(name, value))}
+class _Search:
+    def __init__(self, mapped: Collection[str]) -> None:
+        self._mapped = mapped
+        self.assumptions: dict[str, None] = {}
+
+    def records_in(self, node: Any, shared: Fields, depth: int, *, is_due: bool = False) -> list[Fields]:
+        """`shared` has, by meaning, what the objects and the keys on the way here have said."""
+        if depth > MOST_DEPTH:
+            raise ChainError(_TOO_DEEP)
+        if isinstance(node, list):
+            return self._in_list(node, shared, depth + 1)
+        if not isinstance(node, dict):
+            return []
+        if not is_due and (columnar := from_columns(node, self._mapped)):
+            rest, records = columnar
+            node = rest | {"records": records}
+        fields, branches = _parted(node, depth)
+        if branches and (inner := self._in_branches(branches, self._beside(fields, shared), depth + 1)):
+            return inner
+        meanings = {_meaning(name, value) for name, value in fields.items()}
+        is_quote = meanings & {"bid", "ask", "last", "volatility"} and shared.keys() & {"strike", "contract"}
+        is_named = meanings & {"strike", "contract"} or any(normalised(name) in self._mapped for name in fields)
+        if not (is_quote or is_named or (is_due and not branches)):
+            return []
+        return [
+            fields | dict(branches) | {_SHARED[name]: each for name, each in shared.items() if name not in meanings}
+        ]
+
+    def _in_list(self, items: list[Any], shared: Fields, depth: int) -> list[Fields]:
+        """A record without a strike among others is a bad contract, and keeps its place."""
+        found = [self.records_in(item, shared, depth) for item in items]
+        return [
+            record
+            for item, records in (zip(items, found, strict=True) if any(found) else ())
+            for record in records or self.records_in(item, shared, depth, is_due=True)
+        ]
+
+    def _in_branches(self, branches: list[tuple[str, Any]], shared: Fields, depth: int) -> list[Fields]:
+        found: list[Fields] = []
         for key, branch in branches:
-            inner += _records_in(branch, beside | _told_by(key), mapped, depth + 1, is_due=is_contract_symbol(key))
-    if inner:
-        yield from inner
-        return
-    meanings = {_meaning(name, value) for name, value in fields.items()}
-    is_quote = meanings & {"bid", "ask", "last", "volatility"} and shared.keys() & {"strike", "contract"}
-    if (
-        is_quote
-        or meanings & {"strike", "contract"}
-        or any(normalised(name) in mapped for name in fields)
-        or (is_due and not branches)
-    ):
-        yield fields | dict(branches) | {_SHARED[name]: value for name, value in shared.items() if name not in meanings}
+            records = self.records_in(branch, shared | _told_by(key), depth, is_due=is_contract_symbol(key))
+            if records and found and not _told_by(key) and _repeats(records, found):
+                self.assumptions[f"{key[:80]!r} is passed over, as it repeats other records"] = None
+            else:
+                found += records
+        return found
+
+    def _beside(self, fields: Fields, shared: Fields) -> Fields:
+        """With what these fields say of the records next to them. Above any contract, a price is the underlying's."""
+        plain = {name: value for name, value in fields.items() if not isinstance(value, list | dict | bool | None)}
+        meanings = ((_meaning(name, value), value) for name, value in plain.items())
+        known = shared | {meaning: value for meaning, value in meanings if meaning in _SHARED and meaning != "kind"}
+        if known.keys() & {"strike", "contract", "kind"}:
+            return known
+        present = {normalised(name): name for name in plain}
+        for meaning, names in _BESIDE.items():
+            for name in (present[name] for name in names if name in present):
+                if meaning not in known and (meaning == "spot" or parse_moment(str(plain[name]))):
+                    known[meaning] = plain[name]
+                    self.assumptions[f"{name!r} beside the records is their {meaning}, unless they have one"] = None
+        return known
 
 
-def _from_columns(node: _Fields, mapped: Collection[str]) -> tuple[_Fields, list[_Fields]] | None:
-    """Where an object holds a table by its columns, or as names and rows: its other fields, and the records."""
-    lists = {key: value for key, value in node.items() if isinstance(value, list) and value}
-    for key, names in lists.items():
-        if all(isinstance(name, str) for name in names) and header_score(names, mapped):
-            for other, rows in lists.items():
-                if all(isinstance(row, list) and len(row) == len(names) for row in rows):
-                    rest = {name: value for name, value in node.items() if name not in (key, other)}
-                    return rest, [dict(zip(names, row, strict=True)) for row in rows]
-    if (strikes := _column_of_strikes(node, mapped)) is None:
-        return None
-    alike = {key: value for key, value in node.items() if type(value) is type(strikes) and len(value) == len(strikes)}
-    if not header_score(list(alike), mapped):
-        return None
-    places = strikes if isinstance(strikes, dict) else range(len(strikes))
-    columns: dict[str, dict[Any, Any]]
-    columns = {key: value if isinstance(value, dict) else dict(enumerate(value)) for key, value in alike.items()}
-    rest = {key: value for key, value in node.items() if key not in alike}
-    return rest, [{key: column.get(place) for key, column in columns.items()} for place in places]
+def _repeats(records: list[Fields], earlier: list[Fields]) -> bool:
+    names = list(records[0])
+    known = {str([record.get(name) for name in names]) for record in earlier}
+    return all(str([record.get(name) for name in names]) in known for record in records)
 
 
-def _column_of_strikes(node: _Fields, mapped: Collection[str]) -> list[Any] | _Fields | None:
-    """Or of contracts. pandas writes a column as a map from each row's label."""
-    for key, value in node.items():
-        if isinstance(value, list | dict) and (meaning_of(key) in ("strike", "contract") or normalised(key) in mapped):
-            cells = value.values() if isinstance(value, dict) else value
-            if cells and not any(isinstance(cell, list | dict) for cell in cells):
-                return value
-    return None
-
-
-def _parted(node: _Fields, depth: int) -> tuple[_Fields, list[tuple[str, Any]]]:
+def _parted(node: Fields, depth: int) -> tuple[Fields, list[tuple[str, Any]]]:
     """An object's own fields, with those of the plain objects in it; and what may hold records."""
     if depth > MOST_DEPTH:
         raise ChainError(_TOO_DEEP)
@@ -137,7 +144,7 @@ def _parted(node: _Fields, depth: int) -> tuple[_Fields, list[tuple[str, Any]]]:
     for key in sorted((key for key in node if key not in fields), key=lambda key: "quote" not in key.lower()):
         value = node[key]
         inner, deeper = _parted(value, depth + 1) if isinstance(value, dict) else ({}, [])
-        if isinstance(value, list) or deeper or _told_by(key) or _from_columns(value, ()):
+        if isinstance(value, list) or deeper or _told_by(key) or from_columns(value, ()):
             branches.append((key, value))
         elif meaning_of(key) in (
             "dividends",
@@ -150,6 +157,8 @@ def _parted(node: _Fields, depth: int) -> tuple[_Fields, list[tuple[str, Any]]]:
             fields[key] = value
         else:
             is_foreign = normalised(key).startswith("underlying")
+            if "quote" in key.lower():
+                inner = {"quote_time" if normalised(name) in _TIMES else name: each for name, each in inner.items()}
             prefix = "underlying" if is_foreign else key
             fields |= {
                 f"{prefix}_{name}" if is_foreign or name in fields else name: each for name, each in inner.items()
@@ -169,18 +178,13 @@ def _meaning(name: str, value: object) -> str | None:
     return meaning
 
 
-def _shared_as(name: str, value: object) -> str | None:
-    meaning = _BESIDE.get(normalised(name)) or _meaning(name, value)
-    return meaning if meaning in _SHARED and meaning != "kind" and not isinstance(value, list | dict | None) else None
-
-
 @lru_cache(maxsize=4096)
-def _told_by(key: str) -> _Fields:
+def _told_by(key: str) -> Fields:
     """Of a key such as "calls", "putExpDateMap", "2025-04-17:45" or "100.0"."""
     if is_contract_symbol(key):
         return {"contract": key}
     if match := re.match(r"((?i:call|put))(?i:s?)(?![a-z])|([cCpP])[eE]?$", key):
-        return {"kind": "call" if (match[1] or match[2])[0] in "cC" else "put"}
+        return {"kind": key if match[2] else match[1].lower()}
     if match := re.match(r"\d{4}-\d\d-\d\d|(?:19|20)\d{6}$|\d{10,}$", key):
         return {"expiration": match[0]}
     return {"strike": key} if re.fullmatch(r"\d+(\.\d+)?", key) else {}
