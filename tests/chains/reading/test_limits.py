@@ -1,4 +1,4 @@
-"""Small files that would use up the memory."""
+"""Small files that would use up the memory, hang the reader or end the process."""
 
 import gzip
 import io
@@ -113,3 +113,12 @@ def test_an_old_workbook_whose_sectors_form_a_loop():
     content[links : links + 4] = bytes(4)
     with pytest.raises(gp.ChainError, match="loop"):
         gp.read_chain(io.BytesIO(content))
+
+
+def test_parquet_with_damaged_metadata_or_text():
+    """Asking Arrow for the first one's column metadata would end the process."""
+    pq.write_table(pa.table({"contract": ["X250417C00100000"]}), saved := io.BytesIO(), compression="none")
+    not_utf8 = io.BytesIO(saved.getvalue().replace(b"X25", b"\xff25"))
+    for source in (WORKBOOKS.with_name("damaged") / "column_metadata.parquet", not_utf8):
+        with pytest.raises(gp.ChainError, match="damaged Parquet"):
+            gp.read_chain(source)
