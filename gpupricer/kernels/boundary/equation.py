@@ -8,6 +8,7 @@ The European value has the same form, with t = 1, the strike for B, and weights 
 Asking that V(B) = 1 - B, or that V'(B) = -1, gives B = cash / shares as below, which is iterated at each node.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from gpupricer.kernels.boundary.rules import Point, Quadrature, Rule
@@ -201,6 +202,10 @@ def _cash_over_shares(rule: Rule, put: Put, space: Space, smooth_pasting: bool) 
         )
 
 
+# For each field of `Held`, what it keeps of a number's derivatives.
+_LEVELS: tuple[Callable[[Real], Real], ...] = (lambda flow: flow, value_of, plain, plain)
+
+
 @traced
 def integrate(rule: Rule, integral: Quadrature, put: Put, log_spot: Real, space: Space) -> Held:
     _measure(rule, integral, 0, put, (log_spot - put.log_limit) / put.deviation, space)
@@ -211,10 +216,9 @@ def integrate(rule: Rule, integral: Quadrature, put: Put, log_spot: Real, space:
         paid, given = _legs(rule.point(integral, index), index, put, log_spot, space)
         cash, stock = _gathered(cash, paid), _gathered(stock, given)
     paid, given = _legs(rule.point(integral, integral.points - 1), integral.points - 1, put, log_spot, space)
-    levels = (lambda flow: flow), value_of, plain, plain
     return Held._make(
         level(put.rate) * in_cash + at_expiry - (level(put.dividend_yield) * in_stock + given_up)
-        for level, in_cash, at_expiry, in_stock, given_up in zip(levels, cash, paid, stock, given, strict=True)
+        for level, in_cash, at_expiry, in_stock, given_up in zip(_LEVELS, cash, paid, stock, given, strict=True)
     )
 
 
