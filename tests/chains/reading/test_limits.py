@@ -115,10 +115,16 @@ def test_an_old_workbook_whose_sectors_form_a_loop():
         gp.read_chain(io.BytesIO(content))
 
 
-def test_parquet_with_damaged_metadata_or_text():
-    """Asking Arrow for the first one's column metadata would end the process."""
+def test_parquet_with_damaged_statistics():
+    """Asking Arrow for this file's column metadata ends the process. Older versions skip them, and read the rows."""
+    try:
+        outcome = gp.read_chain(WORKBOOKS.with_name("damaged") / "column_metadata.parquet").strike.tolist()
+    except gp.ChainError as error:
+        outcome = "refused" if "damaged Parquet" in str(error) else error
+    assert outcome in ("refused", [100, 100])
+
+
+def test_parquet_with_damaged_text():
     pq.write_table(pa.table({"contract": ["X250417C00100000"]}), saved := io.BytesIO(), compression="none")
-    not_utf8 = io.BytesIO(saved.getvalue().replace(b"X25", b"\xff25"))
-    for source in (WORKBOOKS.with_name("damaged") / "column_metadata.parquet", not_utf8):
-        with pytest.raises(gp.ChainError, match="damaged Parquet"):
-            gp.read_chain(source)
+    with pytest.raises(gp.ChainError, match="damaged Parquet"):
+        gp.read_chain(io.BytesIO(saved.getvalue().replace(b"X25", b"\xff25")))
