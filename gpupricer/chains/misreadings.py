@@ -5,7 +5,7 @@ fault fails several checks, and only the first, which knows its cause best, is r
 """
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from gpupricer.chains.distinct import distinct_in
 from gpupricer.chains.groups import codes_of, members_of, ranks
 from gpupricer.chains.market.listings import listing_of
 from gpupricer.chains.price_names import MIDS
+from gpupricer.chains.signs import signs_of
 from gpupricer.model.curves import DAYS_PER_YEAR
 from gpupricer.pricing import price
 
@@ -74,10 +75,8 @@ def _quotes_in(chain: pd.DataFrame) -> _Quotes | None:
         is_numbers = name in chain and chain[name].dtype.kind in "iuf"
         return chain[name].to_numpy(np.float64, na_value=np.nan) if is_numbers else np.full(len(chain), np.nan)
 
-    def by_value(name: str, function: Callable[[object], float]) -> Floats:
-        return np.asarray(distinct_in(chain.get(name), len(chain)).map(function).by_row(np.float64))
-
-    sign = by_value("kind", lambda kind: {"call": 1, "c": 1, "put": -1, "p": -1}.get(str(kind).lower(), 0))
+    listings = distinct_in(chain.get("symbol"), len(chain)).map(listing_of)
+    sign = signs_of(chain["kind"])
     bid, ask, forward, expiry = map(numbers, (*sides, "forward", "expiry"))
     chains = codes_of(np.zeros(len(chain)), *(chain[name] for name in ("symbol", "as_of") if name in chain))
     quotes = _Quotes(
@@ -88,7 +87,7 @@ def _quotes_in(chain: pd.DataFrame) -> _Quotes | None:
         volatility=numbers("volatility"),
         bid=bid,
         ask=ask,
-        follows_spot=(forward > 0) | (by_value("symbol", lambda symbol: listing_of(symbol).follows_spot) > 0),
+        follows_spot=(forward > 0) | listings.map(lambda listing: listing.follows_spot).by_row(bool),
         chain=chains,
         series=codes_of(chains, chain.get("expiration", expiry), sign),
     )

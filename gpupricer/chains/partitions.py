@@ -12,7 +12,7 @@ from gpupricer.chains.inputs.pairs import DatedPairs
 from gpupricer.chains.inputs.term_sources import BySymbol, MissingTerms
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.misreadings import warn_of
-from gpupricer.chains.reading.column_names import meaning_of, split_side
+from gpupricer.chains.reading.column_names import meaning_on_either_side
 from gpupricer.chains.vendor_frames import read_in_place_of
 from gpupricer.model.terms import SCHEDULES
 
@@ -59,7 +59,7 @@ def _read(chain: "dd.DataFrame", lacking: MissingTerms) -> "dd.DataFrame":
 
 
 def _has_foreign_names(chain: "dd.DataFrame") -> bool:
-    return any(meaning_of(split_side(str(name))[1]) not in (None, name) for name in chain.columns)
+    return any(meaning_on_either_side(str(name)) not in (None, name) for name in chain.columns)
 
 
 def _read_partition(rows: pd.DataFrame, lacking: MissingTerms, meta: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from gpupricer.arrays import Array, Ints
 from gpupricer.chains.groups import codes_of
 from gpupricer.chains.inputs.rows import Rows, as_floats
-from gpupricer.chains.parity.pairs import signs_of
+from gpupricer.chains.signs import signs_of
 
 GROUP_COLUMNS = ("symbol", "as_of", "expiration")
 

@@ -13,8 +13,8 @@ from gpupricer.chains.fitting.market import forward_curve, is_european, market_i
 from gpupricer.chains.fitting.volatilities import Fitted, fitted
 from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.jobs import Implying
-from gpupricer.chains.parity.pairs import signs_of
 from gpupricer.chains.quoted_rows import QuotedRows
+from gpupricer.chains.signs import signs_of
 from gpupricer.pricing import price
 from gpupricer.smiles.all_expiries import Source
 from gpupricer.smiles.bands import LEAST_STRIKES

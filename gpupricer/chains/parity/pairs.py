@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.arrays import Array, Floats, Ints, Mask
-from gpupricer.batch.labels import Labels
 from gpupricer.chains.groups import codes_of, medians, ranks
 from gpupricer.chains.inputs.rows import as_floats
-from gpupricer.model.payoffs import Kind
+from gpupricer.chains.signs import signs_of
 
 LEAST_PAIRS, _MOST_PAIRS, _NEAREST_ROWS = 2, 6, 16
 
@@ -88,9 +87,3 @@ class Pairs(NamedTuple):
         is_near = ranks(self.groups, distances) < _MOST_PAIRS
         is_near &= distances <= 0.25 + 0.5 * np.sqrt(self.mean(self.quoted.expiries))
         return self.take(is_near & (np.bincount(self.groups, is_near)[self.groups] >= LEAST_PAIRS))
-
-
-def signs_of(kinds: Array) -> Floats:
-    """1 for a call, -1 for a put, and 0 for anything else."""
-    codes = Labels("kind").encode(kinds)
-    return np.where(codes == Kind.CALL, 1.0, np.where(codes == Kind.PUT, -1.0, 0.0))

@@ -18,7 +18,7 @@ from gpupricer.chains import ChainError
 from gpupricer.chains.reading.cells.dates import parse_moment
 from gpupricer.chains.reading.cells.numbers import parse_number
 from gpupricer.chains.reading.column_meanings import SPELLINGS
-from gpupricer.chains.reading.column_names import meaning_of, normalised, split_side
+from gpupricer.chains.reading.column_names import meaning_of, meaning_on_either_side, normalised, split_side
 from gpupricer.chains.reading.table import Row, is_blank
 from gpupricer.chains.reading.vendors import vendor_of
 from gpupricer.model.terms import FRACTIONS, PAIRS
@@ -120,7 +120,8 @@ class _ShortRows:
             for known, shapes in zip(map(_shapes_under, names), seen, strict=True)
         ]
         self._is_optional = [
-            Shape.ANY in shapes or _meaning(name) not in _ESSENTIAL for name, shapes in zip(names, seen, strict=True)
+            Shape.ANY in shapes or meaning_on_either_side(name) not in _ESSENTIAL
+            for name, shapes in zip(names, seen, strict=True)
         ]
 
     def reading(self, row: Row) -> _Reading | None:
@@ -172,18 +173,18 @@ def _likeliest(readings: list[_Reading], names: Row) -> list[_Reading]:
         return [reading for reading in readings if spared >= {*range(len(names))} - {*reading}]
 
     may_lack = vendor_of(names).may_lack.split()
-    inessential = those_without(lambda name: _meaning(name) not in _ESSENTIAL)
+    inessential = those_without(lambda name: meaning_on_either_side(name) not in _ESSENTIAL)
     return (
         those_without(lambda name: normalised(name) in may_lack)
         or (inessential if _in_order(len(readings[0])) in inessential else [])
-        or those_without(lambda name: _meaning(name) not in ("strike", "kind"))
+        or those_without(lambda name: meaning_on_either_side(name) not in ("strike", "kind"))
         or readings
     )
 
 
 def _agree(readings: list[_Reading], names: Row, shapes: Sequence[Shape]) -> bool:
     """On every cell that is filled and has a meaning."""
-    known = {place for place, name in enumerate(names) if _meaning(name)}
+    known = {place for place, name in enumerate(names) if meaning_on_either_side(name)}
     filled = [cell for cell, shape in enumerate(shapes) if shape is not Shape.ANY]
     return all(len({each[cell] if each[cell] in known else None for each in readings}) == 1 for cell in filled)
 
@@ -228,10 +229,6 @@ def _shapes_under(name: str) -> Shape:
     if name in ("maturity", "exp"):
         return _SHAPES["expiry"]
     return Shape.COUNT if _COUNTS.fullmatch(name) else _SHAPES.get(meaning_of(name), Shape.ANY)
-
-
-def _meaning(name: str) -> str | None:
-    return meaning_of(split_side(name)[1])
 
 
 def _lacking(names: Row, reading: _Reading) -> str:

@@ -60,3 +60,8 @@ def split_side(name: str) -> tuple[str | None, str]:
         return None, name
     side, rest = (match[6], match[5]) if match[5] else (match[1] or match[3], match[2] or match[4])
     return ("call" if side.startswith("c") else "put"), rest.strip("[] ")
+
+
+def meaning_on_either_side(name: str) -> str | None:
+    """So C_BID means the bid."""
+    return meaning_of(split_side(name)[1])

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from gpupricer.arrays import Ints
 from gpupricer.chains import ChainError
-from gpupricer.chains.reading.column_names import meaning_of, normalised, split_side
+from gpupricer.chains.reading.column_names import meaning_on_either_side, normalised
 from gpupricer.chains.reading.limits import Allowance
 
 Column: TypeAlias = pa.Array
@@ -42,7 +42,7 @@ def with_passed_over(tables: list[Table], labels: Sequence[str]) -> list[Table]:
 
 def header_score(row: Row, mapped: Collection[str]) -> int:
     """How many meanings a row names, if it can be a chain's header, and otherwise 0."""
-    meanings = {meaning_of(split_side(cell)[1]) for cell in row if len(cell) < 100} - {None}
+    meanings = {meaning_on_either_side(cell) for cell in row if len(cell) < 100} - {None}
     known = len(meanings) + sum(normalised(cell) in mapped for cell in row)
     has_key = bool(meanings & {"strike", "contract", "symbol"}) or known > len(meanings)
     return known if known >= 3 or (known == 2 and has_key) else 0

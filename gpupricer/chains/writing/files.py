@@ -71,7 +71,7 @@ def _write_delimited(frame: "pd.DataFrame", path: Path, separator: str = ",") ->
     from gpupricer.chains.writing.delimited import delimited
 
     with open(path, "wb") as file:
-        # The draft's name stays out of it. Higher levels take several times as long, for a tenth less.
+        # The draft's name stays out of it. The level is low, for speed.
         packed = gzip.GzipFile("", "wb", 2, file) if path.suffix.lower() == ".gz" else nullcontext(file)
         with packed as stream:
             stream.writelines(delimited(frame, separator))
