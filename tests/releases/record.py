@@ -22,6 +22,8 @@ from gpupricer.cli import app
 PUT = {"kind": "put", "spot": 100, "strike": 105, "expiry": 0.5, "rate": 0.04}
 CHAIN = pd.DataFrame(PUT | {"strike": [95, 105, -1], "symbol": "AAA", "volatility": 0.3, "bid": 9.0, "ask": 9.2})
 STREAMED = "price chains --dividend 0.2:0.5 --greeks --output priced/"
+FITTED = "fit quotes --rate 4% --dividend 0.2:0.5 --output fitted/"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 HERE = "{folder}"  # stands for where the folder lies, in the paths of its manifest
 
 
@@ -62,7 +64,38 @@ def _frames():
         "price_chain": gp.price_chain(CHAIN, greeks=True),
         "implied_chain": gp.implied_chain(quotes),
         "implied_chain, with a yield": gp.implied_chain(quotes, dividend_yield="implied"),
-        "read_chain": gp.read_chain(Path(__file__).parents[2] / "examples" / "made_up_chain.csv"),
+        "read_chain": gp.read_chain(EXAMPLES / "made_up_chain.csv"),
+        "fit_chain": gp.fit_chain(_quotes(), rate=0.04),
+        "fit_chain, with a rate and a spot": gp.fit_chain(_quotes(exercise="european"), spot="implied"),
+    }
+
+
+def _quotes(**terms):
+    axes = {"expiry": [0.25, 0.5], "strike": np.arange(80.0, 125, 5), "kind": ["call", "put"]}
+    rows = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
+    rows = rows.assign(**{"symbol": "AAA", "spot": 100.0} | terms)
+    value = gp.price_chain(rows, volatility=0.5 - rows.strike / 500, rate=0.04, dividends=[(0.2, 0.5)]).price
+    return rows.assign(bid=(value - 0.05).round(2), ask=(value + 0.05).round(2))
+
+
+def _smiles():
+    on_futures = _quotes(exercise="european").drop(columns="spot").eval("forward = 99.5 * exp(0.04 * expiry)")
+    return {
+        "on a stock": gp.fit_smiles(_quotes(), rate=0.04, dividends=[(0.2, 0.5)]),
+        "on a curve": gp.fit_smiles(_quotes(), rate={0.25: 0.04, 1: 0.041}, proportional_dividends=[(0.2, 0.005)]),
+        "on futures": gp.fit_smiles(on_futures, rate=0.04),
+    }
+
+
+def readings_of(smiles):
+    """Before, at, between and after the fitted expiries."""
+    expiry, strike = np.array([[0.1], [0.25], [0.4], [2.0]]), [85, 100, 120]
+    return {
+        "expiries": smiles.expiries.tolist(),
+        "forward": smiles.forward(expiry=expiry).tolist(),
+        "volatility": smiles.volatility(strike=strike, expiry=expiry).tolist(),
+        "density": smiles.density(strike=strike, expiry=expiry).tolist(),
+        "strike": smiles.strike(delta=[-0.25, 0.25], expiry=expiry).tolist(),
     }
 
 
@@ -98,9 +131,16 @@ def record(folder):
     (folder / "results.json").write_text(json.dumps(shown, indent=1) + "\n")
     for number in range(2):
         CHAIN.assign(spot=100 + number).to_parquet(folder / "chains" / f"{number}.parquet")
-    subprocess.run([sys.executable, "-m", "gpupricer", *STREAMED.split()], cwd=folder, check=True)
-    manifest = folder / "priced" / "_gpupricer.json"
-    manifest.write_text(manifest.read_text().replace(str(folder.resolve()), HERE))
+    smiles = _smiles()
+    (folder / "smiles.pickle").write_bytes(pickle.dumps(smiles))
+    (folder / "smiles.json").write_text(json.dumps({name: readings_of(each) for name, each in smiles.items()}) + "\n")
+    (folder / "quotes").mkdir()
+    for symbol in ("AAA", "BBB"):
+        _quotes(symbol=symbol).to_parquet(folder / "quotes" / f"{symbol}.parquet")
+    for command in (STREAMED, FITTED):
+        subprocess.run([sys.executable, "-m", "gpupricer", *command.split()], cwd=folder, check=True)
+        manifest = folder / command.split()[-1] / "_gpupricer.json"
+        manifest.write_text(manifest.read_text().replace(str(folder.resolve()), HERE))
 
 
 if __name__ == "__main__":
