@@ -204,3 +204,13 @@ def test_a_run_of_dividends_just_before_expiry(strike, volatility):
     terms = {"kind": "call", "exercise": "european", "spot": 100, "strike": strike, "expiry": 0.87886054, "rate": 0.043}
     terms |= {"volatility": volatility, "dividends": [(time, 0.1667) for time in times]}
     assert error(gp.price(**terms, tolerance=1e-6).price, by_grid(terms), terms) < 1e-6
+
+
+@pytest.mark.parametrize("name", ["edges", "dividends"])
+def test_rounding_chooses_no_branch(name):
+    """Processors round differently, and a last digit of the volatility does what they do."""
+    terms = terms_of(table(name))
+    first, *others = (
+        gp.price(**terms | {"volatility": terms["volatility"] * (1 + digits * 2.0**-52)}).price for digits in range(12)
+    )
+    assert max(error(other, first, terms).max() for other in others) < 1e-11

@@ -27,6 +27,9 @@ from gpupricer.lanes import (
 
 # A moving boundary adds a cubic to its parabola. This share of a node's last change makes up for it, on average.
 _FOR_MOTION = 0.5
+# A node counts as exercised up to this share of a step's loss. A move to new nodes leaves rounding of either sign on
+# one that was exactly 0, and a test against 0 would let that choose between two formulas.
+_EXERCISED = 1e-6
 
 
 class _Step(NamedTuple):
@@ -126,4 +129,4 @@ def _beside_boundary(side: Real, held: Real, loss: Real, below: Real, here: Real
     slope = smaller(0.5 * abs(above - below), loss)
     overlap = 0.5 * slope - abs(held)
     averaged = larger(0.0, held) + where(overlap > 0.0, overlap * overlap / (2.0 * slope), 0.0)
-    return where(smaller(below, above) <= 0.0, larger(averaged, lifted), averaged)
+    return where(smaller(below, above) <= _EXERCISED * loss, larger(averaged, lifted), averaged)

@@ -124,7 +124,7 @@ def _is_near_boundary(plan: Plan, time: Real, spot: Real, unpaid: Real, curve: C
     # A dividend takes its amount off a call's excess. It adds that to a put's, until waiting has used it up.
     is_low = smaller(below, above) <= larger(loss, 0.0) + where(contract.sign > 0.0, unpaid, 0.0)
     is_lifted = (contract.sign < 0.0) & (unpaid > _ROUNDING) & (unpaid < 1.2 * loss)
-    return plan.is_free & is_low & ((larger(below, above) > 0.0) | is_lifted)
+    return plan.is_free & is_low & ((larger(below, above) > _ROUNDING) | is_lifted)
 
 
 def _unpaid_in_kind(contract: Contract, period: Period) -> Real:
