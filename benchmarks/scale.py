@@ -16,7 +16,7 @@ import pyarrow.csv
 from timing import print_table, table, terms_of, time_ratio, timed
 
 import gpupricer as gp
-from gpupricer.chains.writing.files import write_chain
+from gpupricer.files.writing.files import write_chain
 
 ONE = "price --kind put --spot 100 --strike 100 --expiry 0.5 --volatility 20% --rate 5%"
 # Prints the seconds of the call and the process's peak memory, inputs included.

@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Everything in the submodules is
 import importlib
 from typing import TYPE_CHECKING
 
-from gpupricer.chains import ChainError
+from gpupricer.errors import ChainError
 from gpupricer.implied import implied_volatility
 from gpupricer.inspection.bounds import Bounds, bounds
 from gpupricer.inspection.surface import Surface, surface

@@ -1,7 +1,5 @@
-"""Frames and files of whole chains."""
+"""The adapters from frames to markets, fits and prices."""
 
-MISREAD = "the chain may be misread"  # how each such warning starts
+from gpupricer.errors import ChainError
 
-
-class ChainError(ValueError):
-    """A chain that cannot be read or priced as a whole. The message names the cause and the remedy."""
+__all__ = ["ChainError"]  # which pickles of the first releases look for here

@@ -14,11 +14,11 @@ from gpupricer.chains.inputs.term_sources import MissingTerms
 from gpupricer.chains.inputs.used_terms import arranged
 from gpupricer.chains.jobs import ChainJob, Implying, Pricing
 from gpupricer.chains.misreadings import warn_of
-from gpupricer.chains.reading.cells.dates import DateLike
-from gpupricer.chains.reading.formats.frames import collected
-from gpupricer.chains.vendor_frames import read_in_place_of
+from gpupricer.chains.reading import read_in_place_of
+from gpupricer.files.reading.formats.frames import collected
 from gpupricer.lazy import is_lazy
 from gpupricer.model.terms import CurveLike, ScheduleLike
+from gpupricer.text.dates import DateLike
 
 if TYPE_CHECKING:
     from gpupricer.smiles.surface import Smiles

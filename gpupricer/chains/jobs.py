@@ -14,11 +14,10 @@ from gpupricer.arrays import Array, Floats, Ints, Mask
 from gpupricer.batch.at_expiry import forwards, values_at_expiry
 from gpupricer.batch.options import Options
 from gpupricer.batch.unused import unused_among, warning_for, without_unused
-from gpupricer.chains import ChainError
-from gpupricer.chains.groups import codes_of
+from gpupricer.chains.inputs.by_symbol import BySymbol
 from gpupricer.chains.inputs.quotes import QuoteColumns
 from gpupricer.chains.inputs.rows import Rows, as_floats, on_rows
-from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, BySymbol, TermSources
+from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, TermSources
 from gpupricer.chains.inputs.underlyings import by_underlying
 from gpupricer.chains.inputs.used_terms import arranged, overruled, used_values
 from gpupricer.chains.misreadings import misreadings
@@ -26,6 +25,8 @@ from gpupricer.chains.parity.forwards import implied_spots, implied_yields
 from gpupricer.chains.parity.pairs import LEAST_PAIRS, Quoted
 from gpupricer.chains.quoted_rows import FOUND, QuotedRows
 from gpupricer.chains.snapshots import GROUP_COLUMNS, day_keys, expiration_keys
+from gpupricer.errors import ChainError
+from gpupricer.groups import codes_of
 from gpupricer.implied import implied_volatility
 from gpupricer.model.terms import PAID, REQUIRED_TERMS
 from gpupricer.pricing import price

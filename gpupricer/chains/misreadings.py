@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Floats, Ints, Mask
-from gpupricer.chains import MISREAD
-from gpupricer.chains.distinct import distinct_in
-from gpupricer.chains.groups import codes_of, members_of, ranks
-from gpupricer.chains.market.listings import listing_of
-from gpupricer.chains.price_names import MIDS
 from gpupricer.chains.signs import signs_of
+from gpupricer.distinct import distinct_in
+from gpupricer.errors import MISREAD
+from gpupricer.files.reading.price_names import MIDS
+from gpupricer.groups import codes_of, members_of, ranks
+from gpupricer.market.listings import listing_of
 from gpupricer.model.curves import DAYS_PER_YEAR
 from gpupricer.pricing import price
 

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gpupricer.chains import ChainError
-from gpupricer.chains.inputs.pairs import DatedPairs
-from gpupricer.chains.inputs.term_sources import BySymbol, MissingTerms
+from gpupricer.chains.inputs.by_symbol import BySymbol
+from gpupricer.chains.inputs.pairs import ForAll
+from gpupricer.chains.inputs.term_sources import MissingTerms
 from gpupricer.chains.jobs import ChainJob
 from gpupricer.chains.misreadings import warn_of
-from gpupricer.chains.reading.column_names import meaning_on_either_side
-from gpupricer.chains.vendor_frames import read_in_place_of
+from gpupricer.chains.reading import read_in_place_of
+from gpupricer.errors import ChainError
+from gpupricer.files.reading.column_names import meaning_on_either_side
 from gpupricer.model.terms import SCHEDULES
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def on_partitions(job_type: type[ChainJob], chain: "dd.DataFrame", options: Mapp
         chain = _read(chain, lacking)
         job = job_type(chain._meta, options)
     for name, value in job.sources.values.items():
-        if not isinstance(value, BySymbol | DatedPairs) and np.ndim(value) > (name in SCHEDULES):
+        if not isinstance(value, BySymbol | ForAll) and np.ndim(value) > (name in SCHEDULES):
             raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
     job.warn_of_unused(None)
     # The client needs the output's columns, but need not have the workers' backend.

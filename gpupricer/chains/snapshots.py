@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Array, Ints
-from gpupricer.chains.groups import codes_of
 from gpupricer.chains.inputs.rows import Rows, as_floats
 from gpupricer.chains.signs import signs_of
+from gpupricer.groups import codes_of
 
 GROUP_COLUMNS = ("symbol", "as_of", "expiration")
 

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpupricer.chains.writing.files import atomically, check_destination
+from gpupricer.atomic import atomically
 from gpupricer.cli.terminal import say
+from gpupricer.files.writing.files import check_destination
 from gpupricer.plots.figure import new_figure
 
 if TYPE_CHECKING:

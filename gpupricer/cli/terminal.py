@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 
-from gpupricer.chains import MISREAD
 from gpupricer.cli.flags import Flags
+from gpupricer.errors import MISREAD
 from gpupricer.result import greek_names
 
 _MOST_WARNINGS = 10

@@ -67,7 +67,7 @@ def test_a_keyword_is_checked_where_the_quotes_are_used(chain):
 
 
 def test_a_vendors_dask_frame_is_read_as_its_file_is():
-    path = Path(__file__).parent / "reading" / "layouts" / "optionsdx.txt"
+    path = Path(__file__).parents[1] / "files" / "reading" / "layouts" / "optionsdx.txt"
     rows = pd.concat([pd.read_csv(path, skipinitialspace=True)] * 4, ignore_index=True)
     lazy = dd.from_pandas(rows, npartitions=4).map_partitions(lambda part: part[part.index > 0])  # one is empty
     found = gp.implied_chain(lazy, rate=0.04).compute()

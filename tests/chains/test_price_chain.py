@@ -52,10 +52,27 @@ def test_one_message_lists_all_that_is_missing():
         gp.price_chain(CHAIN[["kind", "strike", "volatility"]])
 
 
-def test_a_dividend_falls_at_the_open_of_its_ex_date():
+def test_a_dividend_falls_just_after_the_close_before_its_ex_date():
     dividends = {"BBB": [("2025-03-03", 5), ("2025-06-20", 2), ("2025-06-21", 7)]}
-    expected = gp.price(**PLAIN, dividends=[[(0, 0)], [((109 - 6.5 / 24) / 365, 2)]]).price
-    assert gp.price_chain(DATED, dividends=dividends).price.tolist() == pytest.approx(expected, abs=1e-9)
+    expected = gp.price(**PLAIN, dividends=[[(0, 0)], [(107 / 365, 2)]]).price  # 06-19 is a holiday
+    assert gp.price_chain(DATED, dividends=dividends).price.tolist() == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("as_of", ["2025-03-07", "2025-03-07 16:10", "2025-03-08 12:00"])
+def test_on_the_eve_of_an_ex_date_a_call_is_exercised_or_loses_the_dividend(as_of):
+    calls = pd.DataFrame({"kind": "call", "strike": [90, 96, 99, 103], "volatility": 0.15, "rate": 0.04})
+    dates = {"as_of": as_of, "expiration": "2025-03-14"}
+    found = gp.price_chain(calls, spot=100, **dates, dividends=[("2025-03-10", 1.0)], greeks="all")
+    held = gp.price_chain(calls, spot=99, **dates, exercise="european").price
+    assert found.exercise_now.tolist() == [True, True, True, False]
+    assert found.price.to_numpy() == pytest.approx(np.maximum(held, 100 - calls.strike), abs=1e-3)
+
+
+@pytest.mark.parametrize("expiration_time", ["close", "16:15"])
+def test_a_contract_that_expires_on_the_eve_never_sees_the_dividend(expiration_time):
+    terms = {"exercise": "european", "expiration": "2025-03-07", "expiration_time": expiration_time}
+    found = gp.price_chain(DATED, **terms, dividends=[("2025-03-10", 5.0)])
+    assert found.price.to_numpy() == pytest.approx(gp.price_chain(DATED, **terms).price, abs=1e-12)
 
 
 def test_dividends_from_a_file(tmp_path):

@@ -109,7 +109,7 @@ def test_a_failed_write_leaves_the_old_file(run, tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "out.csv").write_text("old")
-    monkeypatch.setattr("gpupricer.chains.writing.delimited.delimited", fail_halfway)
+    monkeypatch.setattr("gpupricer.files.writing.delimited.delimited", fail_halfway)
     code, _, messages = run("price chain.csv --rate 10% --output out.csv")
     assert (code, (tmp_path / "out.csv").read_text(), len(list(tmp_path.iterdir()))) == (2, "old", 2)
     assert "No space left" in messages

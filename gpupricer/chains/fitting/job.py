@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Mask
-from gpupricer.chains import ChainError
 from gpupricer.chains.fitting.market import forward_curve, is_european, market_in, rate_of_each, yield_of_each
 from gpupricer.chains.fitting.volatilities import Fitted, fitted
 from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.jobs import Implying
 from gpupricer.chains.quoted_rows import QuotedRows
 from gpupricer.chains.signs import signs_of
+from gpupricer.errors import ChainError
 from gpupricer.pricing import price
 from gpupricer.smiles.all_expiries import Source
 from gpupricer.smiles.bands import LEAST_STRIKES

@@ -8,13 +8,13 @@ import numpy as np
 from gpupricer.arrays import Array, Floats, Mask
 from gpupricer.batch.at_expiry import forwards, values_at_expiry
 from gpupricer.batch.labels import Labels
-from gpupricer.chains.groups import medians, members_of
 from gpupricer.chains.inputs.rows import Rows, as_arrays, as_floats, on_rows
 from gpupricer.chains.inputs.underlyings import by_underlying
 from gpupricer.chains.parity.forwards import implied_yields
 from gpupricer.chains.parity.pairs import Pairs, Quoted
 from gpupricer.chains.parity.rates import implied_rates
 from gpupricer.chains.quoted_rows import QuotedRows
+from gpupricer.groups import medians, members_of
 from gpupricer.model.terms import PAID, Exercise
 from gpupricer.smiles.surface import ForwardCurve, accrued
 

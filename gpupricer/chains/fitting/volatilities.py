@@ -14,10 +14,10 @@ from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.backends import usable_cores
 from gpupricer.batch.at_expiry import values_at_expiry
 from gpupricer.batch.unused import without_unused
-from gpupricer.chains.groups import codes_of, medians, members_of
 from gpupricer.chains.inputs.underlyings import by_underlying
 from gpupricer.chains.quoted_rows import QuotedRows
 from gpupricer.chains.signs import signs_of
+from gpupricer.groups import codes_of, medians, members_of
 from gpupricer.implied import implied_volatility
 from gpupricer.model.terms import HIGHEST_VOLATILITY
 from gpupricer.smiles.all_expiries import Source, fitted_laws

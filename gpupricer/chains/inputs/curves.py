@@ -6,15 +6,15 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from gpupricer.arrays import Array, Floats
-from gpupricer.chains import ChainError
-from gpupricer.chains.distinct import Distinct
 from gpupricer.chains.inputs.list_columns import entries_of
-from gpupricer.chains.market.clock import Clock
-from gpupricer.chains.market.listings import CLOSE
-from gpupricer.chains.reading.cells.dates import MOST_YEARS, is_day_first, parse_moment
-from gpupricer.chains.reading.cells.numbers import parse_number
+from gpupricer.distinct import Distinct
+from gpupricer.errors import ChainError
+from gpupricer.market.clock import Clock
+from gpupricer.market.listings import CLOSE
 from gpupricer.model.curves import Curves, points_of, years_in
 from gpupricer.model.terms import CurveLike
+from gpupricer.text.dates import MOST_YEARS, is_day_first, parse_moment
+from gpupricer.text.numbers import parse_number
 
 
 def is_curve(given: Mapping[object, object]) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Ints
-from gpupricer.chains.reading.cells.numbers import parse_number
+from gpupricer.text.numbers import parse_number
 
 _PRINTED_DATE = re.compile(r"datetime\.date(?:time)?\((\d+), (\d+), (\d+)(?:, (\d+), (\d+))?[^)]*\)")
 _WRAPPER = re.compile(r"\b(?:array|list|Timestamp|np\.(?:float|int|datetime)\d+)\(|dtype=\w+")

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Floats
-from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.rows import as_floats
-from gpupricer.chains.price_names import MIDS, PAST_PRICES
-from gpupricer.chains.reading.column_names import normalised
+from gpupricer.errors import ChainError
+from gpupricer.files.reading.column_names import normalised
+from gpupricer.files.reading.price_names import MIDS, PAST_PRICES
 
 
 class QuoteColumns(NamedTuple):

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Ints
-from gpupricer.chains import ChainError
-from gpupricer.chains.distinct import Distinct, distinct_in
+from gpupricer.chains.inputs.by_symbol import BySymbol
 from gpupricer.chains.inputs.curves import curve_in, curves_for_rows
 from gpupricer.chains.inputs.list_columns import exercise_times_in_column, factorized
-from gpupricer.chains.inputs.pairs import DatedPairs, pairs_in_column, years_or_date
-from gpupricer.chains.inputs.term_sources import BySymbol, TermSources
-from gpupricer.chains.market.clock import Clock, checked_time, clock_of
-from gpupricer.chains.market.listings import OPEN, listings_in, symbol_key
-from gpupricer.chains.reading.cells.dates import CLOCK_COLUMNS, is_clock_column, is_day_first, parse_moment, with_times
+from gpupricer.chains.inputs.pairs import ForAll, pairs_in_column
+from gpupricer.chains.inputs.term_sources import TermSources
+from gpupricer.distinct import Distinct, distinct_in
+from gpupricer.errors import ChainError
+from gpupricer.market.clock import Clock, checked_time, clock_of
+from gpupricer.market.dated_lists import DatedList, schedules_of, years_or_date
+from gpupricer.market.listings import OPEN, listings_in, symbol_key
 from gpupricer.model.curves import Curves
 from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS, own_axes
+from gpupricer.text.dates import CLOCK_COLUMNS, is_clock_column, is_day_first, parse_moment, with_times
 
 
 class Rows:
@@ -99,13 +101,9 @@ class Rows:
         is_column = name in self._sources.columns
         if name == "exercise_times":
             return exercise_times_in_column(given) if is_column else given
-        if name in PAIRS and is_column:
-            pairs, places = pairs_in_column(name, given)
-            # A column with so everyday a name may mean something else.
-            is_foreign = name == "events" and np.isnan(pairs.numbers[:-1, :1]).all()
-            return None if is_foreign else pairs.for_rows(places, clock)
-        if isinstance(given, DatedPairs):
-            return given.for_rows(self._list_of_each_row(given), clock)
+        if name in PAIRS and not isinstance(given, np.ndarray):
+            lists = self.lists_of(name)
+            return lists and schedules_of(name, lists, clock, lambda: as_floats(self.terms["expiry"], self.count))
         is_numeric = is_column and pd.api.types.is_numeric_dtype(given)
         if name == "exercise_from":
             return given.fillna(0) if is_numeric else self._years_from(given, clock)
@@ -127,13 +125,19 @@ class Rows:
         return self._by_symbol(given).by_row(object) if isinstance(given, BySymbol) else given
 
     def _by_symbol(self, given: BySymbol) -> Distinct[Array]:
-        return self._symbols.map(lambda symbol: given.values.get(symbol_key(symbol), given.otherwise))
+        return self._symbols.map(given.of)
 
-    def _list_of_each_row(self, pairs: DatedPairs) -> Ints:
-        if pairs.symbols is None:
-            return np.zeros(self.count, dtype=np.intp)
-        places = {symbol: place for place, symbol in enumerate(pairs.symbols)}
-        return np.asarray(self._symbols.map(lambda symbol: places.get(symbol_key(symbol), -1)).by_row(np.intp))
+    def lists_of(self, name: str) -> Distinct[DatedList] | None:
+        """Each row's dividends or events as they were given. None for a column that holds something else."""
+        given = self._given[name]
+        if isinstance(given, BySymbol):
+            return self._by_symbol(given)
+        if isinstance(given, ForAll):
+            return Distinct(np.zeros(self.count, dtype=np.intp), [given.pairs])
+        lists = pairs_in_column(name, given)
+        # A column with so everyday a name may mean something else.
+        is_foreign = name == "events" and all(np.isnan(pairs[0][1]) for pairs in lists.values if pairs)
+        return None if is_foreign else lists
 
     def _years_from(self, given: Array, clock: Callable[[], Clock]) -> Floats:
         """A date counts from its open, and from now if that has passed."""

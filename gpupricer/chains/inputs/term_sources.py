@@ -1,18 +1,18 @@
 """Where each term of a chain comes from: its keyword, or else its column."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from gpupricer.arrays import Array
 from gpupricer.batch.faults import require_in_range
-from gpupricer.chains import ChainError
+from gpupricer.chains.inputs.by_symbol import BySymbol
 from gpupricer.chains.inputs.curves import is_curve, require_sound
-from gpupricer.chains.inputs.pairs import DatedPairs, parse_pairs
-from gpupricer.chains.market.calendars import calendar_named
-from gpupricer.chains.market.clock import checked_time
-from gpupricer.chains.market.listings import symbol_key
+from gpupricer.chains.inputs.pairs import parse_pairs
+from gpupricer.errors import ChainError
+from gpupricer.market.calendars import calendar_named
+from gpupricer.market.clock import checked_time
+from gpupricer.market.listings import symbol_key
 from gpupricer.model.terms import FRACTIONS, NUMBERS, PAIRS, REQUIRED, TERMS
 
 _DATES = {"as_of": "2025-01-31", "expiration": "2025-06-20"}  # which may stand in for the expiry
@@ -24,15 +24,6 @@ _RIVALS = {"forward": "dividend_yield", "dividend_yield": "forward"}
 
 class MissingTerms(ChainError):
     """Neither a keyword nor a column of our own name gives them."""
-
-
-class BySymbol(NamedTuple):
-    values: Mapping[str, Array]
-    otherwise: object
-
-    @property
-    def symbols(self) -> tuple[str, ...]:
-        return tuple(self.values)
 
 
 class TermSources:
@@ -64,8 +55,7 @@ class TermSources:
 
     @property
     def by_symbol(self) -> dict[str, tuple[str, ...]]:
-        mappings = {name: value for name, value in self.values.items() if isinstance(value, BySymbol | DatedPairs)}
-        return {name: value.symbols or () for name, value in mappings.items()}
+        return {name: tuple(value.values) for name, value in self.values.items() if isinstance(value, BySymbol)}
 
     @property
     def has_dates(self) -> bool:

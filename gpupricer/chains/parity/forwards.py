@@ -11,10 +11,10 @@ import numpy as np
 from gpupricer.arrays import Array, Floats, Ints, Mask
 from gpupricer.batch.at_expiry import forwards, values_at_expiry
 from gpupricer.batch.unused import without_unused
-from gpupricer.chains.groups import medians
 from gpupricer.chains.inputs.rows import as_arrays, as_floats, on_rows
 from gpupricer.chains.parity.pairs import LEAST_PAIRS, Pairs, Quoted
 from gpupricer.chains.parity.spreads import Lowered, balanced
+from gpupricer.groups import medians
 from gpupricer.implied import implied_volatility
 
 _MOST_PASSES, _AGREEMENT, _NEARLY = 12, 1e-5, 3e-3

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.arrays import Array, Floats, Ints, Mask
-from gpupricer.chains.groups import codes_of, medians, ranks
 from gpupricer.chains.inputs.rows import as_floats
 from gpupricer.chains.signs import signs_of
+from gpupricer.groups import codes_of, medians, ranks
 
 LEAST_PAIRS, _MOST_PAIRS, _NEAREST_ROWS = 2, 6, 16
 

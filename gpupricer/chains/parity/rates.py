@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpupricer.arrays import Floats, Ints
-from gpupricer.chains.groups import members_of
 from gpupricer.chains.parity.pairs import Pairs
+from gpupricer.groups import members_of
 
 # How far an expiry's rate is thought to be from that of all together, and that from 0, before the quotes are seen.
 _BETWEEN_EXPIRIES, _FROM_ZERO = 0.01, 0.5

@@ -11,9 +11,9 @@ import numpy as np
 
 from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.batch.unused import without_unused
-from gpupricer.chains.groups import codes_of, ranks
 from gpupricer.chains.inputs.rows import on_rows
 from gpupricer.chains.parity.pairs import Pairs, Quoted
+from gpupricer.groups import codes_of, ranks
 from gpupricer.implied import implied_volatility
 from gpupricer.pricing import price
 from gpupricer.smiles.bands import belief

@@ -5,8 +5,8 @@ import pandas as pd
 
 from gpupricer.chains.inputs.rows import as_floats
 from gpupricer.chains.jobs import ChainJob
-from gpupricer.chains.market.listings import symbol_key
 from gpupricer.cli.terminal import say
+from gpupricer.market.listings import symbol_key
 
 _FORWARDS_SHOWN, _MOST_DOUBTS = 6, 3
 # Shares of the spot. Quotes place a forward to about the first, and a cost of borrowing may add the second in a year.

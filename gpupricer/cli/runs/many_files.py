@@ -12,16 +12,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gpupricer.chains import ChainError
 from gpupricer.chains.inputs.pairs import parse_pairs
 from gpupricer.chains.jobs import ChainJob
-from gpupricer.chains.reading.overrides import Overrides
-from gpupricer.chains.writing.parts import UNFINISHED, Part, Stream, Tally, claim_folder, parts_of, with_companions
+from gpupricer.chains.streams import Stream, Tally, with_companions
 from gpupricer.cli.flags import Flags
 from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
 from gpupricer.cli.runs.cluster import cluster_client
 from gpupricer.cli.runs.findings import counts_inside, doubts, inside_counts, say_inside
 from gpupricer.cli.terminal import progress, say, say_misread, summarise
+from gpupricer.errors import ChainError
+from gpupricer.files.reading.overrides import Overrides
+from gpupricer.files.writing.parts import UNFINISHED, Part, claim_folder, parts_of
 
 if TYPE_CHECKING:
     from distributed import Client

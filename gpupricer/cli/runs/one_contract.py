@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from gpupricer.batch.at_expiry import values_at_expiry
-from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain
 from gpupricer.cli.flags import DATES, Flags, output_of
 from gpupricer.cli.keywords import keywords
 from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
+from gpupricer.files.writing.files import WRITERS, check_destination, write_chain
 from gpupricer.model.curves import Curves, years_in
 from gpupricer.model.payoffs import Kind
 from gpupricer.model.terms import LABELS, PAIRS, SCHEDULES, own_axes

@@ -12,10 +12,7 @@ import pandas as pd
 
 from gpupricer import plots
 from gpupricer.chains.jobs import ChainJob
-from gpupricer.chains.reading import read
-from gpupricer.chains.reading.overrides import Overrides
-from gpupricer.chains.writing.delimited import delimited
-from gpupricer.chains.writing.files import WRITERS, check_destination, write_chain
+from gpupricer.chains.misreadings import misreadings
 from gpupricer.cli.flags import Flags, output_of
 from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
 from gpupricer.cli.pictures import check_picture, save_picture
@@ -23,6 +20,10 @@ from gpupricer.cli.pipes import piped
 from gpupricer.cli.runs.findings import counts_inside, doubts, findings, inside_counts, say_inside
 from gpupricer.cli.runs.many_files import is_folder, run_on_files
 from gpupricer.cli.terminal import exit_if_strict, progress, say, say_misread, show_table, summarise
+from gpupricer.files.reading import read
+from gpupricer.files.reading.overrides import Overrides
+from gpupricer.files.writing.delimited import delimited
+from gpupricer.files.writing.files import WRITERS, check_destination, write_chain
 from gpupricer.result import greek_names
 
 _ROWS_SHOWN = 30
@@ -49,7 +50,7 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
         check_destination(output, tuple(WRITERS), [Path(file), *files_of_pairs(flags).values()])
     if picture:
         check_picture(picture)
-    chain = read(file, Overrides.of(**reading_keywords(flags)))
+    chain = read(file, Overrides.of(**reading_keywords(flags)), misreadings)
     job = job_type(chain, options)
     job.warn_of_unused(chain)
     start = time.perf_counter()

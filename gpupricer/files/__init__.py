@@ -1,0 +1,1 @@
+"""Reading and writing chains. It knows no pricing."""
