@@ -24,9 +24,10 @@ from gpupricer.result import ImpliedResult, Result
 from gpupricer.status import Status
 
 if TYPE_CHECKING:
-    from gpupricer.chains.frames import fit_chain, fit_smiles, implied_chain, price_chain
+    from gpupricer.chains.frames import fit_chain, fit_market, fit_markets, fit_smiles, implied_chain, price_chain
     from gpupricer.chains.reading import read_chain
-    from gpupricer.smiles.surface import Smiles
+    from gpupricer.market.market import Market, load_market
+    from gpupricer.market.smiles import Smiles
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "Explicit",
     "Implicit",
     "ImpliedResult",
+    "Market",
     "Result",
     "Serk",
     "Smiles",
@@ -46,9 +48,12 @@ __all__ = [
     "Surface",
     "bounds",
     "fit_chain",
+    "fit_market",
+    "fit_markets",
     "fit_smiles",
     "implied_chain",
     "implied_volatility",
+    "load_market",
     "plot_boundary",
     "plot_smiles",
     "plot_surface",
@@ -62,8 +67,11 @@ __all__ = [
 ]
 
 # These import pandas or scipy, which takes longer than pricing most batches.
-_LAZY = dict.fromkeys(("fit_chain", "fit_smiles", "implied_chain", "price_chain"), "chains.frames")
-_LAZY |= {"read_chain": "chains.reading", "Smiles": "smiles.surface"}
+_LAZY = dict.fromkeys(
+    ("fit_chain", "fit_market", "fit_markets", "fit_smiles", "implied_chain", "price_chain"), "chains.frames"
+)
+_LAZY |= {"read_chain": "chains.reading", "Smiles": "market.smiles"}
+_LAZY |= dict.fromkeys(("Market", "load_market"), "market.market")
 
 
 if not TYPE_CHECKING:  # or a checker would accept any misspelt name

@@ -6,7 +6,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Array, Ints
+from gpupricer.arrays import Array, Floats, Ints
 
 Value = TypeVar("Value")
 Other = TypeVar("Other")
@@ -33,6 +33,9 @@ class Distinct(NamedTuple, Generic[Value]):
         pairs = zip(*(each.tolist() for each in np.divmod(keys, len(other.values))), strict=True)
         return Distinct(places, [(self.values[mine], other.values[theirs]) for mine, theirs in pairs])
 
+    def at(self, row: int) -> Value:
+        return self.values[int(self.places[row])]
+
     def by_row(self, dtype: object = None) -> Array:
         return np.array(self.values, dtype=dtype).take(self.places)  # type: ignore[call-overload]
 
@@ -43,3 +46,11 @@ def distinct_in(given: Array, rows: int) -> Distinct[object]:
         return Distinct(np.zeros(rows, dtype=np.intp), [given])
     places, values = pd.factorize(pd.Series(given))
     return Distinct(np.where(places < 0, len(values), places), [*values, None])
+
+
+def distinct_rows(array: Floats, own_axes: int, count: int) -> Distinct[Floats]:
+    """Of an array for all the rows, or with a leading axis of them."""
+    if array.ndim <= own_axes:
+        return Distinct(np.zeros(count, dtype=np.intp), [np.atleast_1d(array)])
+    values, places = np.unique(array, axis=0, return_inverse=True)
+    return Distinct(np.broadcast_to(places.ravel(), count), list(values))

@@ -35,7 +35,19 @@ def ranks(codes: Ints, values: Floats) -> Ints:
     """How many of its group's values are less than each."""
     order, places = np.lexsort((values, codes)), np.arange(len(codes))
     is_first = np.diff(codes[order], prepend=-1) != 0
-    is_new = is_first | (np.diff(values[order], prepend=np.nan) != 0)
+    is_new = is_first | (values[order] != np.roll(values[order], 1))
     found = np.empty_like(places)
     found[order] = np.maximum.accumulate(places * is_new) - np.maximum.accumulate(places * is_first)
     return found
+
+
+def weighted_medians(codes: Ints, values: Floats, weights: Floats, groups: int) -> Floats:
+    """Of each group's finite values: the least that has half of the weight at or below it."""
+    is_known = np.isfinite(values + weights) & (weights > 0)
+    order = np.flatnonzero(is_known)[np.lexsort((values[is_known], codes[is_known]))]
+    codes, values, weights = codes[order], values[order], weights[order]
+    # In whole numbers, so that one group's sums do not depend on the rounding of another's.
+    shares = np.round(2.0**30 * weights / np.bincount(codes, weights)[codes]).astype(np.int64)
+    totals = np.bincount(codes, shares, groups).astype(np.int64)
+    halfway = np.cumsum(totals) - totals // 2
+    return np.where(totals > 0, np.append(values, np.nan)[np.cumsum(shares).searchsorted(halfway)], np.nan)

@@ -93,7 +93,7 @@ class Result(_Outcome):
     """Prices in the broadcast shape of the terms.
 
     Attributes:
-        price: NaN wherever `status` is not `Status.OK`.
+        price: NaN wherever `status` is neither `Status.OK` nor `Status.POOR_FIT`.
         delta, gamma, vega, theta, rho: `None` unless they were asked for. Theta is per year of calendar time, and
             vega and rho are per 1.00.
         vanna, volga, charm: with `greeks="all"`, the slopes of delta and vega in the volatility, and of delta in time.

@@ -12,7 +12,7 @@ from gpupricer.arrays import Array, Ints, Mask, on_host
 
 
 class Status(IntEnum):
-    """Why a contract has no number, or `OK` if it has one."""
+    """Why a contract has no number, or `OK` if it has one. `POOR_FIT` has one, from a smile that misses its quotes."""
 
     OK = 0
     MISSING_INPUT = 1
@@ -25,6 +25,7 @@ class Status(IntEnum):
     BELOW_BOUND = 8
     ABOVE_BOUND = 9
     INDETERMINATE = 10
+    POOR_FIT = 11
 
 
 class _Formatter(Formatter):

@@ -1,7 +1,8 @@
 """The chain functions: a frame goes in, and the same type of frame comes out with more columns."""
 
 import datetime as dt
-from collections.abc import Mapping
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Unpack, cast
 
 import pandas as pd
@@ -9,22 +10,27 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from gpupricer.batch.options import OptionKeywords
+from gpupricer.chains.checks import check_keywords, misreadings_of
+from gpupricer.chains.columns import Added
 from gpupricer.chains.inputs.pairs import PairsLike
 from gpupricer.chains.inputs.term_sources import MissingTerms
-from gpupricer.chains.inputs.used_terms import arranged
-from gpupricer.chains.jobs import ChainJob, Implying, Pricing
+from gpupricer.chains.job import Command, Job, job_for
 from gpupricer.chains.misreadings import warn_of
+from gpupricer.chains.notes import hints_from_fit, notes_on
 from gpupricer.chains.reading import read_in_place_of
+from gpupricer.chains.runs import Run, in_order, run
+from gpupricer.errors import ChainError
 from gpupricer.files.reading.formats.frames import collected
+from gpupricer.fitting.findings import warnings_of
 from gpupricer.lazy import is_lazy
 from gpupricer.model.terms import CurveLike, ScheduleLike
 from gpupricer.text.dates import DateLike
 
 if TYPE_CHECKING:
-    from gpupricer.smiles.surface import Smiles
+    from gpupricer.market.market import Market
+    from gpupricer.market.smiles import Smiles
 
 Frame = TypeVar("Frame")
-Job = TypeVar("Job", bound=ChainJob)
 _Fraction: TypeAlias = ArrayLike | CurveLike | Mapping[str, CurveLike | float]
 
 
@@ -55,7 +61,9 @@ class ChainKeywords(OptionKeywords, total=False):
     units: str
 
 
-def price_chain(chain: Frame, **options: Unpack[ChainKeywords]) -> Frame:
+def price_chain(
+    chain: Frame, *, market: "Market | Sequence[Market] | None" = None, **options: Unpack[ChainKeywords]
+) -> Frame:
     """Prices each row of a pandas, Polars, Arrow or Dask frame, and adds `price`, `status` and `message`.
 
     A term comes from its keyword, or else from its column. A row that cannot be priced keeps its place, with NaN and
@@ -64,6 +72,8 @@ def price_chain(chain: Frame, **options: Unpack[ChainKeywords]) -> Frame:
 
     Args:
         chain: a frame such as `read_chain` returns.
+        market: one, or a list in which each row finds its own by its symbol and then by its time. It supplies every
+            term but the contract's own, and the time from which the expiry counts. The result shows those terms.
         **options: the terms and options of `price`, with these additions. A numeric term may name a column.
             `as_of` and `expiration` may stand in for `expiry`, on the hours and holidays of `calendar` and up to
             `expiration_time`. Dates may stand for times, and a mapping by symbol for any value. Dividends and events
@@ -77,7 +87,7 @@ def price_chain(chain: Frame, **options: Unpack[ChainKeywords]) -> Frame:
         >>> gp.price_chain(chain, spot=100, rate=0.04).status.tolist()
         ['ok', 'missing_input']
     """
-    return _apply(Pricing, chain, options)
+    return _apply(Command.PRICE, chain, {**options, "market": market})
 
 
 def implied_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywords]) -> Frame:
@@ -97,20 +107,22 @@ def implied_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywo
         >>> found.implied_volatility.round(2).tolist(), found.status.tolist()
         ([0.4, nan], ['ok', 'no_quote'])
     """
-    return _apply(Implying, chain, {**options, "quote": quote})
+    return _apply(Command.IMPLIED, chain, {**options, "quote": quote})
 
 
 def fit_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywords]) -> Frame:
     """Gives every row a price and Greeks, from smiles without arbitrage that are fitted to the bids and asks.
 
-    It adds `forward`, `dividend_yield`, `bid_volatility`, `ask_volatility`, `fitted_volatility`, `price`, the Greeks,
-    `status` and `message`. Each underlying and quote time is fitted by itself. A Dask frame stays lazy.
+    It adds every term that priced the rows, `forward` and `dividend_yield` among them; and `bid_volatility`,
+    `ask_volatility`, `fitted_volatility`, `price`, the Greeks, `outside_quote`, `status` and `message`. Where a smile
+    misses most of the tight quotes, the rows keep their numbers with the status `poor_fit`, and a warning names the
+    likely cause. Each underlying and quote time is fitted by itself. A Dask frame stays lazy.
 
     Args:
         chain: a frame such as `read_chain` returns.
         quote: "mid" fits the bids and asks, or settlement or last prices where there are none. Or a column of prices.
         **options: as for `implied_chain`. The forwards are implied unless they or a yield are given, and so is the
-            rate of European options.
+            rate of European options. The chain's spot yields to quotes that contradict it, and `spot=` never does.
 
     Example:
         >>> import gpupricer as gp, pandas as pd
@@ -120,20 +132,66 @@ def fit_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywords]
         >>> fitted.price.between(fitted.bid, fitted.ask).tolist()
         [True, True, True, True, True, True]
     """
-    from gpupricer.chains.fitting.job import Fitting
+    return _apply(Command.FIT, chain, {**options, "quote": quote})
 
-    return _apply(Fitting, chain, {**options, "quote": quote})
+
+def fit_market(chain: object, quote: str = "mid", **options: Unpack[ChainKeywords]) -> "Market":
+    """The market that `fit_chain` prices with, given the same arguments and one underlying at one time.
+
+    Example:
+        >>> import gpupricer as gp, pandas as pd
+        >>> bid = [0, 0.15, 1.02, 3.58, 8.60, 16.05]
+        >>> puts = pd.DataFrame({"kind": "put", "strike": [60, 75, 85, 95, 105, 115], "bid": bid})
+        >>> market = gp.fit_market(puts.assign(ask=puts.bid + 0.1), spot=100, expiry=0.25, rate=0.04, dividend_yield=0)
+        >>> market.price(kind="call", strike=100, expiry="3m").price.round(1)
+        np.float64(6.7)
+    """
+    (market,) = _markets(chain, {**options, "quote": quote}, only_one="fit_markets")
+    _warn(market.warnings)
+    return market
+
+
+def fit_markets(chain: object, quote: str = "mid", **options: Unpack[ChainKeywords]) -> list["Market"]:
+    """As `fit_market`, for each underlying and quote time of a chain, in order of symbol and time.
+
+    One that has nothing to fit is left out, with a warning.
+    """
+    markets = _markets(chain, {**options, "quote": quote})
+    _warn(warning for market in markets for warning in market.warnings)
+    return markets
 
 
 def fit_smiles(chain: object, quote: str = "mid", **options: Unpack[ChainKeywords]) -> "Smiles":
     """The smiles that `fit_chain` prices with, given the same arguments and one underlying at one time."""
-    from gpupricer.chains.fitting.job import Fitting
+    (market,) = _markets(chain, {**options, "quote": quote}, only_one="fit_chain", warns=True)
+    return market.smiles
 
+
+def _markets(chain: object, options: Mapping[str, object], only_one: str = "", warns: bool = False) -> list["Market"]:
+    """`only_one` names the function that takes several snapshots, if the caller does not."""
     if is_lazy(chain):
-        raise TypeError("chain is a Dask frame; select one underlying and time, and give its .compute()")
+        raise TypeError("chain is a Dask frame; select the rows that are wanted, and give their .compute()")
     given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
-    job, rows = _job_for(Fitting, given, {**options, "quote": quote}, stacklevel=3)
-    return job.smiles(rows)
+    job, rows = _job_for(Command.FIT, given, {**options, "greeks": False})
+    found = run(job, rows, keeps_markets=True)
+    if only_one and len(found.markets) > 1:
+        raise ChainError(
+            f"the chain has {len(found.markets)} underlyings or quote times, and a market and its smiles are for one; "
+            f"select its rows, or use {only_one} for all"
+        )
+    markets, reasons = in_order(found.markets)
+    if not markets:
+        raise ChainError(f"there is no smile to fit: {reasons[0] if reasons else 'the chain has no rows'}")
+    _warn(
+        [*(f"there is no market for {reason}" for reason in reasons), *(warnings_of(found.findings) if warns else ())],
+        4,
+    )
+    return markets
+
+
+def _warn(texts: Iterable[str], stacklevel: int = 3) -> None:
+    for text in texts:
+        warnings.warn(text, stacklevel=stacklevel)
 
 
 def _eager(chain: object) -> Any:
@@ -145,47 +203,60 @@ def _eager(chain: object) -> Any:
         raise TypeError(f"chain is a {type(chain).__name__}; give a frame, such as read_chain(path) returns") from None
 
 
-def _job_for(
-    job: type[Job], rows: pd.DataFrame, options: Mapping[str, object], stacklevel: int = 4
-) -> tuple[Job, pd.DataFrame]:
+def _job_for(command: Command, rows: pd.DataFrame, options: Mapping[str, object]) -> tuple[Job, pd.DataFrame]:
     """With the rows that it is for. A frame that lacks our names may be a vendor's, and is then read as its file is."""
     doubts = []
     try:
-        checked = job(rows, options)
+        job = job_for(command, rows, options)
     except MissingTerms as lacking:
         rows = read_in_place_of(rows, lacking)
-        checked, doubts = job(rows, options), rows.attrs["warnings"]
-    checked.warn_of_unused(rows, stacklevel + 1)
-    warn_of(doubts or checked.misreadings(rows), stacklevel)
-    return checked, rows
+        job, doubts = job_for(command, rows, options), rows.attrs["warnings"]
+    check_keywords(job, rows, stacklevel=5)
+    warn_of(doubts or misreadings_of(job, rows), stacklevel=4)
+    return job, rows
 
 
-def _apply(job: type[ChainJob], chain: Frame, options: Mapping[str, object]) -> Frame:
-    if isinstance(chain, pd.DataFrame):
-        checked, rows = _job_for(job, chain, options)
-        result = checked.run(rows)
-        result.attrs = rows.attrs
-        return cast(Frame, result)
+def _apply(command: Command, chain: Frame, options: Mapping[str, object]) -> Frame:
     if is_lazy(chain):
         from gpupricer.chains.partitions import on_partitions
 
-        return cast(Frame, on_partitions(job, chain, options))
+        return cast(Frame, on_partitions(command, chain, options))
+    frame = None if isinstance(chain, pd.DataFrame) else _eager(chain)
+    given = cast(pd.DataFrame, chain) if frame is None else frame.to_pandas()
+    job, rows = _job_for(command, given, options)
+    bare = rows.copy(deep=False)
+    bare.attrs = {}  # which pandas would copy for every column that is read
+    found = run(job, bare)
+    _warn(warnings_of(found.findings), stacklevel=4)
+    if frame is None:
+        result = found.added.joined_to(bare)
+        result.attrs = {**rows.attrs, **_notes(job, result, found)}
+        return cast(Frame, result)
+    return cast(Frame, _like(chain, frame, None if rows is given else rows, found.added))
+
+
+def _notes(job: Job, result: pd.DataFrame, found: Run) -> dict[Hashable, list[str]]:
+    """Those that the command prints for a fit."""
+    if job.command != Command.FIT:
+        return {}
+    return {"notes": notes_on(job, result, found.findings) + hints_from_fit(job, result, found.findings)}
+
+
+def _like(chain: object, frame: Any, read: pd.DataFrame | None, added: Added) -> object:
+    """In the library of the chain, which `frame` wraps. `read` has the rows if they had to be read as a vendor's."""
     import narwhals as nw
 
-    frame = _eager(chain)
-    checked, rows = _job_for(job, given := frame.to_pandas(), options)
-    if rows is not given:
-        frame = nw.from_arrow(pa.Table.from_pandas(rows, preserve_index=False), backend=nw.get_native_namespace(frame))
-    added = checked.added(rows)
-    renamed, order = arranged(frame.columns, added.columns, checked.replaced(frame.columns))
     backend = nw.get_native_namespace(frame)
+    if read is not None:
+        frame = nw.from_arrow(pa.Table.from_pandas(read, preserve_index=False), backend=backend)
+    renamed, order = added.arrangement(frame.columns)
     columns = [
         nw.new_series(name, values.to_numpy(), backend=backend)
         if values.dtype.kind in "fMb"
         else nw.new_series(name, values.tolist(), nw.String(), backend=backend)
-        for name, values in added.items()
+        for name, values in added.columns.items()
     ]
-    found = frame.rename(renamed).with_columns(columns).select(order).to_native()
+    found = frame.rename(renamed).with_columns(columns).select(list(dict.fromkeys(order))).to_native()
     if isinstance(chain, pa.RecordBatch):
-        return cast(Frame, pa.record_batch([column.combine_chunks() for column in found.columns], schema=found.schema))
-    return cast(Frame, found.lazy() if hasattr(chain, "collect") else found)
+        return pa.record_batch([column.combine_chunks() for column in found.columns], schema=found.schema)
+    return found.lazy() if hasattr(chain, "collect") else found

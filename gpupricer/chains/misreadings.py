@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Floats, Ints, Mask
-from gpupricer.chains.signs import signs_of
+from gpupricer.batch.labels import Labels
 from gpupricer.distinct import distinct_in
 from gpupricer.errors import MISREAD
 from gpupricer.files.reading.price_names import MIDS
 from gpupricer.groups import codes_of, members_of, ranks
 from gpupricer.market.listings import listing_of
+from gpupricer.market.terms import signs_of
 from gpupricer.model.curves import DAYS_PER_YEAR
 from gpupricer.pricing import price
 
@@ -76,7 +77,7 @@ def _quotes_in(chain: pd.DataFrame) -> _Quotes | None:
         return chain[name].to_numpy(np.float64, na_value=np.nan) if is_numbers else np.full(len(chain), np.nan)
 
     listings = distinct_in(chain.get("symbol"), len(chain)).map(listing_of)
-    sign = signs_of(chain["kind"])
+    sign = signs_of(Labels("kind").encode(chain["kind"]))
     bid, ask, forward, expiry = map(numbers, (*sides, "forward", "expiry"))
     chains = codes_of(np.zeros(len(chain)), *(chain[name] for name in ("symbol", "as_of") if name in chain))
     quotes = _Quotes(

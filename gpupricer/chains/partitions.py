@@ -1,20 +1,27 @@
 """A chain job on a Dask frame: one task for each partition, and nothing gathered on the client."""
 
-import copy
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from gpupricer.chains.checks import check_keywords
 from gpupricer.chains.inputs.by_symbol import BySymbol
 from gpupricer.chains.inputs.pairs import ForAll
+from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.inputs.term_sources import MissingTerms
-from gpupricer.chains.jobs import ChainJob
+from gpupricer.chains.job import Command, Job, job_for
 from gpupricer.chains.misreadings import warn_of
 from gpupricer.chains.reading import read_in_place_of
+from gpupricer.chains.runs import run
+from gpupricer.chains.snapshots import day_keys
+from gpupricer.chains.yields import candidates, yields_by_key
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.column_names import meaning_on_either_side
+from gpupricer.fitting.findings import warnings_of
 from gpupricer.model.terms import SCHEDULES
 
 if TYPE_CHECKING:
@@ -25,29 +32,35 @@ _DAY, _PLACE, _LABEL = "_gpupricer_day", "_gpupricer_place", "_gpupricer_label"
 _PLACES = 1 << 40  # in each partition
 
 
-def on_partitions(job_type: type[ChainJob], chain: "dd.DataFrame", options: Mapping[str, object]) -> "dd.DataFrame":
+def on_partitions(command: Command, chain: "dd.DataFrame", options: Mapping[str, object]) -> "dd.DataFrame":
     options = {**options, "threads": options.get("threads") or 1}  # Dask owns the cores
     try:
-        job = job_type(chain._meta, options)
+        job = job_for(command, chain._meta, options)
     except MissingTerms as lacking:
         chain = _read(chain, lacking)
-        job = job_type(chain._meta, options)
+        job = job_for(command, chain._meta, options)
     for name, value in job.sources.values.items():
         if not isinstance(value, BySymbol | ForAll) and np.ndim(value) > (name in SCHEDULES):
             raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
-    job.warn_of_unused(None)
+    check_keywords(job, None, stacklevel=5)
     # The client needs the output's columns, but need not have the workers' backend.
-    local = copy.copy(job)
-    local.options = job.options | {"backend": "numpy"}
-    meta = local.run(chain._meta)
+    local = replace(job, options={**job.options, "backend": "numpy"})
+    meta = _result(chain._meta, local)
     if job.needs_whole_days:
         return _by_days(job, chain, meta)
     if not job.needs_yields:
-        return chain.map_partitions(job.run, meta=meta)
-    candidates = chain.map_partitions(job.candidates, meta=local.candidates(chain._meta)).shuffle("key")
-    yields = candidates.map_partitions(job.yields, meta=local.yields(chain._meta), clear_divisions=True)
+        return chain.map_partitions(_result, job, meta=meta)
+    near = chain.map_partitions(candidates, job, meta=candidates(chain._meta, local)).shuffle("key")
+    yields = near.map_partitions(yields_by_key, job, meta=yields_by_key(chain._meta, local), clear_divisions=True)
     # As one partition, the small table of yields goes whole to each task.
-    return chain.map_partitions(job.run, yields.repartition(npartitions=1), meta=meta)
+    return chain.map_partitions(_result, job, yields.repartition(npartitions=1), meta=meta)
+
+
+def _result(rows: pd.DataFrame, job: Job, yields: pd.Series | None = None) -> pd.DataFrame:
+    found = run(job, rows, yields)
+    for text in warnings_of(found.findings):
+        warnings.warn(text, stacklevel=1)
+    return found.added.joined_to(rows)
 
 
 def _read(chain: "dd.DataFrame", lacking: MissingTerms) -> "dd.DataFrame":
@@ -70,7 +83,7 @@ def _read_partition(rows: pd.DataFrame, lacking: MissingTerms, meta: pd.DataFram
     return found.astype({"read_error": "string"}).astype(meta.dtypes, errors="ignore")
 
 
-def _by_days(job: ChainJob, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.DataFrame":
+def _by_days(job: Job, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.DataFrame":
     """Gathers each underlying's day in one partition, and then sends every row back to its own."""
     marks = chain._meta.assign(**{_DAY: 0, _PLACE: 0, _LABEL: chain._meta.index})
     gathered = chain.map_partitions(_marked, job, meta=marks).shuffle(_DAY)
@@ -81,14 +94,14 @@ def _by_days(job: ChainJob, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.Da
     return back.map_partitions(_unmarked, meta.index.name, meta=meta, clear_divisions=True)
 
 
-def _marked(rows: pd.DataFrame, job: ChainJob, partition_info: Mapping[str, int] | None = None) -> pd.DataFrame:
+def _marked(rows: pd.DataFrame, job: Job, partition_info: Mapping[str, int] | None = None) -> pd.DataFrame:
     places = (partition_info["number"] if partition_info else 0) * _PLACES + np.arange(len(rows))
-    return rows.assign(**{_DAY: job.day_keys(rows), _PLACE: places}).assign(**{_LABEL: rows.index})
+    return rows.assign(**{_DAY: day_keys(Rows(job.sources, rows)), _PLACE: places}).assign(**{_LABEL: rows.index})
 
 
-def _run_marked(rows: pd.DataFrame, job: ChainJob) -> pd.DataFrame:
+def _run_marked(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     rows = rows.sort_values(_PLACE, ignore_index=True)
-    return pd.concat([job.run(rows.drop(columns=[_DAY, _PLACE, _LABEL])), rows[[_PLACE, _LABEL]]], axis=1)
+    return pd.concat([_result(rows.drop(columns=[_DAY, _PLACE, _LABEL]), job), rows[[_PLACE, _LABEL]]], axis=1)
 
 
 def _unmarked(rows: pd.DataFrame, index_name: str | None) -> pd.DataFrame:

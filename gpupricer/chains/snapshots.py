@@ -1,49 +1,63 @@
 """Which rows belong together: those of one underlying at one time, and among them those of one expiry."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Array, Ints
-from gpupricer.chains.inputs.rows import Rows, as_floats
-from gpupricer.chains.signs import signs_of
+from gpupricer.arrays import Array, Floats, Ints
+from gpupricer.chains.inputs.quotes import QuoteColumns
+from gpupricer.chains.inputs.rows import Rows
+from gpupricer.fitting.quotes import Grouping, QuotedChain
 from gpupricer.groups import codes_of
 
 GROUP_COLUMNS = ("symbol", "as_of", "expiration")
 
 
-def expiration_keys(chain: pd.DataFrame, expiry: Array) -> Ints:
-    """A number for each row's underlying, quote date and expiration, which is the same in whichever partition."""
+def expiration_keys(chain: pd.DataFrame, expiry: Floats) -> Ints:
+    """A number for each row's symbol, quote date and expiration, which is the same in whichever partition."""
     keys = {name: chain[name].array for name in GROUP_COLUMNS if name in chain}
-    return _hashed(keys if "expiration" in keys else keys | {"expiry": as_floats(expiry, len(chain))})
+    return _hashed(keys if "expiration" in keys else keys | {"expiry": expiry})
 
 
 def day_keys(rows: Rows) -> Ints:
     """The same for its underlying and its quote date alone."""
-    return _hashed({"symbol": rows.symbols, "day": rows.as_given("as_of").astype("datetime64[D]").astype(np.int64)})
+    symbols = _hashed({"symbol": np.array(rows.underlyings.values, dtype=object)})[rows.underlyings.places]
+    return _hashed({"symbol": symbols, "day": _days(rows)})
 
 
-class Snapshots(NamedTuple):
-    """Each is a number from 0 up for each row."""
+def quoted_chain(rows: Rows, columns: QuoteColumns) -> QuotedChain:
+    """The typed quotes that a fit takes."""
+    grouping = _grouping(rows)
+    follows_spot = rows.listings.map(lambda listing: listing.follows_spot).by_row(bool)
+    sides = columns.sides_in(rows.chain, grouping.snapshots)
+    return QuotedChain(rows.terms.as_arrays(), sides, grouping, follows_spot, _names(rows, grouping.snapshots))
 
-    chains: Ints  # one underlying at one time
-    expiries: Ints  # one expiry of one of those
 
-    @staticmethod
-    def of(rows: Rows) -> "Snapshots":
-        """A day's rows are told apart by their times if those mark whole chains, and not single quotes."""
-        expiry, strike = (as_floats(rows.terms[name], rows.count) for name in ("expiry", "strike"))
-        chains = codes_of(day_keys(rows))
-        moments = codes_of(chains, codes_of(np.array(rows.quoted_at.values, dtype=object))[rows.quoted_at.places])
-        settles = rows.clock.settles if rows.has_dates else expiry
-        contracts = codes_of(chains, settles, strike, signs_of(rows.terms["kind"]))
-        times, listed = (np.bincount(chains[np.unique(each, return_index=True)[1]]) for each in (moments, contracts))
-        counts = np.bincount(chains)
-        is_split = (times == 1) | ((counts > listed) & (counts / times >= np.maximum(listed / 4, 4)))
-        # Quotes from moments apart have expiries that differ by those.
-        moments, expiry = np.where(is_split[chains], moments, -1), np.where(is_split[chains], expiry, 0.0)
-        return Snapshots(codes_of(chains, moments), codes_of(chains, moments, settles, expiry))
+def _days(rows: Rows) -> Ints:
+    return np.asarray(rows.as_given("as_of").astype("datetime64[D]").astype(np.int64))
+
+
+def _grouping(rows: Rows) -> Grouping:
+    """A day's rows are told apart by their times if those mark whole chains, and not single quotes."""
+    expiry, underlyings = rows.terms.numbers("expiry"), rows.underlyings
+    days = codes_of(codes_of(np.array(underlyings.values, dtype=object))[underlyings.places], _days(rows))
+    moments = codes_of(days, codes_of(np.array(rows.quoted_at.values, dtype=object))[rows.quoted_at.places])
+    settles = rows.clock.settles if rows.has_dates else expiry
+    contracts = codes_of(days, settles, rows.terms.numbers("strike"), rows.terms.signs)
+    times, listed = (np.bincount(days[np.unique(each, return_index=True)[1]]) for each in (moments, contracts))
+    counts = np.bincount(days)
+    is_split = (times == 1) | ((counts > listed) & (counts / times >= np.maximum(listed / 4, 4)))
+    # Quotes from moments apart have expiries that differ by those.
+    moments, expiry = np.where(is_split[days], moments, -1), np.where(is_split[days], expiry, 0.0)
+    return Grouping(codes_of(days, moments), codes_of(days, moments, settles, expiry))
+
+
+def _names(rows: Rows, snapshots: Ints) -> list[str]:
+    """Such as "SPY 2023-09-14 16:00", from each snapshot's first row."""
+    firsts = np.unique(snapshots, return_index=True)[1]
+    symbols = (rows.underlyings.values[place] for place in rows.underlyings.places[firsts])
+    moments = (rows.quoted_at.values[place] for place in rows.quoted_at.places[firsts])
+    times = ("" if moment is None else f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00") for moment in moments)
+    return [f"{symbol} {time}".strip() for symbol, time in zip(symbols, times, strict=True)]
 
 
 def _hashed(columns: dict[str, Array]) -> Ints:

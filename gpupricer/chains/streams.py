@@ -3,10 +3,9 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
@@ -14,23 +13,41 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gpupricer.arrays import Ints
 from gpupricer.atomic import atomically
-from gpupricer.chains.jobs import ChainJob
+from gpupricer.chains.checks import misreadings_of
+from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.job import Command, Job, job_for
 from gpupricer.chains.misreadings import misreadings
+from gpupricer.chains.runs import run
+from gpupricer.chains.snapshots import day_keys
+from gpupricer.chains.yields import candidates, yields_by_key
 from gpupricer.errors import ChainError
 from gpupricer.files.reading import interpret, read
 from gpupricer.files.reading.formats.parquet import from_arrow, parquet_batches
 from gpupricer.files.reading.overrides import Overrides
 from gpupricer.files.writing.parts import Part
+from gpupricer.fitting.findings import Finding
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
-class Tally(NamedTuple):
-    statuses: Counter[str]
-    backends: set[str]
-    assumptions: list[str]  # none for a part that was there already
-    warnings: list[str]  # likewise
+@dataclass
+class Tally:
+    """What there is to say of some parts. Of one that was there already, only the statuses are known."""
+
+    statuses: Counter[str] = field(default_factory=Counter)
+    backends: set[str] = field(default_factory=set)
+    assumptions: list[str] = field(default_factory=list)
+    misreadings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    def add(self, other: "Tally") -> None:
+        self.statuses += other.statuses
+        self.backends |= other.backends
+        self.assumptions = list(dict.fromkeys([*self.assumptions, *other.assumptions]))
+        self.misreadings += other.misreadings
+        self.findings += other.findings
 
 
 def with_companions(parts: Sequence[Part], day_keys: Iterable[set[int]]) -> list[Part]:
@@ -50,7 +67,7 @@ class Stream:
     """What a worker needs to make any part. Running a method twice on a part does no harm."""
 
     overrides: Overrides
-    job_type: type[ChainJob]
+    command: Command
     options: Mapping[str, object]
     folder: Path
 
@@ -69,57 +86,63 @@ class Stream:
         except (ChainError, OSError, pa.ArrowException) as error:
             raise ChainError(f"{part.source}: {error}") from None
 
-    def job_for(self, chain: pd.DataFrame, part: Part) -> ChainJob:
+    def job_for(self, chain: pd.DataFrame, part: Part) -> Job:
         try:
-            return self.job_type(chain, self.options)
+            return job_for(self.command, chain, self.options)
         except ChainError as error:
             raise ChainError(f"{part.source}: {error}") from None
 
     def candidates(self, part: Part) -> pd.DataFrame:
-        return pd.concat([self.job_for(chain, part).candidates(chain) for chain in self.chains(part)])
+        return pd.concat([candidates(chain, self.job_for(chain, part)) for chain in self.chains(part)])
 
-    def yields(self, candidates: Sequence[pd.DataFrame]) -> pd.Series:
-        rows = pd.concat(candidates)
-        return self.job_type(rows, self.options).yields(rows)
+    def yields(self, near: Sequence[pd.DataFrame]) -> pd.Series:
+        rows = pd.concat(near)
+        return yields_by_key(rows, job_for(self.command, rows, self.options))
 
     def day_keys(self, part: Part) -> set[int]:
-        return {
-            key for chain in self.chains(part) for key in np.unique(self.job_for(chain, part).day_keys(chain)).tolist()
-        }
+        return {key for chain in self.chains(part) for key in np.unique(self._day_keys_in(chain, part)).tolist()}
 
-    def results(self, part: Part, yields: pd.Series | None) -> Iterator[tuple[ChainJob, pd.DataFrame, list[str]]]:
+    def _day_keys_in(self, chain: pd.DataFrame, part: Part) -> Ints:
+        return day_keys(Rows(self.job_for(chain, part).sources, chain))
+
+    def results(self, part: Part, yields: pd.Series | None) -> Iterator[tuple[pd.DataFrame, Tally]]:
         for chain in self.chains(part) if part.companions is None else [_joined(list(self.chains(part)))]:
-            job = self.job_for(chain, part)
-            job.assumptions[:0] = chain.attrs["assumptions"]
-            warnings = chain.attrs["warnings"] + job.misreadings(chain)
-            result = job.run(self._with_companions(chain, job, part), yields).iloc[: len(chain)]
+            job, rows = self.job_for(chain, part), self._with_companions(chain, part)
+            found = run(job, rows, yields)
+            tally = Tally(
+                backends={found.backend},
+                assumptions=chain.attrs["assumptions"] + job.assumptions,
+                misreadings=[
+                    f"{part.source.name}: {each}" for each in chain.attrs["warnings"] + misreadings_of(job, chain)
+                ],
+                findings=list(found.findings),
+            )
             # Only some batches would have these columns, and the messages and the expiry repeat them.
             added = {"read_error", "as_of_time", "expiration_time"} - set(chain.attrs["columns"].values())
-            yield job, result.drop(columns=list(added), errors="ignore"), warnings
+            added |= {"input_as_of_time"} if "as_of_time" in added else set()
+            yield found.added.joined_to(rows).iloc[: len(chain)].drop(columns=list(added), errors="ignore"), tally
 
-    def _with_companions(self, chain: pd.DataFrame, job: ChainJob, part: Part) -> pd.DataFrame:
+    def _with_companions(self, chain: pd.DataFrame, part: Part) -> pd.DataFrame:
         """Followed by the other parts' rows of the same underlyings and days."""
         if not part.companions:
             return chain
-        keys, found = np.unique(job.day_keys(chain)), [chain]
+        keys, found = np.unique(self._day_keys_in(chain, part)), [chain]
         for other in part.companions:
-            found += [rows[np.isin(self.job_for(rows, other).day_keys(rows), keys)] for rows in self.chains(other)]
+            found += [rows[np.isin(self._day_keys_in(rows, other), keys)] for rows in self.chains(other)]
         return pd.concat(found, ignore_index=True)[chain.columns].astype(chain.dtypes, errors="ignore")
 
     def make(self, part: Part, yields: pd.Series | None) -> Tally:
-        path, backends, assumptions, warnings = self.folder / part.name, set(), [], list[str]()
+        path, total = self.folder / part.name, Tally()
         if not path.exists():
             with atomically(path, tidies=False) as draft, ExitStack() as open_files:
                 writer = None
-                for job, result, doubted in self.results(part, yields):
+                for result, tally in self.results(part, yields):
                     table = pa.Table.from_pandas(result, preserve_index=False, nthreads=1)
                     writer = writer or open_files.enter_context(pq.ParquetWriter(draft, _settled(table.schema)))
                     writer.write_table(table.cast(writer.schema))
-                    backends |= job.backends
-                    assumptions += job.assumptions
-                    warnings = warnings or [f"{part.source.name}: {warning}" for warning in doubted]
+                    total.add(replace(tally, misreadings=[]) if total.misreadings else tally)
         counts = pq.read_table(path, columns=["status"], use_threads=False)["status"].value_counts().to_pylist()
-        return Tally(Counter({each["values"]: each["counts"] for each in counts}), backends, assumptions, warnings)
+        return replace(total, statuses=Counter({each["values"]: each["counts"] for each in counts}))
 
 
 def _joined(chains: Sequence[pd.DataFrame]) -> pd.DataFrame:

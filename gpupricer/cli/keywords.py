@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from gpupricer.cli.flags import DATES, METHOD_SETTINGS, OPTIONS, Flags
+from gpupricer.cli.markets import loaded_markets
 from gpupricer.methods import choose_method
 from gpupricer.methods.base import Method
 from gpupricer.model.terms import FRACTIONS, LABELS, NUMBERS, PAIRS
@@ -45,10 +46,16 @@ def files_of_pairs(flags: Flags) -> dict[str, Path]:
     }
 
 
-def chain_keywords(flags: Flags) -> dict[str, Any]:
-    """`keywords`, less those that the reader works into the chain's columns."""
+def chain_keywords(command: str, flags: Flags) -> dict[str, Any]:
+    """`keywords` with any markets, less those that the reader works into the chain's columns.
+
+    A fit must know that its spot was given, or it might take another. A market must know it, to refuse it.
+    """
     read = {name for name, value in reading_keywords(flags).items() if value is not None}
-    return {name: value for name, value in keywords(flags).items() if name not in read}
+    markets = loaded_markets(flags)
+    read -= {"spot", "as_of"} if markets else {"spot"} if command == "fit" else set()
+    found = {name: value for name, value in keywords(flags).items() if name not in read}
+    return found | {"market": markets} if markets else found
 
 
 def reading_keywords(flags: Flags) -> dict[str, Any]:

@@ -16,9 +16,9 @@ from gpupricer.errors import ChainError
 from gpupricer.market.calendars import DAY, Calendar, Moments
 from gpupricer.market.listings import BY_DATE, CLOSE, OPEN, Listing
 from gpupricer.model.curves import DAYS_PER_YEAR
+from gpupricer.model.terms import INSTANT
 
 YEAR = DAYS_PER_YEAR * DAY
-_INSTANT = 1e-9  # in years
 
 
 class Settlement(NamedTuple):
@@ -79,7 +79,7 @@ class Clock(NamedTuple):
             (each.reshape(len(paired.values), -1)[paired.places] - self.as_of[:, None]) / YEAR
             for each in (days.astype(evenings.dtype), evenings)
         )
-        drops = np.where(expiry[:, None] < to_day, to_day, np.maximum(to_evening, 0.0) + _INSTANT)
+        drops = np.where(expiry[:, None] < to_day, to_day, np.maximum(to_evening, 0.0) + INSTANT)
         return np.where(to_day <= 0, 0.0, drops)
 
 

@@ -5,17 +5,26 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from gpupricer.arrays import Array, Floats
 from gpupricer.distinct import Distinct
 from gpupricer.errors import ChainError
 from gpupricer.market.clock import Clock
-from gpupricer.market.listings import OPEN
+from gpupricer.market.listings import OPEN, symbol_key
 from gpupricer.model.terms import PAIRS
 from gpupricer.text.dates import MOST_YEARS, is_day_first, parse_moment
+from gpupricer.text.names import normalised
 from gpupricer.text.numbers import parse_number
 
 DatedList: TypeAlias = tuple[tuple[float | dt.datetime, float], ...]  # of (when, amount or deviation)
+TABLE_COLUMNS = {
+    "symbol": ("symbol", "ticker", "underlying"),
+    "date": ("exdate", "exdividenddate", "exdivdate", "date", "time"),
+    "amount": ("amount", "dividend", "dividends", "cashamount"),
+    "fraction": ("fraction",),
+    "deviation": ("deviation", "move"),
+}
 
 
 def schedules_of(
@@ -48,6 +57,29 @@ def checked_list(name: str, listed: Array) -> DatedList:
     if bad := [number for _, number in pairs if not 0 <= number <= term.highest]:
         raise ChainError(f"{name} has the {term.entry} {bad[0]:g}; give {term.wanted_entry}")
     return pairs
+
+
+def lists_in_table(name: str, given: pd.DataFrame) -> object:
+    """Pairs, or pairs by symbol, from a table with dates, numbers and perhaps symbols."""
+    present, entry = {normalised(str(column)): column for column in given.columns}, PAIRS[name].entry
+    found = {
+        meaning: given[present[each]]
+        for meaning, names in TABLE_COLUMNS.items()
+        for each in reversed(names)
+        if each in present
+    }
+    if not found.keys() >= {"date", entry}:
+        date = "date" if name == "events" else "ex_date"
+        raise ChainError(f"a table of {name} needs the columns {date} and {entry}, and may have symbol")
+    texts = list(map(str, found["date"]))
+    day_first = is_day_first(texts)
+    pairs = [(parse_moment(text, day_first) or text, number) for text, number in zip(texts, found[entry], strict=True)]
+    if "symbol" not in found:
+        return pairs
+    by_symbol: dict[str, list[object]] = {}
+    for symbol, pair in zip(found["symbol"], pairs, strict=True):
+        by_symbol.setdefault(symbol_key(symbol), []).append(pair)
+    return by_symbol
 
 
 def as_text(pairs: DatedList) -> str:

@@ -53,13 +53,14 @@ def settlement_of(root: object) -> str:
     return "" if listing == Listing() else OPEN if listing.settles == BY_DATE else listing.settles
 
 
-def listings_in(symbols: Distinct[Value], calendars: Distinct[str]) -> Distinct[Listing]:
+def listing_on(symbol: object, calendar: Calendar) -> Listing:
     """On another exchange than its usual one, a symbol says nothing of when it settles."""
+    usual = listing_of(symbol)
+    return usual if calendar == usual.calendar else usual._replace(calendar=calendar, settles=CLOSE)
 
+
+def listings_in(symbols: Distinct[Value], calendars: Distinct[str]) -> Distinct[Listing]:
     def listing(pair: tuple[Value, str]) -> Listing:
-        usual = listing_of(pair[0])
-        if not pair[1] or (calendar := calendar_named(pair[1])) == usual.calendar:
-            return usual
-        return usual._replace(calendar=calendar, settles=CLOSE)
+        return listing_on(pair[0], calendar_named(pair[1])) if pair[1] else listing_of(pair[0])
 
     return symbols.beside(calendars).map(listing)

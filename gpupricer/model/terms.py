@@ -15,6 +15,7 @@ from gpupricer.model.payoffs import SHAPES, Kind
 
 REQUIRED = object()
 HIGHEST_VOLATILITY = 10.0
+INSTANT = 1e-9  # in years: the time of a dividend that is due at once
 ESCROWED = 1  # the code of that dividend model
 
 
@@ -211,6 +212,8 @@ SCHEDULES = {name: term for name, term in TERMS.items() if isinstance(term, Sche
 PAIRS = {name: term for name, term in SCHEDULES.items() if term.axes == 2}
 FRACTIONS = {name: term for name, term in TERMS.items() if isinstance(term, Fraction)}
 PAID = "dividends", "proportional_dividends"
+# The others are of the market.
+CONTRACT_TERMS = "kind", "strike", "expiry", "exercise", "exercise_times", "upper_strike", "payout", "exercise_from"
 REQUIRED_TERMS = tuple(name for name, term in TERMS.items() if term.default is REQUIRED)
 
 # An array, or one list for each contract, of any lengths.

@@ -45,8 +45,7 @@ def _implied_figure(rows: "pd.DataFrame") -> tuple["Figure", int]:
     from matplotlib import colormaps
 
     when = "expiration" if "expiration" in rows else "expiry"
-    is_put = rows["kind"].str.lower().str.startswith("p")
-    if "spot" in rows and is_put.nunique() == 2:
+    if {"kind", "spot"} <= {*rows} and (is_put := rows["kind"].str.lower().str.startswith("p")).nunique() == 2:
         rows = rows[is_put == (rows["strike"] < rows["spot"])]
     smiles = list(rows.groupby(when))
     shown = evenly(np.arange(len(smiles)), _MOST_SMILES)

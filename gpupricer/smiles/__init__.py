@@ -1,1 +1,1 @@
-"""Smiles without arbitrage, from the volatilities of bids and asks. Nothing in here knows of frames or files."""
+"""The classes that a pickle of `Smiles` from release b2c09db names, under those names. Nothing else imports them."""

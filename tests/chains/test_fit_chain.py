@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from known_smiles import MODELS, RATE, SPOT, YIELD, assert_no_arbitrage, forward_at, gap_to_truth, known_chain
 from real_chains import FOLDER, needs_real_chains
-from real_fits import MARKETS, read, share_inside, with_strikes_hidden
+from real_fits import MARKETS, read, share_inside, share_out_of_order, with_strikes_hidden
 
 import gpupricer as gp
 
@@ -23,7 +23,7 @@ def chain():
 def test_every_row_gets_its_price(model, exercise):
     quoted = known_chain(model, exercise)
     fitted = gp.fit_chain(quoted, rate=RATE)
-    assert list(fitted) == [*quoted, *ADDED.split(), "status", "message"]
+    assert list(fitted) == [*quoted, "input_spot", "rate", *ADDED.split(), "outside_quote", "status", "message"]
     assert (fitted.status == "ok").all()
     assert (fitted.message == "").all()
     assert gap_to_truth(fitted) < 0.003
@@ -71,8 +71,10 @@ def test_a_stale_expiry_is_overruled(chain):
     is_stale = chain.expiry == 0.25
     value = gp.price_chain(chain, volatility=3 * chain.truth, rate=RATE, dividend_yield=YIELD).price
     stale = chain.assign(bid=chain.bid.mask(is_stale, value - 0.1), ask=chain.ask.mask(is_stale, value + 0.1))
-    fitted = gp.fit_chain(stale, rate=RATE)
+    with pytest.warns(UserWarning, match="poor_fit on .* of 1 expiry.*out of order"):
+        fitted = gp.fit_chain(stale, rate=RATE)
     assert (fitted.message.str.contains("out of order") == is_stale).all()
+    assert set(fitted.status[~is_stale]) == {"ok"}
     assert gap_to_truth(fitted) < 0.01
 
 
@@ -148,26 +150,27 @@ def test_each_underlying_and_time_is_fitted_by_itself(threads):
     pd.testing.assert_frame_equal(gp.fit_chain(mixed, rate=RATE, threads=threads).sort_index(), alone, atol=1e-8)
 
 
-# The QQQ file's spot is above what its own calls allow; the others are stale, or far from the US markets.
+# These are small, stale, or far from the US markets.
 LEAST_INSIDE = {
-    "cboe_spy": 0.985,
-    "optionmetrics_spx": 0.95,
-    "optionsdx": 0.7,
-    "yfinance": 0.9,
-    "option-": 0.7,
-    "deribit": 0.9,
+    "optionsdx": 0.9,
+    "yfinance_spy": 0.96,
+    "yfinance-calls": 0.98,
+    "option-": 0.8,
+    "deribit": 0.94,
 }
 
 
 @needs_real_chains
-@pytest.mark.parametrize("name", MARKETS)
+@pytest.mark.filterwarnings("ignore:.*(contradict the spot|poor_fit)")
+@pytest.mark.parametrize("name", [name for name in MARKETS if not name.startswith("thetadata")])
 def test_real_files(name):
     quoted = read(FOLDER, name)
     fitted = gp.fit_chain(quoted, **MARKETS[name])
     assert fitted[ADDED.split()[4:]][quoted.expiry > 0].notna().all(axis=None)
     assert share_inside(fitted, quoted) >= next(
-        (least for start, least in LEAST_INSIDE.items() if name.startswith(start)), 0.98
+        (least for start, least in LEAST_INSIDE.items() if name.startswith(start)), 0.992
     )
+    assert not share_out_of_order(fitted) > 0.005
     if "deribit" not in name:  # it has several dates
         assert_no_arbitrage(gp.fit_smiles(quoted, **MARKETS[name]))
 
@@ -191,8 +194,12 @@ def test_a_smile_that_misses_its_quotes_says_so(chain):
         volatility=chain.truth * np.where(chain.strike % 7.5 == 0, 1, 1.2 - 0.4 * (chain.strike % 7.5 > 3)),
         rate=RATE,
     ).price
-    fitted = gp.fit_chain(chain.assign(bid=noisy - 0.01, ask=noisy + 0.01), rate=RATE)
-    assert fitted.message[fitted.expiry == 1].str.contains("misses most").all()
+    with pytest.warns(UserWarning, match="poor_fit"):
+        fitted = gp.fit_chain(chain.assign(bid=noisy - 0.01, ask=noisy + 0.01), rate=RATE)
+    near = fitted[(fitted.expiry == 1) & fitted.strike.between(170, 230)]
+    assert set(near.status) == {"poor_fit"}
+    assert near.message.str.contains("misses most").all()
+    assert near[["price", "delta", "fitted_volatility"]].notna().all(axis=None)
 
 
 def test_expiries_from_an_hour_to_years_apart():

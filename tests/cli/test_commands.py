@@ -216,6 +216,63 @@ def test_a_fit_says_how_much_is_inside_and_draws_it(run, tmp_path):
     assert "1 of 2 underlyings" in (tmp_path / "fit.svg").read_text()
 
 
+def test_a_saved_market_prices_a_chain_and_one_contract(run, tmp_path):
+    chain = quoted_chain().drop(columns="dividend_yield")
+    chain[chain.symbol == "AAA"].to_csv(tmp_path / "one.csv", index=False)
+    code, output, messages = run("fit one.csv --rate 5% --save-market aaa.json")
+    assert (code, "wrote aaa.json" in messages) == (0, True)
+    priced = pd.read_csv(io.StringIO(run("price one.csv --market aaa.json")[1]))
+    assert priced.price.to_numpy() == pytest.approx(pd.read_csv(io.StringIO(output)).price, abs=1e-6)
+    expected = gp.load_market(tmp_path / "aaa.json").price(kind="put", strike=97.3, expiry="2025-05-02").price
+    for when in ("--expiration 2025-05-02", "--expiry 2025-05-02", "--expiry 60d"):
+        one = pd.read_csv(io.StringIO(run(f"price --market aaa.json --kind put --strike 97.3 {when} --greeks")[1]))
+        assert (one.price[0], one.status[0]) == (pytest.approx(expected), "ok")
+    (tmp_path / "cut.json").write_text((tmp_path / "aaa.json").read_text()[:500])
+    for command, message in {
+        "price one.csv --market cut.json": "cut.json is damaged",
+        "price one.csv --market aaa.json --spot 90": "the market sets spot",
+        "price one.csv --market aaa.json --as-of 2025-03-04": "the market sets as_of",
+        "price --market aaa.json --kind put": "still needs --strike, --expiration or --expiry",
+        "fit one.csv --rate 5% --save-market one.txt": ".json",
+        "fit one.csv --rate 5% --save-market m.json -o parts/": "--save-market is for one chain file",
+    }.items():
+        code, _, messages = run(command)
+        assert (code, message in messages) == (2, True), command
+
+
+def test_several_markets_go_in_a_folder(run, tmp_path):
+    quoted_chain().to_csv(tmp_path / "quotes.csv", index=False)
+    assert "give a folder" in run("fit quotes.csv --rate 5% --save-market both.json")[2]
+    fitted = pd.read_csv(io.StringIO(run("fit quotes.csv --rate 5% --save-market markets/")[1]))
+    assert sorted(path.name for path in (tmp_path / "markets").iterdir())[0] == "AAA_2025-03-03T160000.json"
+    assert run("price quotes.csv --market markets -o priced/")[0] == 0
+    assert pd.read_parquet(tmp_path / "priced").price.to_numpy() == pytest.approx(fitted.price, abs=1e-6)
+
+
+def test_a_file_s_spot_yields_and_a_flag_s_holds(run, tmp_path):
+    chain = quoted_chain().drop(columns="dividend_yield").query("symbol == 'AAA'")
+    chain.assign(spot=103.0).to_csv(tmp_path / "stale.csv", index=False)
+    code, output, messages = run("fit stale.csv --rate 5% --strict")
+    assert pd.read_csv(io.StringIO(output)).spot.to_numpy() == pytest.approx(chain.spot, abs=0.1)
+    assert (code, "warning: AAA 2025-03-03: the quotes contradict the spot of 103" in messages) == (0, True)
+    code, output, messages = run("fit stale.csv --rate 5% --spot 105 --strict")
+    assert set(pd.read_csv(io.StringIO(output)).spot) == {105}
+    assert (code, "poor_fit" in messages, "leave out spot= (--spot)" in messages) == (1, True, True)
+
+
+def test_a_fit_of_one_kind_without_its_column_is_drawn(run, tmp_path):
+    (tmp_path / "calls.csv").write_text("strike,expiry,bid,ask\n90,0.25,11.7,11.9\n100,0.25,5.4,5.6\n110,0.25,1.9,2\n")
+    for command in ("fit", "implied"):
+        assert run(f"{command} calls.csv --kind call --spot 100 --rate 4% --plot {command}.svg")[0] == 0
+        assert (tmp_path / f"{command}.svg").exists()
+
+
+def test_one_call_on_the_eve_of_an_ex_date_is_exercised(run):
+    dates = "--as-of 2025-03-07 --expiration 2025-03-14 --dividend 2025-03-10:1"
+    _, output, _ = run(f"price --kind call --spot 100 --strike 96 --volatility 15% --rate 4% {dates} --greeks all")
+    assert pd.read_csv(io.StringIO(output))[["price", "delta", "exercise_now"]].to_numpy().tolist() == [[4, 1, True]]
+
+
 @pytest.mark.parametrize("greeks", ["--greeks", "--greeks=all"])
 def test_a_table_fits_a_terminal_and_splits_nothing(run, tmp_path, monkeypatch, greeks):
     monkeypatch.setenv("COLUMNS", "80")

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from record import HERE, PUT, STREAMED, interface, public_objects
+from record import FITTED, HERE, PUT, STREAMED, interface, public_objects, readings_of
 
 import gpupricer as gp
 
@@ -79,15 +79,49 @@ def test_other_pickled_objects(release):
     assert then["partial"](volatility=0.3).price == now["partial"](volatility=0.3).price
 
 
-def test_its_folder_of_parts_is_finished(release, tmp_path):
+def test_pickled_smiles_read_as_they_did(release):
+    if not (release / "smiles.pickle").exists():
+        pytest.skip("it had no smiles")
+    expected = json.loads((release / "smiles.json").read_text())
+    loaded = pickle.loads((release / "smiles.pickle").read_bytes())
+    for name, smiles in [*loaded.items(), *pickle.loads(pickle.dumps(loaded)).items()]:
+        assert isinstance(smiles, gp.Smiles)
+        for reading, values in readings_of(smiles).items():
+            np.testing.assert_allclose(values, expected[name][reading], rtol=1e-9, err_msg=f"{reading} {name}")
+
+
+def moved(release, tmp_path, name):
+    """A copy of the release's folder in which this folder of parts can be resumed, and those parts."""
+    if not (release / name).exists():
+        pytest.skip("it had no such command")
     folder = shutil.copytree(release, tmp_path / "moved").resolve()
-    manifest = folder / "priced" / "_gpupricer.json"
+    manifest = folder / name / "_gpupricer.json"
     manifest.write_text(manifest.read_text().replace(HERE, folder.as_posix()))
     for path, _, changed in json.loads(manifest.read_text())["inputs"]:
         os.utime(path, ns=(changed, changed))  # which git does not keep
+    return folder, sorted((folder / name).glob("part-*"))
+
+
+def resume(command, folder):
+    return subprocess.run(
+        [sys.executable, "-m", "gpupricer", *command.split()], cwd=folder, capture_output=True, text=True, check=False
+    )
+
+
+def test_its_folder_of_prices_is_finished(release, tmp_path):
+    folder, (kept, lost) = moved(release, tmp_path, "priced")
     expected = pd.read_parquet(folder / "priced")
-    kept, lost = sorted((folder / "priced").glob("part-*"))
     lost.unlink()
-    subprocess.run([sys.executable, "-m", "gpupricer", *STREAMED.split()], cwd=folder, check=True)
+    assert resume(STREAMED, folder).returncode == 0
     assert kept.read_bytes() == (release / "priced" / kept.name).read_bytes()
     pd.testing.assert_frame_equal(pd.read_parquet(folder / "priced"), expected, rtol=2e-3)
+
+
+def test_its_folder_of_fits_is_kept_whole_and_never_mixed(release, tmp_path):
+    folder, (kept, lost) = moved(release, tmp_path, "fitted")
+    assert "wrote 0 of 2 parts" in resume(FITTED, folder).stderr
+    lost.unlink()
+    refused = resume(FITTED, folder)
+    assert (refused.returncode, "begun by an earlier release" in refused.stderr) == (2, True)
+    assert sorted((folder / "fitted").glob("part-*")) == [kept]
+    assert kept.read_bytes() == (release / "fitted" / kept.name).read_bytes()

@@ -1,11 +1,13 @@
 """Columns whose cells are lists, such as exercise dates."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Ints
+from gpupricer.model.terms import CurveLike
 from gpupricer.text.numbers import parse_number
 
 _PRINTED_DATE = re.compile(r"datetime\.date(?:time)?\((\d+), (\d+), (\d+)(?:, (\d+), (\d+))?[^)]*\)")
@@ -22,6 +24,16 @@ def exercise_times_in_column(column: pd.Series) -> Floats:
     for row, schedule in zip(times, schedules, strict=False):
         row[: len(schedule)] = [np.inf if time is None else time for time in schedule]
     return times[index]
+
+
+def curve_in(cell: Array) -> CurveLike | float:
+    """A cell may be a mapping, pairs, text such as "3m:4%;2:0.035", or a number. What is none of those is NaN."""
+    try:
+        if isinstance(cell, str) and ":" in cell:
+            return dict(entry.rsplit(":", 1) for entry in entries_of(cell))
+        return dict(cell) if isinstance(cell, Mapping) or np.ndim(cell) else float(parse_number(str(cell)))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def entries_of(cell: Array) -> list[Array]:

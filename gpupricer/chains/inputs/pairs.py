@@ -13,23 +13,15 @@ from gpupricer.chains.inputs.by_symbol import BySymbol
 from gpupricer.chains.inputs.list_columns import entries_of, factorized, is_printed_list, printed_entries
 from gpupricer.distinct import Distinct
 from gpupricer.errors import ChainError
-from gpupricer.files.reading.column_names import normalised
 from gpupricer.files.reading.formats import load_tables
 from gpupricer.files.reading.table import distinct
-from gpupricer.market.dated_lists import DatedList, checked_list, dated_list
+from gpupricer.market.dated_lists import TABLE_COLUMNS, DatedList, checked_list, dated_list, lists_in_table
 from gpupricer.market.listings import symbol_key
-from gpupricer.model.terms import PAIRS, ScheduleLike
-from gpupricer.text.dates import DateLike, is_day_first, parse_moment
+from gpupricer.model.terms import ScheduleLike
+from gpupricer.text.dates import DateLike
 
 _Listed: TypeAlias = Iterable[tuple[float | DateLike, float]] | Mapping[Any, float]
 PairsLike: TypeAlias = _Listed | Mapping[str, _Listed] | ScheduleLike | pd.DataFrame | os.PathLike[str]
-_COLUMNS = {
-    "symbol": ("symbol", "ticker", "underlying"),
-    "date": ("exdate", "exdividenddate", "exdivdate", "date", "time"),
-    "amount": ("amount", "dividend", "dividends", "cashamount"),
-    "fraction": ("fraction",),
-    "deviation": ("deviation", "move"),
-}
 
 
 class ForAll(NamedTuple):
@@ -48,7 +40,7 @@ def parse_pairs(name: str, given: Array) -> ForAll | BySymbol:
         except ChainError as error:
             raise ChainError(f"the {name} file {given}: {error}") from None
     if isinstance(given, pd.DataFrame):
-        given = _lists_in(name, given)
+        given = lists_in_table(name, given)
     if isinstance(given, Mapping) and not any(isinstance(each, numbers.Real) for each in given.values()):
         return BySymbol({symbol_key(symbol): checked_list(name, each) for symbol, each in given.items()}, ())
     return ForAll(checked_list(name, given))
@@ -73,32 +65,9 @@ def pairs_in_column(name: str, column: pd.Series) -> Distinct[DatedList]:
 
 
 def _read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
-    table, *others = load_tables(path, {name for names in _COLUMNS.values() for name in names}, None)
+    table, *others = load_tables(path, {name for names in TABLE_COLUMNS.values() for name in names}, None)
     if others:
         raise ChainError(f"both {table.label!r} and {others[0].label!r} in it look like that table; keep only one")
     cells = (np.array(texts)[index] for index, texts in map(distinct, table.columns))
     frame = pd.DataFrame(dict(zip(table.names, cells, strict=True)))
     return frame[(frame != "").any(axis=1)]
-
-
-def _lists_in(name: str, given: pd.DataFrame) -> object:
-    """Pairs, or pairs by symbol, from a table with dates, numbers and perhaps symbols."""
-    present, entry = {normalised(str(column)): column for column in given.columns}, PAIRS[name].entry
-    found = {
-        meaning: given[present[each]]
-        for meaning, names in _COLUMNS.items()
-        for each in reversed(names)
-        if each in present
-    }
-    if not found.keys() >= {"date", entry}:
-        date = "date" if name == "events" else "ex_date"
-        raise ChainError(f"a table of {name} needs the columns {date} and {entry}, and may have symbol")
-    texts = list(map(str, found["date"]))
-    day_first = is_day_first(texts)
-    pairs = [(parse_moment(text, day_first) or text, number) for text, number in zip(texts, found[entry], strict=True)]
-    if "symbol" not in found:
-        return pairs
-    by_symbol: dict[str, list[object]] = {}
-    for symbol, pair in zip(found["symbol"], pairs, strict=True):
-        by_symbol.setdefault(symbol_key(symbol), []).append(pair)
-    return by_symbol

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Floats
-from gpupricer.chains.inputs.rows import as_floats
+from gpupricer.arrays import Floats, Ints
 from gpupricer.errors import ChainError
-from gpupricer.files.reading.column_names import normalised
 from gpupricer.files.reading.price_names import MIDS, PAST_PRICES
+from gpupricer.fitting.quotes import Sides
+from gpupricer.market.terms import as_floats
+from gpupricer.text.names import normalised
+
+_LEAST_TWO_SIDED = 0.1  # of a snapshot's single prices; with fewer bids and asks than that, those prices stand in
 
 
 class QuoteColumns(NamedTuple):
@@ -31,8 +34,20 @@ class QuoteColumns(NamedTuple):
             )
         return QuoteColumns((quote,))
 
+    def sides_in(self, chain: pd.DataFrame, snapshots: Ints | None = None) -> Sides:
+        """Other prices stand in only if the rows' snapshots are known."""
+        bid, ask = _prices_in(chain, self.names[0]), _prices_in(chain, self.names[-1])
+        is_single = np.full(len(chain), len(self.names) == 1)
+        if snapshots is None:
+            return Sides(bid, ask, is_single)
+        for name in self.stand_ins:
+            prices = _prices_in(chain, name)
+            is_better = np.bincount(snapshots, bid <= ask) < _LEAST_TWO_SIDED * np.bincount(snapshots, prices > 0)
+            (bid, ask), is_single = np.where(is_better[snapshots], prices, [bid, ask]), is_single | is_better[snapshots]
+        return Sides(bid, ask, is_single)
 
-def prices_in(chain: pd.DataFrame, column: str) -> Floats:
+
+def _prices_in(chain: pd.DataFrame, column: str) -> Floats:
     """NaN where one is missing or zero, or is a side of a crossed market."""
     prices = as_floats(chain[column], len(chain))
     is_quoted = prices > 0

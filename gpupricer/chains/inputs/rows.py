@@ -1,4 +1,4 @@
-"""The arguments of `price` for some rows of a chain."""
+"""The terms of some rows of a chain."""
 
 import datetime as dt
 from collections.abc import Callable, Mapping
@@ -7,55 +7,61 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Array, Floats, Ints
+from gpupricer.arrays import Array, Floats
 from gpupricer.chains.inputs.by_symbol import BySymbol
-from gpupricer.chains.inputs.curves import curve_in, curves_for_rows
-from gpupricer.chains.inputs.list_columns import exercise_times_in_column, factorized
+from gpupricer.chains.inputs.list_columns import curve_in, exercise_times_in_column, factorized
 from gpupricer.chains.inputs.pairs import ForAll, pairs_in_column
 from gpupricer.chains.inputs.term_sources import TermSources
-from gpupricer.distinct import Distinct, distinct_in
+from gpupricer.distinct import Distinct, distinct_in, distinct_rows
 from gpupricer.errors import ChainError
 from gpupricer.market.clock import Clock, checked_time, clock_of
+from gpupricer.market.dated_curves import curves_for_rows
 from gpupricer.market.dated_lists import DatedList, schedules_of, years_or_date
-from gpupricer.market.listings import OPEN, listings_in, symbol_key
+from gpupricer.market.listings import OPEN, listings_in, underlying_of
+from gpupricer.market.terms import Terms, as_floats
 from gpupricer.model.curves import Curves
-from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS, own_axes
+from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS
 from gpupricer.text.dates import CLOCK_COLUMNS, is_clock_column, is_day_first, parse_moment, with_times
 
 
 class Rows:
     def __init__(self, sources: TermSources, chain: pd.DataFrame) -> None:
-        self._sources, self.chain, self.count = sources, chain, len(chain)
+        self.sources, self.chain, self.count = sources, chain, len(chain)
         self._given = {name: chain[column] for name, column in sources.columns.items()} | sources.values
         self._given["as_of_time"] = chain.get("as_of_time")
         self._symbols = distinct_in(chain.get("symbol"), self.count)
         self.listings = listings_in(self._symbols, self._texts("calendar"))
-        self.terms: dict[str, Array] = {}
-        for name in TERMS:
-            if name == "expiry" and sources.counts_expiry:
-                self.terms[name] = self.clock.expiry
-            elif name in self._given and (found := self._term(name, self._given[name])) is not None:
-                self.terms[name] = found
-        if not np.ndim(self.terms["kind"]):
-            self.terms["kind"] = np.full(self.count, self.terms["kind"])  # so that the result has every row
-        if "exercise" not in self.terms and any(each.is_european for each in self.listings.values):
-            self.terms["exercise"] = self.listings.map(
-                lambda each: "european" if each.is_european else "american"
-            ).by_row()
+
+    @cached_property
+    def terms(self) -> Terms:
+        given = {
+            name: self._term(name, self._given[name]) for name in TERMS if name in self._given and name != "expiry"
+        }
+        terms = Terms(count=self.count, expiry=self._expiry, **given)
+        if not np.ndim(terms.kind):
+            terms = terms.but(kind=np.full(self.count, terms.kind))  # so that the result has every row
+        if terms.exercise is None and any(each.is_european for each in self.listings.values):
+            styles = self.listings.map(lambda each: "european" if each.is_european else "american")
+            terms = terms.but(exercise=styles.by_row())
+        return terms.but(**{name: self._shaped(name, terms) for name in self.sources.shapes})
+
+    @cached_property
+    def _expiry(self) -> Array:
+        return self.clock.expiry if self.sources.counts_expiry else self._term("expiry", self._given["expiry"])
 
     @property
     def has_dates(self) -> bool:
-        return self._sources.has_dates
+        return self.sources.has_dates
 
-    @property
-    def symbols(self) -> Array:
-        """In the form in which they are compared."""
-        return self._symbols.map(symbol_key).by_row(object)
+    @cached_property
+    def underlyings(self) -> Distinct[str]:
+        """In the form in which they are compared, and "" where there is no symbol."""
+        return self._symbols.map(lambda symbol: "" if symbol is None else underlying_of(symbol))
 
     @cached_property
     def quoted_at(self) -> Distinct[dt.datetime | None]:
         as_of = self._texts("as_of")
-        if "as_of" in self._sources.columns:
+        if "as_of" in self.sources.columns:
             as_of = with_times(as_of, self._texts("as_of_time"))
         return self._moments("as_of", as_of)
 
@@ -63,9 +69,7 @@ class Rows:
     def clock(self) -> Clock:
         dates = self.quoted_at, self._moments("expiration", self._texts("expiration"))
         clock = clock_of(self.listings, *dates, self._texts("expiration_time").map(checked_time))
-        return (
-            clock if self._sources.counts_expiry else clock.agreeing_with(as_floats(self.terms["expiry"], self.count))
-        )
+        return clock if self.sources.counts_expiry else clock.agreeing_with(as_floats(self._expiry, self.count))
 
     def as_given(self, name: str) -> Array:
         """A date, a time of day or a calendar, as a column."""
@@ -81,14 +85,14 @@ class Rows:
         given = self._given.get(name)
         texts = _as_text(self._by_symbol(given) if isinstance(given, BySymbol) else distinct_in(given, self.count))
         is_foreign = (
-            name in CLOCK_COLUMNS and name not in self._sources.values and not is_clock_column(name, texts.values)
+            name in CLOCK_COLUMNS and name not in self.sources.values and not is_clock_column(name, texts.values)
         )
         return texts.map(lambda _: "") if is_foreign else texts
 
     def _moments(self, name: str, texts: Distinct[str]) -> Distinct[dt.datetime | None]:
         day_first = is_day_first(texts.values)
         moments = texts.map(lambda text: parse_moment(text, day_first))
-        if name in self._sources.values and not np.ndim(self._given[name]) and not any(moments.values):
+        if name in self.sources.values and not np.ndim(self._given[name]) and not any(moments.values):
             raise ChainError(f"{name} is {self._given[name]!r}; give a date such as 2025-01-31")
         return moments
 
@@ -98,12 +102,14 @@ class Rows:
                 raise ChainError(f"{name} by date need the quote's date; give as_of= (--as-of), or times in years")
             return self.clock
 
-        is_column = name in self._sources.columns
+        is_column = name in self.sources.columns
         if name == "exercise_times":
             return exercise_times_in_column(given) if is_column else given
         if name in PAIRS and not isinstance(given, np.ndarray):
             lists = self.lists_of(name)
-            return lists and schedules_of(name, lists, clock, lambda: as_floats(self.terms["expiry"], self.count))
+            if name == "events" and not any(lists.values):
+                return None
+            return schedules_of(name, lists, clock, lambda: as_floats(self._expiry, self.count))
         is_numeric = is_column and pd.api.types.is_numeric_dtype(given)
         if name == "exercise_from":
             return given.fillna(0) if is_numeric else self._years_from(given, clock)
@@ -113,13 +119,7 @@ class Rows:
             )
             return curves_for_rows(name, curves.map(curve_in), clock)
         if name in FRACTIONS and is_column and not is_numeric:
-            places, cells = factorized(given)
-            curves = Distinct(places % (len(cells) + 1), [*map(curve_in, cells), np.nan])
-            return (
-                curves_for_rows(name, curves, clock)
-                if any(isinstance(each, Mapping) for each in curves.values)
-                else given
-            )
+            return self._curves_in(name, given, clock)
         if name == "dividend_model" and is_column:
             return given.astype(object).fillna("spot")
         return self._by_symbol(given).by_row(object) if isinstance(given, BySymbol) else given
@@ -127,17 +127,38 @@ class Rows:
     def _by_symbol(self, given: BySymbol) -> Distinct[Array]:
         return self._symbols.map(given.of)
 
-    def lists_of(self, name: str) -> Distinct[DatedList] | None:
-        """Each row's dividends or events as they were given. None for a column that holds something else."""
-        given = self._given[name]
+    def lists_of(self, name: str) -> Distinct[DatedList]:
+        """Each row's dividends or events as they were given."""
+        given, alike = self._given[name], np.zeros(self.count, dtype=np.intp)
         if isinstance(given, BySymbol):
             return self._by_symbol(given)
         if isinstance(given, ForAll):
-            return Distinct(np.zeros(self.count, dtype=np.intp), [given.pairs])
+            return Distinct(alike, [given.pairs])
+        if isinstance(given, np.ndarray):
+            arrays = distinct_rows(given.astype(np.float64), 2, self.count)
+            return arrays.map(lambda pairs: tuple((when, size) for when, size in pairs.tolist() if size))
         lists = pairs_in_column(name, given)
         # A column with so everyday a name may mean something else.
         is_foreign = name == "events" and all(np.isnan(pairs[0][1]) for pairs in lists.values if pairs)
-        return None if is_foreign else lists
+        return Distinct(alike, [()]) if is_foreign else lists
+
+    def _shaped(self, name: str, terms: Terms) -> Array:
+        """Each row's curve, moved up or down to end at the value in the term's own column."""
+        given = getattr(terms, name)
+        shapes = self._curves_in(name, self.chain[self.sources.shapes[name]], lambda: self.clock)
+        if isinstance(given, Curves) or not isinstance(shapes, Curves):
+            return given
+        levels, at_expiry = terms.numbers(name), terms.but(**{name: shapes}).numbers(name)
+        points = np.broadcast_to(shapes.points, (self.count, *shapes.points.shape[-2:])).copy()
+        points[..., 1] = np.nan_to_num(points[..., 1] - at_expiry[:, None]) + levels[:, None]
+        return Curves(points)
+
+    def _curves_in(self, name: str, column: pd.Series, clock: Callable[[], Clock]) -> Array:
+        """The column itself if no cell has a curve."""
+        places, cells = factorized(column)
+        curves = Distinct(places % (len(cells) + 1), [*map(curve_in, cells), np.nan])
+        has_curves = any(isinstance(each, Mapping) for each in curves.values)
+        return curves_for_rows(name, curves, clock) if has_curves else column
 
     def _years_from(self, given: Array, clock: Callable[[], Clock]) -> Floats:
         """A date counts from its open, and from now if that has passed."""
@@ -148,29 +169,6 @@ class Rows:
         if any(date for (date,) in dates.values):
             years = np.where(np.isnan(years), np.maximum(clock().years_to(dates, OPEN)[:, 0], 0), years)
         return np.asarray(years)
-
-
-def as_floats(values: Array, rows: int) -> Floats:
-    numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    return np.broadcast_to(numbers, rows)
-
-
-def on_rows(terms: Mapping[str, Array], rows: Ints) -> dict[str, Array]:
-    """The terms of the rows at these positions."""
-
-    def taken(name: str, given: Array) -> Array:
-        if isinstance(given, Curves):
-            return Curves(given.points[rows]) if given.points.ndim > 2 else given
-        if np.ndim(given) <= own_axes(name):
-            return given
-        return given.iloc[rows] if isinstance(given, pd.Series) else np.asarray(given)[rows]
-
-    return {name: taken(name, given) for name, given in terms.items()}
-
-
-def as_arrays(terms: Mapping[str, Array]) -> dict[str, Array]:
-    """For terms that will be cut many times, which a Series is slow at."""
-    return {name: each.to_numpy() if isinstance(each, pd.Series) else each for name, each in terms.items()}
 
 
 def _as_text(cells: Distinct[Array]) -> Distinct[str]:

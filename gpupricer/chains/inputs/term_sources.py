@@ -7,17 +7,19 @@ import numpy as np
 from gpupricer.arrays import Array
 from gpupricer.batch.faults import require_in_range
 from gpupricer.chains.inputs.by_symbol import BySymbol
-from gpupricer.chains.inputs.curves import is_curve, require_sound
 from gpupricer.chains.inputs.pairs import parse_pairs
 from gpupricer.errors import ChainError
 from gpupricer.market.calendars import calendar_named
 from gpupricer.market.clock import checked_time
+from gpupricer.market.dated_curves import is_curve, require_sound
 from gpupricer.market.listings import symbol_key
 from gpupricer.model.terms import FRACTIONS, NUMBERS, PAIRS, REQUIRED, TERMS
 
 _DATES = {"as_of": "2025-01-31", "expiration": "2025-06-20"}  # which may stand in for the expiry
 CLOCK_TERMS = (*_DATES, "expiration_time", "calendar")
 CHAIN_TERMS = (*TERMS, *CLOCK_TERMS)
+# Beside a column of values at expiry, these may have the shape of the curve that led there.
+CURVE_COLUMNS = {name: f"{name}_curve" for name in FRACTIONS}
 _EXAMPLES = {name: term.example for name, term in TERMS.items()} | _DATES
 _RIVALS = {"forward": "dividend_yield", "dividend_yield": "forward"}
 
@@ -29,17 +31,25 @@ class MissingTerms(ChainError):
 class TermSources:
     """They are checked against a chain's column names before any row is read."""
 
-    def __init__(self, columns: Collection[str], keywords: Mapping[str, Array], needed: Collection[str]) -> None:
+    def __init__(
+        self,
+        columns: Collection[str],
+        keywords: Mapping[str, Array],
+        needed: Collection[str],
+        found: Collection[str] = (),
+    ) -> None:
+        """The terms that are `found` come from elsewhere: from the quotes, or from a market."""
         self.values = {name: value for name, value in keywords.items() if value is not None}
         if self.values.keys() >= _RIVALS.keys():
             raise ChainError("forward and dividend_yield each set the drift; give only one of them")
-        beaten = {*self.values, *map(_RIVALS.get, self.values)}
+        beaten = {*found, *self.values, *map(_RIVALS.get, self.values)}
         self.columns = {name: name for name in CHAIN_TERMS if name in columns and name not in beaten}
         self.keywords = tuple(self.values)
         for name in (*NUMBERS, *PAIRS):
             may_be_other = name in PAIRS or name == "exercise_from"  # a file or a date
             if isinstance(value := self.values.get(name), str) and (not may_be_other or value in columns):
                 self.columns[name] = column_named(self.values.pop(name), name, columns)
+        needed = [name for name in (*needed, "spot") if name not in found]
         if "volatility" in needed and "implied_volatility" in columns and keywords.get("volatility") is None:
             if "volatility" in columns:
                 raise ChainError(
@@ -48,6 +58,11 @@ class TermSources:
                 )
             self.columns["volatility"] = "implied_volatility"
         self._require(needed)
+        self.shapes = {
+            name: column
+            for name, column in CURVE_COLUMNS.items()
+            if column in columns and self.columns.get(name) == name
+        }
         self.values = {name: _checked(name, value) for name, value in self.values.items()}
         for name, symbols in self.by_symbol.items():
             if symbols and "symbol" not in columns:
@@ -72,7 +87,8 @@ class TermSources:
 
     def _require(self, needed: Collection[str]) -> None:
         missing = [name for name in needed if not self.has(name) and name != "expiry"]
-        missing += [] if self.has("spot") or self.has("forward") else ["spot"]
+        if "spot" in missing and self.has("forward"):
+            missing.remove("spot")
         if not self.has("expiry") or "expiration_time" in self.keywords:
             missing += [name for name in _DATES if not self.has(name)]
         if missing := [name for name in CHAIN_TERMS if name in missing]:

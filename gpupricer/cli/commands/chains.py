@@ -7,11 +7,17 @@ from typer import Argument
 
 import gpupricer
 from gpupricer.cli.flags import CHAIN, Files, flag, greeks, taking
-from gpupricer.cli.runs.one_contract import run_on_one
+from gpupricer.cli.runs.one_contract import run_on_market, run_on_one
 from gpupricer.model.terms import REQUIRED_TERMS
 
 
-@taking(*greeks(False), *CHAIN)
+@taking(
+    flag(
+        "market", "Price on a market from fit --save-market, or a folder of them. Repeat for more.", "PATH", list[str]
+    ),
+    *greeks(False),
+    *CHAIN,
+)
 def price(files: Files = None, **flags: object) -> None:
     """Price every contract of a chain file, or one contract.
 
@@ -21,15 +27,19 @@ def price(files: Files = None, **flags: object) -> None:
     Examples:
       gpupricer price chain.csv --rate 4.5% --dividend 2025-11-10:0.26 --greeks --output priced.csv
       gpupricer price --kind put --spot 100 --strike 100 --expiry 0.5 --volatility 20% --rate 5%
+      gpupricer price --market spy.json --kind put --strike 437.5 --expiration 2024-02-16
       gpupricer price 'chains/*.parquet' --rate 4.5% --output priced/ --workers 4
     """
+    if not files and flags["market"]:
+        run_on_market(flags)
+        return
     if not files:
         run_on_one(gpupricer.price, flags, REQUIRED_TERMS, "price")
         return
-    from gpupricer.chains.jobs import Pricing
+    from gpupricer.chains.job import Command
     from gpupricer.cli.runs.one_file import run_on_chains
 
-    run_on_chains(Pricing, files, flags, ("price",) if flags["greeks"] else ("volatility", "price"))
+    run_on_chains(Command.PRICE, files, flags, ("price",) if flags["greeks"] else ("volatility", "price"))
 
 
 @taking(
@@ -55,18 +65,19 @@ def implied(files: Files = None, **flags: object) -> None:
         needed = (*(name for name in REQUIRED_TERMS if name != "volatility"), "price")
         run_on_one(gpupricer.implied_volatility, flags, needed, "implied_volatility")
         return
-    from gpupricer.chains.jobs import Implying
+    from gpupricer.chains.job import Command
     from gpupricer.cli.runs.one_file import run_on_chains
 
     shown = ("implied_volatility",) if flags["greeks"] else ("bid", "ask", "implied_volatility")
     flags["quote"] = flags.pop("price") or flags["quote"]
-    run_on_chains(Implying, files, flags, shown)
+    run_on_chains(Command.IMPLIED, files, flags, shown)
 
 
 @taking(
     flag("quote", "mid fits the bids and asks. Or a column of single prices, such as last.", "NAME", str, "mid"),
     *greeks(True),
     flag("plot", "Draw the smiles, the term structure and the density to a .png, .svg or .pdf file.", "PATH", Path),
+    flag("save_market", "Save the market to a .json file, or several to a folder/, for price --market.", "PATH"),
     *CHAIN,
     without="volatility",
 )
@@ -76,16 +87,17 @@ def fit(
 ) -> None:
     """Give every row of a chain file a price and Greeks, from smiles without arbitrage that fit its quotes.
 
-    Each expiration's forward is implied, and for European options so is the rate. --spot implied finds the spot too.
+    Each expiration's forward is implied, and for European options so is the rate. The file's spot yields to quotes
+    that contradict it, and --spot never does.
 
     \b
     Examples:
       gpupricer fit quotedata.csv --rate 5.3% --dividend 2023-09-15:1.58 --plot smiles.png -o fitted.csv
-      gpupricer fit spx.csv --spot implied --greeks all --units desk -o fitted.xlsx
+      gpupricer fit spx.csv --save-market spx.json --greeks all --units desk -o fitted.xlsx
       gpupricer fit 'chains/*.parquet' --rate 4.5% --output fitted/ --workers 4
     """
-    from gpupricer.chains.fitting.job import Fitting
+    from gpupricer.chains.job import Command
     from gpupricer.cli.runs.one_file import run_on_chains
 
     shown = ("fitted_volatility", "price") if flags["greeks"] else ("bid", "price", "ask", "fitted_volatility")
-    run_on_chains(Fitting, files, flags, shown)
+    run_on_chains(Command.FIT, files, flags, shown)

@@ -1,5 +1,6 @@
 """Runs a chain command on many or large files, here or on a Dask cluster."""
 
+import datetime as dt
 import glob
 import hashlib
 import os
@@ -12,17 +13,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gpupricer.chains.checks import check_keywords
 from gpupricer.chains.inputs.pairs import parse_pairs
-from gpupricer.chains.jobs import ChainJob
+from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.job import Command, Job
+from gpupricer.chains.notes import hints_from_quotes
 from gpupricer.chains.streams import Stream, Tally, with_companions
 from gpupricer.cli.flags import Flags
 from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
+from gpupricer.cli.markets import is_folder, market_files, say_doubts
 from gpupricer.cli.runs.cluster import cluster_client
-from gpupricer.cli.runs.findings import counts_inside, doubts, inside_counts, say_inside
+from gpupricer.cli.runs.summary import counts_inside, inside_counts, say_findings, say_inside
 from gpupricer.cli.terminal import progress, say, say_misread, summarise
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.overrides import Overrides
 from gpupricer.files.writing.parts import UNFINISHED, Part, claim_folder, parts_of
+from gpupricer.model.terms import PAID
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -30,55 +36,53 @@ if TYPE_CHECKING:
 _PLACEMENT = ("backend", "threads")
 
 
-def run_on_files(job_type: type[ChainJob], patterns: list[str], flags: Flags) -> Counter[str]:
+def run_on_files(command: Command, patterns: list[str], flags: Flags) -> Counter[str]:
     sources = _sources(patterns)
     folder = _folder(flags)
     if any(folder in source.parents for source in sources):
         raise ChainError(f"{flags['output']} holds input files; choose another folder for the output")
     overrides = Overrides.of(**reading_keywords(flags))
-    options = chain_keywords(flags)
+    options = chain_keywords(command, flags)
     # Once, and not for each batch on each worker.
     options |= {name: parse_pairs(name, path) for name, path in files_of_pairs(flags).items()}
     has_cluster = bool(flags["workers"] or flags["scheduler"])
-    stream = Stream(overrides, job_type, ({"threads": 1} if has_cluster else {}) | options, folder)
+    stream = Stream(overrides, command, ({"threads": 1} if has_cluster else {}) | options, folder)
     parts = parts_of(sources)
     first = next(stream.chains(parts[0]))
     job = stream.job_for(first, parts[0])  # wrong options fail here, before anything is started or written
-    job.warn_of_unused(first if len(parts) == 1 or flags["exercise"] else None)
+    check_keywords(job, first if len(parts) == 1 or flags["exercise"] else None)
 
     with cluster_client(flags) as client:
-        claim_folder(folder, sources, _settings(job_type, flags))
         finished = sum((folder / part.name).exists() for part in parts)
-        start = time.perf_counter()
-        statuses: Counter[str] = Counter()
-        backends: set[str] = set()
-        misread: list[str] = []
-        notes = dict.fromkeys([*first.attrs["assumptions"], *job.assumptions])
+        accepts_format_1 = finished == len(parts) or _is_as_in_format_1(job, first)
+        claim_folder(folder, sources, _settings(command, flags), accepts_format_1=accepts_format_1)
+        start, total = time.perf_counter(), Tally(assumptions=[*first.attrs["assumptions"], *job.assumptions])
         with progress(len(parts), "parts") as advance:
             for tally in _make_all(stream, parts, job if finished < len(parts) else None, client):
-                statuses += tally.statuses
-                backends |= tally.backends
-                notes |= dict.fromkeys(tally.assumptions)
-                misread += tally.warnings
+                total.add(tally)
                 advance(1)
         (folder / UNFINISHED).unlink(missing_ok=True)
         seconds = time.perf_counter() - start
-    for note in [*notes, *([] if misread else doubts(job, first, None))]:
+    hints = [] if total.misreadings or command == Command.FIT else hints_from_quotes(job, first, None)
+    for note in [*total.assumptions, *hints]:
         say(f"note: {note}")
-    summarise(statuses, seconds, backends or {"an earlier run"}, {})
+    say_doubts(job.markets)
+    summarise(total.statuses, seconds, total.backends or {"an earlier run"}, {})
     if counts_inside(job):
         columns = ["bid", "ask", "price", "fitted_volatility"]
         say_inside(*np.sum([inside_counts(pd.read_parquet(folder / part.name, columns=columns)) for part in parts], 0))
-    say_misread(sorted(set(misread)))
+    say_findings(sorted(total.findings, key=lambda finding: finding.name))
+    say_misread(sorted(set(total.misreadings)))
     say(f"wrote {len(parts) - finished} of {len(parts)} parts in {flags['output']}")
-    return statuses
+    return total.statuses
 
 
-def _settings(job_type: type[ChainJob], flags: Flags) -> dict[str, object]:
+def _settings(command: Command, flags: Flags) -> dict[str, object]:
     """The flags that affect results, as plain values. They are stored, so a later version must make the same ones."""
     given = reading_keywords(flags) | keywords(flags)
-    given |= {name: flags[name] for name in ("method", *METHOD_FIELDS)} | {"command": job_type.command}
+    given |= {name: flags[name] for name in ("method", *METHOD_FIELDS)} | {"command": str(command)}
     given |= {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files_of_pairs(flags).items()}
+    given["market"] = [hashlib.sha256(path.read_bytes()).hexdigest() for path in market_files(flags)] or None
     return {name: value for name, value in given.items() if value not in (None, {}) and name not in _PLACEMENT}
 
 
@@ -105,14 +109,19 @@ def _folder(flags: Flags) -> Path:
         raise ValueError(
             "several files, or a cluster, need a folder for the parts and no --plot; give --output priced/"
         )
+    if flags.get("save_market"):
+        raise ValueError("--save-market is for one chain file, with no cluster or folder of parts; fit each by itself")
     return Path(flags["output"]).resolve()
 
 
-def is_folder(output: str) -> bool:
-    return output.endswith(("/", os.sep)) or os.path.isdir(output) or not Path(output).suffix
+def _is_as_in_format_1(job: Job, chain: pd.DataFrame) -> bool:
+    """Whether it gives the columns and the numbers that it did then. Fits, implied spots and ex-dates have changed."""
+    rows = Rows(job.sources, chain)
+    lists = [entries for name in PAID if job.sources.has(name) for entries in rows.lists_of(name).values]
+    return not job.needs_whole_days and not any(isinstance(when, dt.datetime) for each in lists for when, _ in each)
 
 
-def _make_all(stream: Stream, parts: list[Part], job: ChainJob | None, client: "Client | None") -> Iterator[Tally]:
+def _make_all(stream: Stream, parts: list[Part], job: Job | None, client: "Client | None") -> Iterator[Tally]:
     """Without a job all the parts are there already, and are only counted."""
     if job and job.needs_whole_days:
         keys = client.gather(client.map(stream.day_keys, parts, pure=False)) if client else map(stream.day_keys, parts)

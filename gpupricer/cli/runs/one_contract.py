@@ -6,20 +6,25 @@ import time
 from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from gpupricer.batch.at_expiry import values_at_expiry
+from gpupricer.batch.options import OptionKeywords
 from gpupricer.cli.flags import DATES, Flags, output_of
 from gpupricer.cli.keywords import keywords
+from gpupricer.cli.markets import loaded_markets, market_files, say_doubts
 from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
 from gpupricer.files.writing.files import WRITERS, check_destination, write_chain
 from gpupricer.model.curves import Curves, years_in
 from gpupricer.model.payoffs import Kind
-from gpupricer.model.terms import LABELS, PAIRS, SCHEDULES, own_axes
+from gpupricer.model.terms import INSTANT, LABELS, PAID, PAIRS, SCHEDULES, TERMS, own_axes
 from gpupricer.result import ImpliedResult, Result, greek_divisors, greek_names
 from gpupricer.status import Status
+
+if TYPE_CHECKING:
+    from gpupricer.market.terms import Terms
 
 
 def run_on_one(
@@ -37,18 +42,53 @@ def run_on_one(
         given["backend"] = "numpy"
     divisors = greek_divisors(given.pop("units"))
     start = time.perf_counter()
-    given = resolved_terms({name: value for name, value in given.items() if name != "quote"})
-    result = function(**given)
+    given = {name: value for name, value in given.items() if name != "quote"}
+    terms = resolved_terms(given)
+    result = _on_chain_terms(given) if _has_drop_at_once(terms) else function(**terms)
+    _report({name: _shown(name, terms) for name in needed}, result, answer, divisors, flags, start)
 
-    row: dict[str, object] = {name: _shown(name, given) for name in needed}
-    row[answer] = float(getattr(result, answer.removeprefix("implied_")))
-    row |= {name: getattr(result, name).item() for name in greek_names(given["greeks"])}
-    row |= {name: float(getattr(result, name)) / divisor for name, divisor in divisors.items() if name in row}
-    row |= {"status": Status(int(result.status)).name.lower(), "message": result.message.item()}
-    if output:
+
+def run_on_market(flags: Flags) -> None:
+    import pandas as pd
+
+    from gpupricer.chains.job import Command, job_for
+    from gpupricer.chains.on_markets import priced_on_markets, rows_for
+
+    given, markets = keywords(flags), loaded_markets(flags)
+    if len(markets) > 1:
+        raise ValueError(f"one contract is priced on one market, and there are {len(markets)}; give --market one file")
+    missing = [f"--{name}" for name in ("kind", "strike") if name not in given]
+    if missing := missing + ["--expiration or --expiry"] * given.keys().isdisjoint({"expiration", "expiry"}):
+        raise ValueError(f"give a chain file, or describe one contract; that still needs {', '.join(missing)}")
+    if isinstance(given.get("expiry"), str):  # a tenor or a date
+        given["expiry"] = float(markets[0]._state.years_to(given["expiry"]))
+    if output_of(flags):
+        check_destination(Path(flags["output"]), tuple(WRITERS), market_files(flags))
+    start, contract = time.perf_counter(), pd.DataFrame(index=[0])
+    job = job_for(Command.PRICE, contract, given | {"market": markets, "errors": "raise"})
+    result, used = priced_on_markets(job, rows_for(job, contract))
+    terms = {"kind": given["kind"], "spot": used["spot"].item(), "strike": given["strike"]}
+    terms |= {name: used[name].item() for name in ("expiry", "volatility", "rate", "forward")}
+    say_doubts(markets)
+    _report(terms, result, "price", job.divisors, flags, start)
+
+
+def _report(
+    terms: Mapping[str, object],
+    result: Result | ImpliedResult,
+    answer: str,
+    divisors: Mapping[str, float],
+    flags: Flags,
+    start: float,
+) -> None:
+    row = {**terms, answer: getattr(result, answer.removeprefix("implied_")).item()}
+    row |= {name: values.item() for name in greek_names("all") if (values := getattr(result, name)) is not None}
+    row |= {name: getattr(result, name).item() / divisor for name, divisor in divisors.items() if name in row}
+    row |= {"status": Status(result.status.item()).name.lower(), "message": result.message.item()}
+    if output_of(flags):
         import pandas as pd
 
-        write_chain(pd.DataFrame([row]), output)
+        write_chain(pd.DataFrame([row]), Path(flags["output"]))
     elif sys.stdout.isatty():
         shown = [(name, f"{value:.7g}" if isinstance(value, float) else value) for name, value in row.items()]
         show_table(["term", "value"], [line for line in shown if line[1] != ""])
@@ -72,16 +112,34 @@ def resolved_terms(given: dict[str, Any]) -> dict[str, Any]:
     """One contract's terms, with dates and files turned into numbers."""
     if not any(_needs_chain(name, value) for name, value in given.items()):
         return given
+    terms, others = _as_a_chain(given)
+    return others | {name: _first(name, value) for name in TERMS if (value := getattr(terms, name)) is not None}
+
+
+def _on_chain_terms(given: dict[str, Any]) -> Result | ImpliedResult:
+    """As a chain's row is, which also knows a dividend that is due at once."""
+    from gpupricer.market.valuation import implied, priced
+
+    terms, options = _as_a_chain(given)
+    if "price" not in options:
+        return priced(terms, cast(OptionKeywords, options))
+    return implied(terms, np.array([options.pop("price")]), cast(OptionKeywords, options))
+
+
+def _as_a_chain(given: dict[str, Any]) -> tuple["Terms", dict[str, Any]]:
+    """The terms of a chain of one row, and the other arguments."""
     import pandas as pd
 
     from gpupricer.chains.inputs.rows import Rows
     from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, TermSources
 
     sources = TermSources([], {name: given[name] for name in CHAIN_TERMS if name in given}, ["expiry"])
-    terms = Rows(sources, pd.DataFrame(index=[0])).terms
-    return {name: value for name, value in given.items() if name not in CHAIN_TERMS} | {
-        name: _first(name, value) for name, value in terms.items()
-    }
+    others = {name: value for name, value in given.items() if name not in CHAIN_TERMS}
+    return Rows(sources, pd.DataFrame(index=[0])).terms, others
+
+
+def _has_drop_at_once(terms: Mapping[str, Any]) -> bool:
+    return any(0 < when <= 2 * INSTANT for name in PAID for when, _ in terms.get(name, ()))
 
 
 def _needs_chain(name: str, value: Any) -> bool:

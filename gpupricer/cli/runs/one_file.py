@@ -11,14 +11,21 @@ import numpy as np
 import pandas as pd
 
 from gpupricer import plots
-from gpupricer.chains.jobs import ChainJob
+from gpupricer.chains.checks import check_keywords, misreadings_of
+from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.job import Command, Job, job_for
 from gpupricer.chains.misreadings import misreadings
+from gpupricer.chains.notes import hints_from_fit, hints_from_quotes, notes_on
+from gpupricer.chains.runs import Run, in_order, run
+from gpupricer.chains.snapshots import day_keys
+from gpupricer.chains.yields import yields_by_key
 from gpupricer.cli.flags import Flags, output_of
 from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
+from gpupricer.cli.markets import is_folder, market_files, save_markets, say_doubts
 from gpupricer.cli.pictures import check_picture, save_picture
 from gpupricer.cli.pipes import piped
-from gpupricer.cli.runs.findings import counts_inside, doubts, findings, inside_counts, say_inside
-from gpupricer.cli.runs.many_files import is_folder, run_on_files
+from gpupricer.cli.runs.many_files import run_on_files
+from gpupricer.cli.runs.summary import counts_inside, inside_counts, say_findings, say_inside
 from gpupricer.cli.terminal import exit_if_strict, progress, say, say_misread, show_table, summarise
 from gpupricer.files.reading import read
 from gpupricer.files.reading.overrides import Overrides
@@ -30,32 +37,37 @@ _ROWS_SHOWN = 30
 _FIRST_SLICE, _SECONDS_PER_SLICE = 1 << 13, 0.5
 
 
-def run_on_chains(job_type: type[ChainJob], files: list[str], flags: Flags, shown: tuple[str, ...]) -> None:
+def run_on_chains(command: Command, files: list[str], flags: Flags, shown: tuple[str, ...]) -> None:
     first, *others = files
     flags = {**flags, "output": output_of(flags)}
     is_many = others or os.path.isdir(first) or (glob.escape(first) != first and not os.path.exists(first))
     has_cluster = flags["workers"] or flags["scheduler"] or flags["memory_limit"]
     if is_many or has_cluster or (flags["output"] is not None and is_folder(flags["output"])):
-        statuses = run_on_files(job_type, files, flags)
+        statuses = run_on_files(command, files, flags)
     else:
-        statuses = _run_on_file(job_type, first, flags, shown)
+        statuses = _run_on_file(command, first, flags, shown)
     exit_if_strict(flags, statuses.keys() == {"ok"})
 
 
-def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple[str, ...]) -> Counter[str]:
-    options = chain_keywords(flags)
+def _run_on_file(command: Command, file: str, flags: Flags, shown: tuple[str, ...]) -> Counter[str]:
+    options = chain_keywords(command, flags)
     output = flags["output"] and Path(flags["output"])
-    picture = flags.get("plot")
+    picture, saved = flags.get("plot"), flags.get("save_market")
+    inputs = [Path(file), *files_of_pairs(flags).values(), *market_files(flags)]
     if output:
-        check_destination(output, tuple(WRITERS), [Path(file), *files_of_pairs(flags).values()])
+        check_destination(output, tuple(WRITERS), inputs)
+    if saved and not is_folder(saved):
+        check_destination(Path(saved), (".json",), inputs)
+        if output and output.resolve() == Path(saved).resolve():
+            raise ValueError("--output and --save-market name the same file; choose another for one of them")
     if picture:
         check_picture(picture)
     chain = read(file, Overrides.of(**reading_keywords(flags)), misreadings)
-    job = job_type(chain, options)
-    job.warn_of_unused(chain)
+    job = job_for(command, chain, options)
+    check_keywords(job, chain)
     start = time.perf_counter()
-    yields = job.yields(chain) if job.needs_yields else None
-    result = _in_slices(job, chain, yields)
+    yields = yields_by_key(chain, job) if job.needs_yields else None
+    result, runs = _in_slices(job, chain, yields, keeps_markets=bool(saved))
     seconds = time.perf_counter() - start
     if output:
         write_chain(result, output)
@@ -65,40 +77,58 @@ def _run_on_file(job_type: type[ChainJob], file: str, flags: Flags, shown: tuple
         with piped():
             sys.stdout.buffer.writelines(delimited(result))
 
-    misread = chain.attrs["warnings"] + job.misreadings(chain)
-    advice = [] if misread else doubts(job, chain, yields)  # which would mend the wrong thing
-    for note in [*chain.attrs["assumptions"], *job.assumptions, *findings(job, result), *advice]:
+    misread, findings = (
+        chain.attrs["warnings"] + misreadings_of(job, chain),
+        [each for one in runs for each in one.findings],
+    )
+    notes = chain.attrs["assumptions"] + notes_on(job, result, findings)
+    if not misread:  # or a hint would mend the wrong thing
+        notes += (
+            hints_from_fit(job, result, findings) if command == Command.FIT else hints_from_quotes(job, chain, yields)
+        )
+    for note in notes:
         say(f"note: {note}")
+    say_doubts(job.markets)
     statuses = Counter({str(name): count for name, count in result["status"].value_counts().items()})
     failed = result[result["status"] != "ok"]
-    summarise(statuses, seconds, job.backends, dict(failed.groupby("status")["message"].first()))
+    summarise(statuses, seconds, {each.backend for each in runs}, dict(failed.groupby("status")["message"].first()))
     if counts_inside(job):
         say_inside(*inside_counts(result))
     if "read_error" in chain:
         errors = chain["read_error"].dropna()
         say(f"warning: {len(errors):,} with unreadable cells, listed in the column read_error; first, {errors.iloc[0]}")
+    say_findings(findings)
     say_misread(misread)
     if output:
         say(f"wrote {output}")
+    if saved:
+        markets, reasons = in_order([each for one in runs for each in one.markets])
+        for reason in reasons:
+            say(f"warning: there is no market for {reason}")
+        save_markets(markets, saved)
     if picture:
         save_picture(plots.plot_smiles(result), picture)
     return statuses
 
 
-def _in_slices(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None) -> pd.DataFrame:
+def _in_slices(
+    job: Job, chain: pd.DataFrame, yields: pd.Series | None, *, keeps_markets: bool
+) -> tuple[pd.DataFrame, list[Run]]:
     """A slice ends only where a day does, if the job needs whole ones."""
-    keys = job.day_keys(chain) if job.needs_whole_days else np.arange(len(chain))
-    order, parts, done, size = np.argsort(keys, kind="stable"), [], 0, _FIRST_SLICE
+    keys = day_keys(Rows(job.sources, chain)) if job.needs_whole_days else np.arange(len(chain))
+    order, done, size = np.argsort(keys, kind="stable"), 0, _FIRST_SLICE
     keys, chain = keys[order], chain.iloc[order] if job.needs_whole_days else chain
+    parts, runs = [], []
     with progress(len(chain), "contracts") as advance:
         while done < len(chain):
             start, end = time.perf_counter(), keys.searchsorted(keys[min(done + size, len(keys)) - 1], "right")
-            parts.append(job.run(chain.iloc[done:end], yields))
-            done += len(parts[-1])
-            advance(len(parts[-1]))
+            runs.append(run(job, rows := chain.iloc[done:end], yields, keeps_markets=keeps_markets))
+            parts.append(runs[-1].added.joined_to(rows))
+            done += len(rows)
+            advance(len(rows))
             size *= 2 if time.perf_counter() - start < _SECONDS_PER_SLICE else 1
     result = pd.concat(parts)
-    return result.iloc[np.argsort(order)] if job.needs_whole_days else result
+    return result.iloc[np.argsort(order)] if job.needs_whole_days else result, runs
 
 
 def _show(result: pd.DataFrame, shown: tuple[str, ...]) -> None:

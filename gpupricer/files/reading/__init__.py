@@ -8,7 +8,6 @@ import pandas as pd
 
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.column_meanings import places_of
-from gpupricer.files.reading.column_names import normalised
 from gpupricer.files.reading.conversion import Conversion
 from gpupricer.files.reading.filler_rows import without_filler
 from gpupricer.files.reading.formats import load_tables
@@ -17,6 +16,7 @@ from gpupricer.files.reading.overrides import Overrides
 from gpupricer.files.reading.paired_rows import one_contract_per_row
 from gpupricer.files.reading.table import NoChain, Table, with_passed_over
 from gpupricer.files.reading.vendors import vendor_of
+from gpupricer.text.names import normalised
 
 # Why a frame's numbers cannot be what its columns say. That takes prices, so the caller supplies it.
 Check: TypeAlias = Callable[[pd.DataFrame], list[str]]

@@ -16,11 +16,12 @@ from typing import NamedTuple, TypeAlias
 
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.column_meanings import SPELLINGS
-from gpupricer.files.reading.column_names import meaning_of, meaning_on_either_side, normalised, split_side
+from gpupricer.files.reading.column_names import meaning_of, meaning_on_either_side, split_side
 from gpupricer.files.reading.table import Row
 from gpupricer.files.reading.vendors import vendor_of
 from gpupricer.model.terms import FRACTIONS, PAIRS
 from gpupricer.text.dates import parse_moment
+from gpupricer.text.names import normalised
 from gpupricer.text.numbers import is_blank, parse_number
 
 

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.cells.symbols import terms_in_symbols
-from gpupricer.files.reading.column_names import NAMES, normalised
+from gpupricer.files.reading.column_names import NAMES
 from gpupricer.files.reading.table import Column, Table, distinct, is_text
 from gpupricer.files.reading.vendors import Vendor
 from gpupricer.model.payoffs import SHAPES
 from gpupricer.model.terms import Exercise
 from gpupricer.text.dates import CLOCK_COLUMNS, is_clock_column, parse_moment
+from gpupricer.text.names import normalised
 from gpupricer.text.numbers import is_blank, parse_number
 
 SPELLINGS = {

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from gpupricer.model.terms import TERMS
+from gpupricer.text.names import normalised
 
 # For each meaning, its names in lower case without punctuation. Where a file has several, the earliest here wins.
 # A term's own name comes before them all.
@@ -39,15 +40,10 @@ _NAMES = {
 NAMES = {name: (name.replace("_", ""), *_NAMES.get(name, "").split()) for name in TERMS}
 NAMES |= {meaning: tuple(names.split()) for meaning, names in _NAMES.items() if meaning not in TERMS}
 _KNOWN = {name: meaning for meaning, names in NAMES.items() for name in names}
-_UNIT = re.compile(r"\((?:in )?(?:[$€£%]|usd|eur|gbp|pct|percent|years?|yrs?)\)|[_ ](?:pct|percent)$")
 _SIDE = re.compile(r"^\W*(ce?|pe?|calls?|puts?)[\s_.-]+(.+)|^(call|put)(.+)|^(.+?)[\s_.(-]+(calls?|puts?)\W*$")
 
 
 @lru_cache(maxsize=4096)
-def normalised(name: str) -> str:
-    return re.sub(r"[\W_]+", "", _UNIT.sub("", name.strip().lower()))
-
-
 def meaning_of(name: str) -> str | None:
     return _KNOWN.get(normalised(name))
 

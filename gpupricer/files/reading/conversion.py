@@ -19,7 +19,6 @@ from gpupricer.files.reading.cells.numbers import Numbers, decimal_mark, parse_n
 from gpupricer.files.reading.cells.symbols import INDIAN_TERMS, terms_in_symbols
 from gpupricer.files.reading.coin_quotes import is_in_coins
 from gpupricer.files.reading.column_meanings import SPELLINGS, places_of
-from gpupricer.files.reading.column_names import normalised
 from gpupricer.files.reading.overrides import Overrides
 from gpupricer.files.reading.price_names import PRICES
 from gpupricer.files.reading.symbol_checks import contradictions, is_day_first_by, strike_unit
@@ -32,6 +31,7 @@ from gpupricer.market.listings import BY_DATE, Listing, listings_in, settlement_
 from gpupricer.model.curves import DAYS_PER_YEAR
 from gpupricer.model.terms import FRACTIONS, LABELS, NUMBERS, SCHEDULES, TERMS
 from gpupricer.text.dates import CLOCK_COLUMNS, is_day_first, parse_moment, with_times
+from gpupricer.text.names import normalised
 from gpupricer.text.numbers import is_blank, parse_number
 
 COLUMNS = (

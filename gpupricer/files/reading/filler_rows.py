@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpupricer.files.reading.cells.numbers import plain_numbers
-from gpupricer.files.reading.column_names import normalised
 from gpupricer.files.reading.table import Column, Table
+from gpupricer.text.names import normalised
 from gpupricer.text.numbers import is_blank
 
 _STRIKE_OR_SYMBOL = r"^\W{0,4}(\w{3} ?)?\d[^A-Za-z]*(\w{3})?\s*$|\d[CPcp]\d|\d-[CPcp]|\d [CP]\d|\d[CP]E$"

@@ -6,8 +6,9 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from gpupricer.files.reading.column_names import meaning_of, normalised, split_side
+from gpupricer.files.reading.column_names import meaning_of, split_side
 from gpupricer.files.reading.table import Column, Table
+from gpupricer.text.names import normalised
 
 _QUOTED = ("bid", "ask", "last", "volatility")
 

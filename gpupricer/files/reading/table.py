@@ -9,8 +9,9 @@ import pyarrow as pa
 
 from gpupricer.arrays import Ints
 from gpupricer.errors import ChainError
-from gpupricer.files.reading.column_names import meaning_on_either_side, normalised
+from gpupricer.files.reading.column_names import meaning_on_either_side
 from gpupricer.files.reading.limits import Allowance
+from gpupricer.text.names import normalised
 
 Column: TypeAlias = pa.Array
 Row: TypeAlias = Sequence[str]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from gpupricer.files.reading.cells.symbols import INDIAN_TERMS
-from gpupricer.files.reading.column_names import normalised
+from gpupricer.text.names import normalised
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from gpupricer.atomic import atomically
 from gpupricer.errors import ChainError
 
 # Parquet readers pass over names that start with an underscore or a dot.
-MANIFEST, FORMAT = "_gpupricer.json", 1
+MANIFEST, FORMAT = "_gpupricer.json", 2
 UNFINISHED = "_unfinished"  # an empty file, which is there until every part is
 _ROWS_PER_PART = 1 << 18
 
@@ -52,8 +52,13 @@ def parts_of(sources: Sequence[Path]) -> list[Part]:
     return parts
 
 
-def claim_folder(folder: Path, sources: Sequence[Path], settings: Mapping[str, object]) -> None:
-    """Makes sure that any parts in the folder come from these same inputs and settings."""
+def claim_folder(
+    folder: Path, sources: Sequence[Path], settings: Mapping[str, object], *, accepts_format_1: bool
+) -> None:
+    """Makes sure that any parts in the folder come from these same inputs and settings.
+
+    Format 2 has the layout of format 1, and marks the releases in which some commands give other columns or numbers.
+    """
     inputs = [[str(source), source.stat().st_size, source.stat().st_mtime_ns] for source in sources]
     wanted = json.loads(json.dumps({"format": FORMAT, "inputs": inputs, "settings": settings}))  # as it is read back
     remedy = "choose another --output, or empty the folder to start again"
@@ -63,6 +68,12 @@ def claim_folder(folder: Path, sources: Sequence[Path], settings: Mapping[str, o
             found = dict(json.loads((folder / MANIFEST).read_text()))
         except (ValueError, TypeError):
             raise ChainError(f"{folder / MANIFEST} is damaged; {remedy}") from None
+        if found.get("format") == 1 and any(folder.glob("part-*")):
+            if not accepts_format_1:
+                raise ChainError(
+                    f"{folder} was begun by an earlier release, which gave other columns or numbers; {remedy}"
+                )
+            wanted["format"] = 1
         changed = [name for name in wanted if found.get(name) != wanted[name]]
         if changed and any(folder.glob("part-*")):
             raise ChainError(f"{folder} holds parts that were made with other {' and '.join(changed)}; {remedy}")

@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from typing import Any, TypeAlias
 
-from gpupricer.files.reading.column_names import meaning_of, normalised
+from gpupricer.files.reading.column_names import meaning_of
 from gpupricer.files.reading.table import header_score
+from gpupricer.text.names import normalised
 
 Fields: TypeAlias = dict[str, Any]
 

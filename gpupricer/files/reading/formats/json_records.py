@@ -8,11 +8,12 @@ from typing import Any
 
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.cells.symbols import is_contract_symbol
-from gpupricer.files.reading.column_names import meaning_of, normalised
+from gpupricer.files.reading.column_names import meaning_of
 from gpupricer.files.reading.formats.json_columns import Fields, from_columns
 from gpupricer.files.reading.limits import Allowance
 from gpupricer.files.reading.table import Table, table_from_rows
 from gpupricer.text.dates import parse_moment
+from gpupricer.text.names import normalised
 
 MOST_DEPTH = 32
 _TOO_DEEP = f"its JSON is nested more than {MOST_DEPTH} deep; give a list of records"

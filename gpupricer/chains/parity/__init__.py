@@ -1,1 +1,0 @@
-"""What calls and puts at the same strike say of the forward, the spot and the rate."""

@@ -1,0 +1,1 @@
+"""From typed quotes to the markets that price them."""

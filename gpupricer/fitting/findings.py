@@ -1,0 +1,110 @@
+"""What a fit finds to be in doubt. Each is a value that Python and the command put into the same words, with `str`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum
+from typing import ClassVar
+
+_MOST_OF_A_KIND = 3
+
+
+class Cause(Enum):
+    """The likely one of a poor fit, with its remedy."""
+
+    SPOT = "the quotes contradict the spot that was given; leave out spot= (--spot), and the fit takes theirs"
+    SINGLE_PRICES = (
+        "single prices such as the last are often stale, each from another time; fit bids and asks if there are any "
+        "(quote='mid', --quote mid)"
+    )
+    FORWARD = (
+        "calls and puts disagree with the forward or the dividend yield that was given, or with the rate; let the fit "
+        "find the forward (dividend_yield='implied', --dividend-yield implied)"
+    )
+    RATE = "the rate may be wrong, or else the dividends; check rate= and dividends= (--rate, --dividend)"
+    DIVIDENDS = "a dividend may be wrong or missing, or else the rate; check dividends= and rate= (--dividend, --rate)"
+    ORDER = "its quotes are out of order with those of other expiries, and may be stale; check that they are fresh"
+    QUOTES = "the quotes contradict each other, and may be stale; check that they are fresh and all of one time"
+
+    @property
+    def on_a_row(self) -> str:
+        return f"the smile misses most of the tight quotes here: {self.value}"
+
+
+@dataclass(frozen=True)
+class Finding:
+    snapshot: int
+    name: str  # of the snapshot, which may be empty
+
+    warns: ClassVar[bool] = True  # or else the rows' own messages say it
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self._words()}" if self.name else self._words()
+
+    def _words(self) -> str:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class SpotMoved(Finding):
+    given: float
+    implied: float
+
+    def _words(self) -> str:
+        other = ", or a dividend before the first expiry may be missing" * (self.implied < self.given)
+        return (
+            f"the quotes contradict the spot of {self.given:.6g}, so the fit takes {self.implied:.6g} from them. "
+            f"It may be stale{other}; spot= (--spot) keeps a spot as it is"
+        )
+
+
+@dataclass(frozen=True)
+class SpotInDoubt(Finding):
+    given: float
+    implied: float
+
+    def _words(self) -> str:
+        return (
+            f"the spot of {self.given:.6g} is kept as it was given, but the quotes point to {self.implied:.6g}; "
+            "spot='implied' (--spot implied) takes theirs"
+        )
+
+
+@dataclass(frozen=True)
+class PoorFit(Finding):
+    cause: Cause
+    rows: int
+    expiries: int
+
+    def _words(self) -> str:
+        expiries = "1 expiry" if self.expiries == 1 else f"{self.expiries} expiries"
+        rows = f"{self.rows:,} row{'s' * (self.rows > 1)} of {expiries}"
+        return f"poor_fit on {rows}, where the smile misses most of the tight quotes: {self.cause.value}"
+
+
+@dataclass(frozen=True)
+class ForwardsAssumed(Finding):
+    expiries: int
+
+    warns = False
+    WORDS: ClassVar[str] = (
+        "no calls and puts imply a forward, so it is taken to have no yield; give any as dividend_yield"
+    )
+
+    def _words(self) -> str:
+        return self.WORDS
+
+
+def warnings_of(findings: Iterable[Finding]) -> list[str]:
+    """The first few of each kind, for a frame may have thousands of snapshots."""
+    by_kind: dict[type, list[Finding]] = {}
+    for finding in findings:
+        if finding.warns:
+            by_kind.setdefault(type(finding), []).append(finding)
+    words: list[str] = []
+    for alike in by_kind.values():
+        words += map(str, alike[:_MOST_OF_A_KIND])
+        if others := len(
+            {each.name for each in alike[_MOST_OF_A_KIND:]} - {each.name for each in alike[:_MOST_OF_A_KIND]}
+        ):
+            words[-1] += f". The like holds for {others:,} more underlyings or times"
+    return words

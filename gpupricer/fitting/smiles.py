@@ -1,0 +1,144 @@
+"""The smiles of one underlying at one time, from the volatilities of its quotes.
+
+Expiries whose quotes are out of order are set aside. The others are fitted from the last back, within the limits of
+order.py, and each on a finer grid where its quotes show a sharp shape. Those with too few quotes then borrow a shape.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from gpupricer.arrays import Floats
+from gpupricer.fitting.bands import LEAST_STRIKES, Bands, VolatilityQuotes
+from gpupricer.fitting.components import Grid, grids_for
+from gpupricer.fitting.order import Ceiling, Floors, Limits
+from gpupricer.fitting.weights import ExpiryFit, fitted_expiry
+from gpupricer.market.distributions import Distributions
+from gpupricer.market.mixture import Mixture
+
+_SLACK = 0.97  # an ask at the money that is below this share of an earlier bid is a fault of the data
+_LEVEL_ERROR = 0.1  # of a smile that is borrowed, before its own quotes are seen
+_BORROWED_MONEYNESS, _BORROWED_SPREAD = np.linspace(-3, 3, 13), 0.03  # in total volatilities, and as a share of each
+# A sharp shape shows in quotes that are missed by this many scales, and that agree with their neighbours. It takes this
+# many of them, this share of all the expiry's quotes, and this share of its misses.
+_CLEAR_MISS, _LEAST_SHARP, _SHARE_SHARP, _SHARE_AGREED = 0.1, 2, 0.02, 0.75
+# Each finer grid must leave at most this share of the misses' sum, unless this share of the quotes is still missed.
+_PROGRESS, _SHARE_FAR_OFF = 0.7, 0.2
+_MOST_REFINEMENTS, _MOST_COMPONENTS = 6, 300
+
+
+class Source(IntEnum):
+    """Of an expiry's smile."""
+
+    OWN = 0
+    BORROWED = 1  # from its neighbours, at the level of any quotes that it has
+    OVERRULED = 2  # by its neighbours, which its quotes contradict
+    SCANT = 3  # its own few quotes, for no expiry has more
+
+
+def fitted_distributions(
+    expiries: Floats, quotes: Sequence[VolatilityQuotes], *, are_futures: bool
+) -> tuple[Distributions | None, list[Source]]:
+    """The expiries rise. There are no distributions if no quote has two sides.
+
+    Futures are different underlyings, so between them order yields to the quotes.
+    """
+    quotes = [each.tidied() for each in quotes]
+    counts = np.array([len(each.best().moneyness) for each in quotes])
+    bands = {place: Bands.of(quotes[place]) for place in np.flatnonzero(counts).tolist()}
+    if not bands:
+        return None, []
+    leading = [place for place in bands if counts[place] >= LEAST_STRIKES] or list(bands)
+    kept = leading if are_futures else _longest_run_in_order({place: bands[place] for place in leading}, counts)
+    sources = [Source.OVERRULED if place in leading else Source.BORROWED for place in range(len(quotes))]
+    for place in kept:
+        sources[place] = Source.OWN if counts[place] >= LEAST_STRIKES else Source.SCANT
+
+    chosen = {place: bands[place] for place in kept}
+    distributions = _in_order(expiries, chosen, kept, are_futures)
+    for place in bands.keys() - set(leading):
+        if borrowed := _borrowed(distributions, expiries[place], quotes[place], are_futures):
+            chosen[place] = borrowed
+        else:
+            sources[place] = Source.OVERRULED
+    return distributions if len(chosen) == len(kept) else _in_order(expiries, chosen, kept, are_futures), sources
+
+
+def _longest_run_in_order(bands: dict[int, Bands], counts: Floats) -> list[int]:
+    """The expiries with the most strikes among which the total volatility at the money need not fall."""
+    runs: list[tuple[int, float, list[int]]] = []  # their strikes, their highest bid and their expiries
+    for place, each in bands.items():
+        bid, ask = each.at_the_money
+        total, highest, run = max((run for run in runs if _SLACK * run[1] <= ask), default=(0, 0.0, []))
+        runs.append((total + counts[place], max(highest, bid), [*run, place]))
+    return max(runs)[2]
+
+
+def _in_order(expiries: Floats, bands: dict[int, Bands], own: Collection[int], are_futures: bool) -> Distributions:
+    """Only the expiries that have their `own` smile set floors, for the others' bids are mostly made up."""
+    places, floors, limits, is_tied = sorted(bands), Floors.none(), {}, {}
+    for place in places:
+        floors = floors.thinned_for(bands[place])
+        is_tied[place] = not (are_futures and floors.contradict(bands[place].trusted).any())
+        floors = floors if is_tied[place] else Floors.none()
+        limits[place] = floors.limits(bands[place])
+        floors = floors.with_bids(bands[place]) if place in own else floors
+
+    mixtures: list[Mixture] = []
+    grids = grids_for([bands[place] for place in places])
+    for place, later, grid in reversed(list(zip(places, [*places[1:], None], grids, strict=True))):
+        if later is None or not is_tied[later]:
+            mixtures.append(_sharp_enough(bands[place], grid, limits[place]).mixture)
+            continue
+        ceiling = Ceiling.of(mixtures[-1], expiries[place] / expiries[later])
+        both = Limits.joined(ceiling.limits(bands[place], bands[later]), limits[place])
+        fit = _sharp_enough(ceiling.reachable(bands[place]), ceiling.confined(grid), both)
+        mixtures.append(ceiling.imposed_on(fit.mixture, fit.log_prices[: len(ceiling.moneyness)], bands[place]))
+    return Distributions.of(expiries[places], mixtures[::-1])
+
+
+def _sharp_enough(bands: Bands, grid: Grid, limits: Limits) -> ExpiryFit:
+    """On ever finer grids around missed quotes that agree with their neighbours, if that meets most of the misses.
+
+    A smooth chain keeps its coarse grid, on which noise cannot make peaks.
+    """
+    smooth = fitted_expiry(bands, grid, limits)
+    missed = np.count_nonzero(smooth.misses > _CLEAR_MISS)
+    least = max(_LEAST_SHARP, _SHARE_SHARP * len(bands.moneyness), _SHARE_AGREED * missed)
+    if missed < least or ((agrees := bands.agree_with_neighbours()) & (smooth.misses > _CLEAR_MISS)).sum() < least:
+        return smooth
+    best = last = smooth
+    while (is_sign := agrees & (last.misses > 0)).any():
+        grid = grid.denser_around(bands.moneyness[is_sign])
+        if len(grid.dense) > _MOST_REFINEMENTS or len(grid.components()[0]) > _MOST_COMPONENTS:
+            break
+        finer = fitted_expiry(bands, grid, limits, is_vouched=agrees)
+        best = min(best, finer, key=lambda fit: fit.missed)
+        before, after = (np.maximum(fit.misses[agrees], 0.0).sum() for fit in (last, finer))
+        if after > _PROGRESS * before and best.missed < _SHARE_FAR_OFF * len(agrees):
+            break
+        last = finer
+    return best if best.missed <= 0.5 * smooth.missed else smooth
+
+
+def _borrowed(neighbours: Distributions, expiry: float, quotes: VolatilityQuotes, are_futures: bool) -> Bands | None:
+    """A few quotes, beside wide ones that have the neighbours' shape. None if their level is out of order."""
+
+    def shape_at(moneyness: Floats) -> Floats:
+        return neighbours.total_volatility(moneyness, np.full(len(moneyness), expiry))
+
+    best, index = quotes.best(), int(neighbours.expiries.searchsorted(expiry))
+    ratios, errors = np.array([best.middle, 0.5 * (best.high - best.low)]) / shape_at(best.moneyness)
+    # A wide quote says little about the level.
+    level = np.average([1.0, *ratios], weights=np.array([_LEVEL_ERROR, *np.maximum(errors, 0.01)]) ** -2)
+    at_the_money = level * shape_at(np.zeros(1))[0]
+    least, most = np.r_[0.0, neighbours.at_the_money, math.inf][index : index + 2]
+    if not are_futures and not least <= at_the_money <= most:
+        return None
+    moneyness = _BORROWED_MONEYNESS * min(at_the_money, 1.0)
+    low, high = level * shape_at(moneyness) * (1 + _BORROWED_SPREAD * np.array([[-1], [1]]))
+    made_up = VolatilityQuotes(moneyness, low, high, np.zeros(len(moneyness)), np.full(len(moneyness), True))
+    bands = Bands.of(VolatilityQuotes._make(map(np.concatenate, zip(quotes, made_up, strict=True))).tidied())
+    return bands._replace(trust=np.ones(len(bands.trust)))  # a real quote is no outlier for differing from made-up ones

@@ -1,0 +1,178 @@
+"""The terms of some contracts, as one value that can be cut into rows and changed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpupricer.arrays import Array, Floats, Ints, Mask
+from gpupricer.batch import at_expiry
+from gpupricer.batch.labels import Labels
+from gpupricer.batch.unused import without_unused
+from gpupricer.model.curves import Curves
+from gpupricer.model.payoffs import HAS_UPPER_STRIKE, Kind, Payoff, payoff_of
+from gpupricer.model.terms import FRACTIONS, TERMS, Exercise, own_axes
+
+
+class _PayoffTerms(NamedTuple):
+    kind: Floats
+    strike: Floats
+    upper_strike: Floats
+    payout: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Terms:
+    """Each is what `price` takes: one value for all the contracts, one for each, or None if it is not given.
+
+    Unlike `price`, they may have both a yield and a forward; `by_underlying` says which counts.
+    """
+
+    count: int
+    kind: Array = None
+    spot: Array = None
+    strike: Array = None
+    expiry: Array = None
+    volatility: Array = None
+    rate: Array = None
+    dividend_yield: Array = None
+    dividends: Array = None
+    exercise: Array = None
+    exercise_times: Array = None
+    upper_strike: Array = None
+    payout: Array = None
+    forward: Array = None
+    events: Array = None
+    proportional_dividends: Array = None
+    dividend_model: Array = None
+    exercise_from: Array = None
+
+    def _given(self) -> dict[str, Array]:
+        return {name: value for name in TERMS if (value := getattr(self, name)) is not None}
+
+    def keywords(self) -> dict[str, Array]:
+        """For `price`, without any that none of these contracts' exercise styles uses."""
+        return without_unused(self._given())
+
+    def but(self, **changes: Array) -> "Terms":
+        return replace(self, **changes)
+
+    def take(self, rows: Ints) -> "Terms":
+        """The contracts at these positions."""
+        return Terms(count=len(rows), **{name: _taken(name, value, rows) for name, value in self._given().items()})
+
+    def as_arrays(self) -> "Terms":
+        """For terms that will be cut many times, which a Series is slow at."""
+        return self.but(
+            **{name: each.to_numpy() for name, each in self._given().items() if isinstance(each, pd.Series)}
+        )
+
+    def numbers(self, name: str) -> Floats:
+        """Of a numeric term, for each contract: NaN if it is missing or no number, and a curve's value at expiry."""
+        value = getattr(self, name)
+        if isinstance(value, Curves):
+            value = at_expiry.values_at_expiry(name, {name: value, "expiry": self.numbers("expiry")})
+        return as_floats(np.nan if value is None else value, self.count)
+
+    @cached_property
+    def kinds(self) -> Ints:
+        return np.broadcast_to(Labels("kind").encode(self.kind), self.count)
+
+    @property
+    def signs(self) -> Floats:
+        return signs_of(self.kinds)
+
+    @cached_property
+    def styles(self) -> Ints:
+        codes = Exercise.AMERICAN if self.exercise is None else Labels("exercise").encode(self.exercise)
+        return np.broadcast_to(codes, self.count)
+
+    @property
+    def is_european(self) -> Mask:
+        return np.asarray(self.styles == Exercise.EUROPEAN)
+
+    @property
+    def is_on_future(self) -> Mask:
+        """Whether the forward is the underlying: there is no spot, or it is the forward and nothing is paid."""
+        if self.forward is None or self.spot is None:
+            return np.full(self.count, self.forward is not None)
+        spot, forward = self.numbers("spot"), self.numbers("forward")
+        pays = self.dividends is not None or self.proportional_dividends is not None
+        return np.asarray((np.isnan(spot) & ~np.isnan(forward)) | ((spot == forward) & ~self._has_yield & (not pays)))
+
+    @property
+    def _has_yield(self) -> Mask:
+        """One that is out of range counts as none, for a forward can set any yield."""
+        value, term = self.dividend_yield, FRACTIONS["dividend_yield"]
+        if isinstance(value, Curves):
+            return np.broadcast_to(~np.isnan(value.points[..., 0, 1]), self.count)
+        yields = self.numbers("dividend_yield")
+        is_in_range = (yields >= term.lowest) & (yields <= term.highest)
+        return np.asarray(is_in_range | (~np.isnan(yields) & np.isnan(self.numbers("forward"))))
+
+    def payoff(self) -> Payoff:
+        """That of a kind that is not known is a call's."""
+        kinds, strike = np.maximum(self.kinds, 0), self.numbers("strike")
+        upper_strike = np.where(HAS_UPPER_STRIKE[kinds], self.numbers("upper_strike"), strike)
+        payout = np.nan_to_num(self.numbers("payout"), nan=1.0)
+        with np.errstate(all="ignore"):
+            return payoff_of(_PayoffTerms(kinds.astype(np.float64), strike, upper_strike, payout))
+
+    def by_underlying(self) -> Iterator[tuple[Ints, "Terms"]]:
+        """The rows with a yield, those with a spot and a forward, and those on a future; each for one call of `price`.
+
+        Of a yield and a forward the yield wins.
+        """
+        if self.forward is None or not self.count:
+            yield np.arange(self.count), self.but(forward=None, spot=self.forward if self.spot is None else self.spot)
+            return
+        is_future, has_yield = self.is_on_future, self._has_yield
+        for chosen, part in (
+            (~is_future & has_yield, self.but(forward=None)),
+            (~is_future & ~has_yield, self.but(dividend_yield=None)),
+            (is_future, self.but(spot=None, dividend_yield=None)),
+        ):
+            if chosen.any():
+                rows = np.flatnonzero(chosen)
+                yield rows, part if chosen.all() else part.take(rows)
+
+    def forwards_at(self, dividend_yield: Floats | float) -> Floats:
+        """At this constant yield, of any size, in the place of their own yield or forward."""
+        return np.broadcast_to(at_expiry.forwards(self._of_market(), dividend_yield), self.count)
+
+    def yields_and_forwards(self) -> tuple[Floats, Floats]:
+        """Each contract's, from whichever of the two it has."""
+        yields, forwards = np.full((2, self.count), np.nan)
+        for rows, part in self.by_underlying():
+            yields[rows] = found = at_expiry.values_at_expiry("dividend_yield", {"spot": None} | part._of_market())
+            forwards[rows] = part.forwards_at(found) if part.forward is None else part.numbers("forward")
+        return yields, forwards
+
+    def _of_market(self) -> dict[str, Array]:
+        """Those that a forward depends on."""
+        names = "spot", "forward", "expiry", "rate", "dividend_yield", "dividends", "proportional_dividends"
+        return {name: value for name, value in self._given().items() if name in names}
+
+
+def signs_of(kinds: Ints) -> Floats:
+    """1 for a call, -1 for a put, and 0 for anything else."""
+    return np.where(kinds == Kind.CALL, 1.0, np.where(kinds == Kind.PUT, -1.0, 0.0))
+
+
+def as_floats(values: Array, count: int) -> Floats:
+    """NaN for whatever is no number."""
+    if isinstance(values, float) or (isinstance(values, np.ndarray) and values.dtype == np.float64):
+        return np.broadcast_to(values, count)
+    numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    return np.broadcast_to(numbers, count)
+
+
+def _taken(name: str, value: Array, rows: Ints) -> Array:
+    if isinstance(value, Curves):
+        return Curves(value.points[rows]) if value.points.ndim > 2 else value
+    if np.ndim(value) <= own_axes(name):
+        return value
+    return value.iloc[rows] if isinstance(value, pd.Series) else np.asarray(value)[rows]

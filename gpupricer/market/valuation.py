@@ -1,0 +1,153 @@
+"""Prices and implied volatilities of `Terms`.
+
+A dividend may be due at once, as on the evening before its ex-date. The holder then takes the better of the payoff now
+and the contract on the lower spot. That is worked out here exactly: a lattice would spend most of its nodes on the
+instant before the drop.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from gpupricer.arrays import Array, Floats, Ints, Mask
+from gpupricer.batch.options import OptionKeywords
+from gpupricer.errors import ChainError
+from gpupricer.implied import implied_volatility
+from gpupricer.market.terms import Terms
+from gpupricer.model.payoffs import ABOVE, BELOW, BETWEEN
+from gpupricer.model.terms import INSTANT, Exercise
+from gpupricer.pricing import price
+from gpupricer.result import FURTHER_GREEKS, GREEKS, ImpliedResult, Result
+from gpupricer.status import Failure, Status
+
+Outcome = TypeVar("Outcome", Result, ImpliedResult)
+_SPOT_POWERS = {"delta": 1, "gamma": 2, "vanna": 1, "charm": 1}  # how often each Greek is differentiated by the spot
+
+
+class _Drop(NamedTuple):
+    """What is left of some terms once the dividends that are due at once have been paid."""
+
+    after: Terms
+    is_due: Mask
+    kept: Floats  # the slope of the spot after in the spot before
+
+
+def priced(terms: Terms, options: OptionKeywords) -> Result:
+    return joined([(rows, _priced(part, options)) for rows, part in terms.by_underlying()])
+
+
+def implied(terms: Terms, quotes: Floats, options: OptionKeywords) -> ImpliedResult:
+    parts = terms.but(volatility=None).by_underlying()
+    return joined([(rows, _implied(part, quotes[rows], options)) for rows, part in parts])
+
+
+def lenient(options: OptionKeywords) -> OptionKeywords:
+    """For numbers that are only a step on the way."""
+    return {**options, "errors": "coerce", "greeks": False}
+
+
+def numbers_of(outcome: Result | ImpliedResult) -> dict[str, Array]:
+    """Its answer, and the Greeks that it has."""
+    names = outcome._answer, *GREEKS, *FURTHER_GREEKS
+    return {name: values for name in names if (values := getattr(outcome, name)) is not None}
+
+
+def joined(parts: Sequence[tuple[Ints, Outcome]]) -> Outcome:
+    """From the outcomes of parts, each with its rows in the whole."""
+    for rows, outcome in parts:
+        if outcome.status.shape != rows.shape:
+            raise ChainError(f"the terms have the shape {outcome.status.shape}; give one value, or one for each row")
+    if len(parts) == 1:
+        return parts[0][1]
+    order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+    first: Outcome = parts[0][1]
+    fields: dict[str, Array] = {
+        name: np.concatenate([getattr(outcome, name) for _, outcome in parts])[order]
+        for name in (*numbers_of(first), "status")
+    }
+    failures = [each._replace(rows=rows[each.rows]) for rows, outcome in parts for each in outcome._failures]
+    return replace(first, **fields, _failures=failures)
+
+
+def _priced(terms: Terms, options: OptionKeywords) -> Result:
+    if (drop := _drop_in(terms)) is None:
+        return price(**terms.keywords(), **options)
+    held = _per_spot_before(price(**drop.after.keywords(), **options), drop)
+    payoffs, deltas = _exercised(terms)
+    is_better = drop.is_due & held.ok & (payoffs >= held.price) & (payoffs > 0)
+    exercised: dict[str, Array] = {"price": payoffs, "delta": deltas, "exercise_now": True}
+    for name, values in numbers_of(held).items():
+        np.copyto(values, exercised.get(name, 0.0), where=is_better)
+    return held
+
+
+def _implied(terms: Terms, quotes: Floats, options: OptionKeywords) -> ImpliedResult:
+    if (drop := _drop_in(terms)) is None:
+        return implied_volatility(price=quotes, **terms.keywords(), **options)
+    # A quote that is no more than the payoff has no volatility. With the dividend still to come, the engine says why.
+    is_at_payoff = quotes <= _exercised(terms)[0] + 1e-12 * terms.numbers("spot")
+    drop = _drop_in(terms, ~is_at_payoff) or _Drop(terms, np.zeros(terms.count, dtype=bool), np.ones(terms.count))
+    return _per_spot_before(implied_volatility(price=quotes, **drop.after.keywords(), **options), drop)
+
+
+def _drop_in(terms: Terms, is_chosen: Mask | bool = True) -> _Drop | None:
+    """None if no chosen contract has a dividend that is due at once. A proportional one comes first."""
+    if terms.spot is None or (terms.dividends is None and terms.proportional_dividends is None):
+        return None
+    paid, later = {}, {}
+    for name in ("proportional_dividends", "dividends"):
+        schedule = getattr(terms, name)
+        if (
+            isinstance(schedule, np.ndarray)
+            and schedule.dtype == np.float64
+            and schedule.shape[::2] == (terms.count, 2)
+        ):
+            is_due = (schedule[..., 0] > 0) & (schedule[..., 0] <= 2 * INSTANT) & (schedule[..., 1] > 0)
+            if is_due.any():
+                is_due &= ((terms.numbers("expiry") > 2 * INSTANT) & (terms.numbers("spot") > 0) & is_chosen)[:, None]
+                paid[name] = np.where(is_due, schedule[..., 1], 0.0)
+                later[name] = np.where(is_due[..., None], 0.0, schedule)
+    if not paid:
+        return None
+    nothing = np.zeros((terms.count, 1))
+    kept, cash = np.prod(1 - paid.get("proportional_dividends", nothing), axis=1), paid.get("dividends", nothing).sum(1)
+    spot = terms.numbers("spot") * kept - cash
+    is_due = (kept < 1) | (cash > 0)
+    after = terms.but(spot=np.where(is_due, np.maximum(spot, 0.0), spot), **later)
+    return _Drop(after, is_due, np.where(is_due & (spot <= 0), 0.0, kept))
+
+
+def _exercised(terms: Terms) -> tuple[Floats, Floats]:
+    """What each contract pays if it is exercised now, and the delta of that. NaN if it may not be."""
+    may_exercise = (terms.styles == Exercise.AMERICAN) & ~(terms.numbers("exercise_from") > 0)
+    payoff, spot = terms.payoff(), terms.numbers("spot")
+    piece = np.where(spot < payoff.strike, BELOW, np.where(spot > payoff.upper_strike, ABOVE, BETWEEN))
+    with np.errstate(all="ignore"):
+        return np.where(may_exercise, payoff.at(spot), np.nan), np.choose(piece, payoff.shares)
+
+
+def _per_spot_before(outcome: Outcome, drop: _Drop) -> Outcome:
+    """The Greeks in the spot that still includes the dividend. What is exercised after the drop is held until then."""
+    for name, values in numbers_of(outcome).items():
+        if name == "exercise_now":
+            values[drop.is_due] = False
+        elif name in _SPOT_POWERS:
+            values *= drop.kept ** _SPOT_POWERS[name]
+    return outcome
+
+
+def with_verdict(result: Result, which: Mask, status: Status, message: str) -> Result:
+    """These contracts get this status in the place of their own. They lose their numbers, unless it is `POOR_FIT`."""
+    if not which.any():
+        return result
+    fields: dict[str, Array] = {
+        name: values
+        if status == Status.POOR_FIT
+        else np.where(which, False if values.dtype == bool else np.nan, values)
+        for name, values in numbers_of(result).items()
+    }
+    failure = Failure(np.flatnonzero(which), status, message.replace("{", "{{").replace("}", "}}"), {})
+    statuses = np.where(which, status, result.status).astype(np.int8)
+    return replace(result, **fields, status=statuses, _failures=[failure, *result._failures])
