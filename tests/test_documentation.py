@@ -30,7 +30,7 @@ def test_example_scripts(script, tmp_path):
     assert run([sys.executable, script], tmp_path)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/market.md", "docs/smiles.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/market.md", "docs/smiles.md", "docs/market-object.md"])
 def test_the_python_prints_what_it_says(page, tmp_path):
     program = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
     assert run([sys.executable, "-c", program], tmp_path).splitlines() == re.findall(r"print\(.*# (.*)", program)
@@ -44,3 +44,10 @@ def test_the_python_on_chains_prints_what_it_shows(tmp_path):
 @pytest.mark.parametrize("line", re.findall(r"(?m)^gpupricer (?:price|implied|fit) .*", README + CHAINS + SMILES))
 def test_the_commands(line, tmp_path):
     assert run(line, tmp_path, shell=True) or len(list(tmp_path.iterdir())) > 1
+
+
+def test_the_commands_of_a_saved_market(tmp_path):
+    (lines,) = re.findall(
+        r"```sh\n(.*?)```", (ROOT / "docs" / "market-object.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    assert run(f"set -e\n{lines}", tmp_path, shell=True).count(",ok,") == 1 + 1296

@@ -54,7 +54,8 @@ def _on_forwards(job: Job, result: pd.DataFrame, assumed: int) -> str:
     listed = [f"{str(dates[place])[:10]} {forwards[place]:.6g}" for place in shown[: min(count, _FORWARDS_SHOWN)]]
     listed += ["..."] * (count > _FORWARDS_SHOWN)
     verb = "implied, or kept from the file," if job.sources.has("forward") else "implied"
-    return f"forwards and yields {verb} for {count} of {len(firsts)} expirations: {', '.join(listed)}"
+    note = f"forwards and yields {verb} for {count} of {len(firsts)} expirations"
+    return f"{note}: {', '.join(listed)}" if listed else note
 
 
 def _firsts_of_expirations(chain: pd.DataFrame) -> Ints:
@@ -71,7 +72,7 @@ def hints_from_fit(job: Job, result: pd.DataFrame, findings: Sequence[Finding]) 
     ):
         return []
     expiry, spot, yields = (as_floats(result[name], len(result)) for name in ("expiry", "spot", "dividend_yield"))
-    return _hints(result, expiry, spot, yields * expiry, is_absorbed=True)
+    return _hints(result, expiry, spot, yields * expiry, is_absorbed=True, doubts_spot=False)
 
 
 def hints_from_quotes(job: Job, chain: pd.DataFrame, yields: pd.Series | None) -> list[str]:
@@ -82,10 +83,14 @@ def hints_from_quotes(job: Job, chain: pd.DataFrame, yields: pd.Series | None) -
     terms = terms_with_spot(job, Rows(job.sources, chain))
     excess = yield_of_each(job, chain, terms, yields) - np.nan_to_num(terms.numbers("dividend_yield"))
     expiry = terms.numbers("expiry")
-    return _hints(chain, expiry, terms.numbers("spot"), excess * expiry, is_absorbed=job.unknowns.forward)
+    return _hints(
+        chain, expiry, terms.numbers("spot"), excess * expiry, is_absorbed=job.unknowns.forward, doubts_spot=True
+    )
 
 
-def _hints(chain: pd.DataFrame, expiry: Floats, spot: Floats, basis: Floats, *, is_absorbed: bool) -> list[str]:
+def _hints(
+    chain: pd.DataFrame, expiry: Floats, spot: Floats, basis: Floats, *, is_absorbed: bool, doubts_spot: bool
+) -> list[str]:
     """`basis` is the share of the spot by which the quotes' forward lies below that of the terms that were given."""
     firsts = _firsts_of_expirations(chain if {"expiration", "expiry"} & {*chain} else chain.assign(expiry=expiry))
     firsts = firsts[np.isfinite(basis[firsts]) & (expiry[firsts] > 0) & (expiry[firsts] <= _HORIZON)]
@@ -95,20 +100,24 @@ def _hints(chain: pd.DataFrame, expiry: Floats, spot: Floats, basis: Floats, *, 
     hints = []
     for places in members_of(codes_of(0 * firsts, *(each for each in (symbols, days) if each is not None))):
         rows, symbol = firsts[places], None if symbols is None else symbols[places[0]]
-        hint = _hint(spot[rows[0]], [times[place] for place in places], expiry[rows], basis[rows], is_absorbed)
+        hint = _hint(
+            spot[rows[0]], [times[place] for place in places], expiry[rows], basis[rows], is_absorbed, doubts_spot
+        )
         if hint and (listing_of(symbol).follows_spot or not is_absorbed):
             hints.append(hint if symbol is None else f"{symbol}: {hint}")
     return hints[:_MOST_HINTS]
 
 
-def _hint(spot: float, times: Sequence[str], expiry: Floats, basis: Floats, is_absorbed: bool) -> str:
+def _hint(
+    spot: float, times: Sequence[str], expiry: Floats, basis: Floats, is_absorbed: bool, doubts_spot: bool
+) -> str:
     """A stale spot shows at the first expiration already, a dividend as a step between two, and a yield as a slope."""
     steps, waits = np.diff(basis, prepend=0.0), np.diff(expiry, prepend=0.0)
     slope = np.median(steps[waits > 0] / waits[waits > 0]) if (waits > 0).sum() > 2 else 0.0
     sizes = steps - slope * waits
     is_step = np.abs(sizes) > _NOISE + _BORROW * waits
     remedy = "; until then the yield absorbs it, and theta is off" if is_absorbed else ", or --dividend-yield implied"
-    if is_step[0]:
+    if is_step[0] and doubts_spot:
         amount = -spot * np.expm1(-sizes[0])
         cause = f"the spot may be stale, and about {spot - amount:.6g}"
         if amount > 0:
@@ -117,7 +126,8 @@ def _hint(spot: float, times: Sequence[str], expiry: Floats, basis: Floats, is_a
         return f"the quotes do not fit the spot of {spot:g}: {cause}. Give {flags}{remedy}"
     start = "the quotes point to"
     if len(later := np.flatnonzero(is_step & (sizes > 0))):
-        amount, when = spot * sizes[later[0]], f"after {times[later[0] - 1]} and by {times[later[0]]}"
+        after = f"after {times[later[0] - 1]} and " if later[0] else ""
+        amount, when = spot * sizes[later[0]], f"{after}by {times[later[0]]}"
         return f"{start} a dividend of about {amount:.2g} {when}. Give --dividend DATE:AMOUNT{remedy}"
     if not is_absorbed and abs(slope) > _BORROW:
         return f"{start} a further yield of about {slope:.1%}. Check --rate, or give --dividend-yield implied"

@@ -8,6 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.fitting.robust import belief
@@ -16,6 +17,7 @@ from gpupricer.market.mixture import black_prices
 LEAST_STRIKES = 5  # with a bid and an ask, for a smile to stand on its own
 _NEIGHBOURS = 6  # that are asked what a strike's volatility should be
 _WINDOW = 9  # of strikes, for what is usual there
+_STALE_ASKS = 2  # that may be passed over in such a window
 _OUTLYING = 4.0  # times the usual scatter
 _FINEST = 5e-4  # of its volatility: no price is taken to be more exact
 _LEAST_SCALE = 1e-8
@@ -68,6 +70,7 @@ class Bands(NamedTuple):
     high: Floats
     scale: Floats  # of a miss that counts: about half the spread
     trust: Floats  # from 0 to 1
+    has_spreads: bool  # or else its bands are the scatter of single prices
     trusted: VolatilityQuotes  # the tightest at each strike, of those with two sides that are no outliers
     ends: VolatilityQuotes  # the outermost two of those that tell of the wings
     at_the_money: tuple[float, float]  # the total volatilities at the bid and at the ask
@@ -94,7 +97,9 @@ class Bands(NamedTuple):
         # In the money, a wide spread can be quoted at any strike.
         is_telling = trusted.is_out | (trusted.high < 1.1 * trusted.low)
         ends = trusted.take(np.flatnonzero(is_telling | ~is_telling.any())[[0, -1]])
-        return Bands(quotes.moneyness, low, high, scale, trust, trusted, ends, (bid, ask))
+        return Bands(
+            quotes.moneyness, low, high, scale, trust, bool((best.low < best.high).any()), trusted, ends, (bid, ask)
+        )
 
     @property
     def total_volatility(self) -> float:
@@ -102,12 +107,15 @@ class Bands(NamedTuple):
         return 0.5 * sum(self.at_the_money)
 
     def lowest_asks_within(self, moneyness: Floats) -> Floats:
-        """Of the trusted ones between the money and each of these. No price can be higher, for prices fall outwards."""
-        asks = np.where(self.trust > 0.5, self.high, math.inf)
-        above = np.minimum.accumulate(np.where(self.moneyness >= 0, asks, math.inf))
-        below = np.minimum.accumulate(np.where(self.moneyness < 0, asks, math.inf)[::-1])[::-1]
-        outer = np.append(math.inf, above)[self.moneyness.searchsorted(moneyness, "right")]
-        return np.where(moneyness < 0, np.append(below, math.inf)[self.moneyness.searchsorted(moneyness)], outer)
+        """Of those between the money and each of these, but for any stale one or two. Prices fall outwards."""
+        found = np.full(len(moneyness), math.inf)
+        for side in (-1, 1):
+            outwards = np.flatnonzero(side * self.moneyness > 0)[::side]
+            asks = np.append(np.full(_WINDOW, math.inf), self.high[outwards])
+            lowest = np.minimum.accumulate(np.sort(sliding_window_view(asks, _WINDOW), axis=1)[:, _STALE_ASKS])
+            passed = np.searchsorted(side * self.moneyness[outwards], side * moneyness, "right")
+            found = np.minimum(found, lowest[passed])
+        return found
 
     def agree_with_neighbours(self) -> Mask:
         """Whether each quote is in no butterfly, of one or two strikes on each side, that could be bought for nothing.

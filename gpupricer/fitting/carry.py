@@ -20,6 +20,7 @@ from gpupricer.model.terms import Exercise
 # Standard errors between the quotes' spot and the one that was given. The errors are cautious, so few are needed where
 # they are small. A large one comes from a yield that is not known, and that may be far from the usual.
 _ERRORS, _CONTRADICTIONS = (5e-4, 2e-3), (1.2, 3.0)
+_OF_SINGLE_PRICES = 3.0  # times the error: they may all be from another time of day than the spot
 _LEAST_UNDER = 3  # asks under their payoffs that also contradict a spot, if the quotes' leaves so many times fewer
 
 
@@ -92,6 +93,7 @@ def _with_spots_checked(
     if len(unpaired := np.flatnonzero(np.isnan(errors))):
         deep = spots_by_deep_options(chain, unpaired, options)
         log_factors[unpaired], errors[unpaired] = deep.log_factors[unpaired], deep.errors[unpaired]
+    errors *= np.where(np.bincount(snapshots, chain.sides.is_single, count) > 0, _OF_SINGLE_PRICES, 1.0)
     is_contradicted = np.abs(log_factors) > np.interp(errors, _ERRORS, _CONTRADICTIONS) * errors
     before, after = (_asks_under_payoffs(chain, each) for each in (spots, spots * np.exp(log_factors)[snapshots]))
     is_contradicted |= np.isfinite(log_factors) & (before >= _LEAST_UNDER) & (_LEAST_UNDER * after <= before)

@@ -13,9 +13,10 @@ from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.backends import usable_cores
 from gpupricer.batch.options import OptionKeywords
 from gpupricer.fitting.bands import VolatilityQuotes
+from gpupricer.fitting.blas import single_threaded_blas
 from gpupricer.fitting.carry import FittedCarry, fitted_carry
 from gpupricer.fitting.findings import Cause, Finding, PoorFit, SpotInDoubt
-from gpupricer.fitting.misfits import Misfit, Suspects, misfits_in
+from gpupricer.fitting.misfits import Misfit, Suspects, has_uneven_yields, misfits_in
 from gpupricer.fitting.quotes import QuotedChain, Unknowns
 from gpupricer.fitting.smiles import Source, fitted_distributions
 from gpupricer.groups import codes_of, medians, members_of
@@ -55,7 +56,10 @@ def fit(chain: QuotedChain, unknowns: Unknowns, options: OptionKeywords) -> Fit:
 
     doubted = [each.snapshot for each in carry.findings if isinstance(each, SpotInDoubt)]
     suspects = Suspects(
-        np.isin(chain.grouping.snapshots, doubted), smiles.sources == Source.OVERRULED, not unknowns.forward
+        has_doubted_spot=np.isin(chain.grouping.snapshots, doubted),
+        is_overruled=smiles.sources == Source.OVERRULED,
+        has_uneven_yields=has_uneven_yields(chain, carry.yields),
+        is_forward_given=not unknowns.forward,
     )
     prices = np.where(np.isnan(smiles.volatility), np.nan, result.price)
     misfits = misfits_in(chain.but(forward=carry.forwards), prices, smiles.moneyness, suspects)
@@ -110,7 +114,7 @@ def _fitted_smiles(chain: QuotedChain, forwards: Floats, options: OptionKeywords
 
     members = members_of(snapshots)
     threads = min(options.get("threads") or usable_cores(), len(members))
-    with ThreadPoolExecutor(max(threads, 1), thread_name_prefix="gpupricer") as pool:
+    with single_threaded_blas(), ThreadPoolExecutor(max(threads, 1), thread_name_prefix="gpupricer") as pool:
         distributions = list(pool.map(fit_snapshot, members) if threads > 1 else map(fit_snapshot, members))
     bid, ask = np.where(sides.is_single, np.nan, [bid, ask])
     return FittedSmiles(bid, ask, moneyness, times, volatility, sources, distributions)

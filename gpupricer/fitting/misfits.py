@@ -6,7 +6,6 @@ no poor fit.
 """
 
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ _LEAST_MISSED, _STRETCH = 3, 9  # quotes
 _SLIGHT = 0.25  # of a spread: a smaller miss does not count
 _NOISE = 2e-5  # of the forward, for the pricer's error
 _SINGLE_SHARE, _SINGLE_NOISE = 0.05, 2e-4  # the spread of a single price: of its time value, and of the forward
+_SOON, _STEP = 0.6, 1.5e-3  # years; and a share of the spot that shows a dividend within those
 
 
 class Misfit(NamedTuple):
@@ -37,6 +37,7 @@ class Suspects(NamedTuple):
 
     has_doubted_spot: Mask
     is_overruled: Mask
+    has_uneven_yields: Mask
     is_forward_given: bool
 
 
@@ -61,10 +62,7 @@ def misfits_in(chain: QuotedChain, prices: Floats, moneyness: Floats, suspects: 
         for lowest, highest in _poor_stretches(moneyness[judged], misses[judged]):
             stretches.append((rows[(moneyness[rows] >= lowest) & (moneyness[rows] <= highest)], lowest, highest))
 
-    causes = [_cause(chain, rows[is_missed[rows]], moneyness, suspects) for rows, _, _ in stretches]
-    return _with_one_cause_of_carry(
-        chain, [Misfit(*each, cause) for each, cause in zip(stretches, causes, strict=True)]
-    )
+    return [Misfit(*each, _cause(chain, each[0][is_missed[each[0]]], moneyness, suspects)) for each in stretches]
 
 
 def _poor_stretches(moneyness: Floats, misses: Floats) -> list[tuple[float, float]]:
@@ -94,17 +92,15 @@ def _cause(chain: QuotedChain, missed: Ints, moneyness: Floats, suspects: Suspec
         return Cause.QUOTES
     if suspects.is_forward_given:
         return Cause.FORWARD
-    return Cause.DIVIDENDS if signs[0] > 0 and not chain.terms.is_european[missed[0]] else Cause.RATE
+    is_early = not chain.terms.is_european[missed[0]]  # or else the forward is all that dividends change
+    return Cause.DIVIDENDS if is_early and suspects.has_uneven_yields[missed[0]] else Cause.RATE
 
 
-def _with_one_cause_of_carry(chain: QuotedChain, misfits: list[Misfit]) -> list[Misfit]:
-    """A wrong rate or dividend shows in calls and puts alike, so a snapshot keeps the one with more rows."""
-    rows: Counter[tuple[int, Cause]] = Counter()
-    snapshots = [int(chain.grouping.snapshots[each.rows[0]]) for each in misfits]
-    for snapshot, each in zip(snapshots, misfits, strict=True):
-        rows[snapshot, each.cause] += len(each.rows)
-    carry = Cause.RATE, Cause.DIVIDENDS
-    return [
-        each._replace(cause=max(carry, key=lambda cause: rows[snapshot, cause])) if each.cause in carry else each
-        for snapshot, each in zip(snapshots, misfits, strict=True)
-    ]
+def has_uneven_yields(chain: QuotedChain, yields: Floats) -> Mask:
+    """For each row, of its snapshot. A wrong rate leaves a steady yield, and a wrong dividend leaves a step."""
+    snapshots, expiry = chain.grouping.snapshots, chain.terms.numbers("expiry")
+    is_soon = (expiry > 0) & (expiry < _SOON)
+    steady = medians(snapshots[is_soon], yields[is_soon], chain.grouping.snapshot_count)[snapshots]
+    with np.errstate(invalid="ignore"):
+        is_off = is_soon & (np.abs(yields - steady) * expiry > _STEP)
+    return np.asarray(np.bincount(snapshots, is_off)[snapshots] > 0)

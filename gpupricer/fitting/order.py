@@ -20,6 +20,7 @@ _FAR_OUT = np.array([0.5, 1, 1.5, 2, 3, 4, 6, 9, 14, 25, 50])  # widths beyond t
 _LEAST_RISE = 0.03  # of a log price, for each unit of log time; at the money ½ is usual
 _DEEPEST = 20.0  # a log price rises more the further it is below its peak, up to this depth
 _GAP_IN_SCALES = 0.15  # the most that a price is kept under its ceiling
+_HEADROOM = 0.02  # of a bid, beside its own scale: for the shape of its smile between the floors
 _FLOOR_DOUBT = 2.0  # scales
 _FLOOR_SPACING = 0.08  # of the floors that are kept, in the z of components.py
 _SMALLEST_UNIT, _LARGEST_UNIT = 1e-4, 0.3  # a unit is the quotes' scale as a share of the price, within these
@@ -27,6 +28,7 @@ _ROUGHLY = 1.01  # allows for the error of a ceiling between its strikes
 # A tail is thinned this often, by this many times its excess: the components under this weight, in full where they
 # have this share of the largest one's price.
 _THINNINGS, _OVERCUT, _LIGHT, _FELT = 4, 1.5, 2e-3, 0.1
+_TAIL = 0.8  # of a price that such components must make up
 _CONTRACTIONS = 1 - np.geomspace(1e-5, 0.03, 12)
 
 
@@ -77,7 +79,7 @@ class Floors(NamedTuple):
     def limits(self, bands: Bands) -> Limits:
         """Those that the expiry's own quotes leave open: neither below its bids, nor far above its asks.
 
-        Each has some headroom, so that the earlier smile need not lie at its very bid.
+        Each has some headroom, as far as these spreads allow, so that the earlier smile need not lie at its very bid.
         """
         trusted = bands.trusted
         own = np.array([trusted.low, trusted.high])
@@ -86,7 +88,8 @@ class Floors(NamedTuple):
         floors, (low, high) = self.take(is_open), np.array([low, high])[:, is_open]
         volatilities = np.array([floors.total_volatility, np.nan_to_num(low), np.nan_to_num(high, nan=np.inf)])
         bids, own_bids, own_asks = black_prices(floors.moneyness, volatilities)
-        prices = np.minimum(bids + np.minimum(floors.scale, 0.25 * (own_asks - own_bids)), own_asks)
+        headroom = np.minimum(floors.scale + _HEADROOM * bids, 0.25 * (own_asks - own_bids))
+        prices = np.minimum(bids + headroom, own_asks)
         nearer_asks = bands.lowest_asks_within(floors.moneyness)
         prices = np.minimum(prices, nearer_asks)
         is_felt = (prices > own_bids) & (bids < nearer_asks + floors.scale)
@@ -158,14 +161,17 @@ class Ceiling(NamedTuple):
         if not len(places := np.flatnonzero(excess)):
             return None
         shares = mixture.component_prices(self.moneyness[places])[1] * mixture.weights
-        shares /= shares.max(axis=1, keepdims=True)
-        cuts = (_OVERCUT * np.minimum(excess[places, None], _DEEPEST) * np.minimum(shares / _FELT, 1.0)).max(axis=0)
-        cuts *= mixture.weights < _LIGHT
-        return mixture.reweighted(mixture.weights * np.exp(-cuts)) if cuts.max() > 0.1 * excess[places].min() else None
+        is_light = mixture.weights < _LIGHT
+        is_in_tail = shares[:, is_light].sum(axis=1) > _TAIL * shares.sum(axis=1)
+        if not is_in_tail.any():
+            return None
+        felt = np.minimum(shares / shares.max(axis=1, keepdims=True) / _FELT, 1.0)[is_in_tail]
+        cuts = (_OVERCUT * np.minimum(excess[places[is_in_tail], None], _DEEPEST) * felt).max(axis=0)
+        return mixture.reweighted(mixture.weights * np.exp(-cuts * is_light))
 
     def _excess(self, log_prices: Floats) -> Floats:
         """Of log prices over it. Between its strikes, a least gap sags by about an eighth of its second difference."""
         gaps = np.minimum(self.log_prices - log_prices, 1.0)  # so that a steep rise far out is not taken for a sag
         is_least = (gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] <= gaps[2:])
         gaps[1:-1] -= is_least * np.diff(gaps, 2) / 6
-        return np.maximum(-np.nan_to_num(gaps, nan=-1.0), 0.0)
+        return np.asarray(np.maximum(-np.nan_to_num(gaps, nan=-1.0), 0.0))

@@ -24,6 +24,7 @@ _BORROWED_MONEYNESS, _BORROWED_SPREAD = np.linspace(-3, 3, 13), 0.03  # in total
 # A sharp shape shows in quotes that are missed by this many scales, and that agree with their neighbours. It takes this
 # many of them, this share of all the expiry's quotes, and this share of its misses.
 _CLEAR_MISS, _LEAST_SHARP, _SHARE_SHARP, _SHARE_AGREED = 0.1, 2, 0.02, 0.75
+_SHARE_OF_SINGLES = 0.98  # of single prices that must agree: stale ones scatter so widely that most would by chance
 # Each finer grid must leave at most this share of the misses' sum, unless this share of the quotes is still missed.
 _PROGRESS, _SHARE_FAR_OFF = 0.7, 0.2
 _MOST_REFINEMENTS, _MOST_COMPONENTS = 6, 300
@@ -108,6 +109,8 @@ def _sharp_enough(bands: Bands, grid: Grid, limits: Limits) -> ExpiryFit:
     missed = np.count_nonzero(smooth.misses > _CLEAR_MISS)
     least = max(_LEAST_SHARP, _SHARE_SHARP * len(bands.moneyness), _SHARE_AGREED * missed)
     if missed < least or ((agrees := bands.agree_with_neighbours()) & (smooth.misses > _CLEAR_MISS)).sum() < least:
+        return smooth
+    if not bands.has_spreads and agrees.mean() < _SHARE_OF_SINGLES:
         return smooth
     best = last = smooth
     while (is_sign := agrees & (last.misses > 0)).any():

@@ -24,6 +24,7 @@ _EXPIRIES = 4  # that are asked, of each snapshot
 _MOST_PASSES, _REWEIGHTINGS, _SETTLED, _LONGEST_STEP = 4, 12, 3e-4, 0.05
 _OF_DIVIDEND = 0.2  # of the usual cost, for a payout above the steady yield: a dividend may not have been given
 _NEARBY = 5e-4  # from so near a start, a second search would end where the first does
+_CLEARLY_BETTER = 0.5  # in cost. Where both searches end alike, the one that owes nothing to the given spot is kept.
 _NOISE = 5e-5  # of the logarithm of a forward, as the quotes of one moment give it
 _DEEP, _LEAST_DEEP = 3.0, 3  # in total volatilities; and how many quotes must be that deep
 
@@ -55,7 +56,7 @@ def starting_spots(chain: QuotedChain, pairs: ParityPairs) -> Floats:
 def spots_by_parity(
     chain: QuotedChain, pairs: ParityPairs, doubt: CarryDoubt, options: OptionKeywords
 ) -> SpotEstimates:
-    """The better of two searches: from the spot of the terms, and from the one that the first forwards lead back to."""
+    """The better of two searches: from the spot that the first forwards lead back to, and from that of the terms."""
     count, owners = chain.grouping.snapshot_count, chain.grouping.owners
     times = pairs.per_group(chain.terms.numbers("expiry")[pairs.cheap_rows], len(owners))
     places = ranks(owners, np.nan_to_num(times, nan=np.inf))
@@ -70,8 +71,8 @@ def spots_by_parity(
     chosen = np.append(np.arange(len(snapshots)), np.flatnonzero(np.abs(led_back[snapshots]) > _NEARBY))
     searches = snapshots[chosen] + count * (np.arange(len(chosen)) >= len(snapshots))
     search = _Search(pairs.take(chosen), searches, places[pairs.groups][chosen], expiry[chosen], 2 * count, doubt)
-    log_factors, errors, costs = search.run(chain, np.concatenate([np.zeros(count), led_back]), options)
-    best = np.arange(count) + count * (costs[count:] < costs[:count])
+    log_factors, errors, costs = search.run(chain, np.append(led_back, np.zeros(count)), options)
+    best = np.arange(count) + count * (costs[count:] < costs[:count] - _CLEARLY_BETTER)
     return SpotEstimates(log_factors[best], errors[best])
 
 

@@ -229,8 +229,8 @@ class Market:
         result, _ = self._state.priced(terms, options)
         if raises:
             Failures(result._failures).raise_first(shape, set(Status) - {Status.POOR_FIT})
-        fields = numbers_of(result) | {"status": result.status}
-        return replace(result, **{name: values.reshape(shape) for name, values in fields.items()})
+        numbers = {name: values.reshape(shape)[()] for name, values in numbers_of(result).items()}  # one's are floats
+        return replace(result, **numbers, status=result.status.reshape(shape))
 
     def shifted(
         self, spot: float = 0.0, volatility: float = 0.0, rate: float = 0.0, days: float = 0.0, sticky: str = "strike"

@@ -1,4 +1,4 @@
-"""A market as a file of JSON. docs/fitted-markets.md describes the format."""
+"""A market as a file of JSON. docs/market-object.md describes the format."""
 
 import datetime as dt
 import json

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SMILES, _COLUMNS = 8, 4
+_RINGING = 0.01  # of a density's peak
 _LOWEST, _HIGHEST, _LEAST_SHOWN = -10.0, 6.0, 2.5  # of the strikes that are drawn, in deviations
 
 
@@ -40,7 +41,19 @@ class _Smile(NamedTuple):
         # Gatheral, The Volatility Surface (2006): Black's density, times what the smile's shape does to it.
         shape = (1 - 0.5 * strikes * slope / variance) ** 2 - 0.25 * slope**2 * (1 / variance + 0.25) + 0.5 * bend
         black = np.exp(-0.5 * (strikes + 0.5 * variance) ** 2 / variance - strikes) / np.sqrt(2 * np.pi * variance)
-        return self.forward * np.exp(strikes), np.sqrt(variance / self.expiry), shape * black / self.forward
+        density = shape * black
+        is_too_sharp = density.min() < -_RINGING * density.max()  # for a spline through its strikes
+        if is_too_sharp and len(self.strikes) > 2:
+            density = np.interp(strikes, self.strikes[1:-1], self.butterflies())
+        return self.forward * np.exp(strikes), np.sqrt(variance / self.expiry), density / self.forward
+
+    def butterflies(self) -> Floats:
+        """The density over the forward at each listed strike but the outermost, from Black's prices."""
+        from scipy.special import ndtr
+
+        ratios, totals = np.exp(self.strikes), np.maximum(self.volatilities * self.expiry**0.5, 1e-9)
+        calls = ndtr(0.5 * totals - self.strikes / totals) - ratios * ndtr(-0.5 * totals - self.strikes / totals)
+        return np.asarray(2 * np.diff(np.diff(calls) / np.diff(ratios)) / (ratios[2:] - ratios[:-2]))
 
 
 def fit_figure(rows: "pd.DataFrame") -> tuple["Figure", int]:

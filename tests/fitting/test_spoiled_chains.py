@@ -1,9 +1,9 @@
-"""Made-up chains, each spoiled in one way. Tight quotes must keep their prices, and what cannot be fitted must say so."""
+"""Made-up chains, each spoiled in one way. Tight quotes keep their prices, and what cannot be fitted says so."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from known_smiles import RATE, SPOT, YIELD, assert_no_arbitrage, forward_at, gap_to_truth, known_chain
+from known_smiles import RATE, SPOT, YIELD, assert_no_arbitrage, forward_at, known_chain
 from real_fits import fit_quietly, share_inside, share_out_of_order
 from spoiled_fits import widened, with_spot_off
 
