@@ -72,7 +72,7 @@ def hints_from_fit(job: Job, result: pd.DataFrame, findings: Sequence[Finding]) 
     ):
         return []
     expiry, spot, yields = (as_floats(result[name], len(result)) for name in ("expiry", "spot", "dividend_yield"))
-    return _hints(result, expiry, spot, yields * expiry, is_absorbed=True, doubts_spot=False)
+    return _hints(result, expiry, spot, yields, is_absorbed=True, doubts_spot=False)
 
 
 def hints_from_quotes(job: Job, chain: pd.DataFrame, yields: pd.Series | None) -> list[str]:
@@ -83,17 +83,15 @@ def hints_from_quotes(job: Job, chain: pd.DataFrame, yields: pd.Series | None) -
     terms = terms_with_spot(job, Rows(job.sources, chain))
     excess = yield_of_each(job, chain, terms, yields) - np.nan_to_num(terms.numbers("dividend_yield"))
     expiry = terms.numbers("expiry")
-    return _hints(
-        chain, expiry, terms.numbers("spot"), excess * expiry, is_absorbed=job.unknowns.forward, doubts_spot=True
-    )
+    return _hints(chain, expiry, terms.numbers("spot"), excess, is_absorbed=job.unknowns.forward, doubts_spot=True)
 
 
 def _hints(
-    chain: pd.DataFrame, expiry: Floats, spot: Floats, basis: Floats, *, is_absorbed: bool, doubts_spot: bool
+    chain: pd.DataFrame, expiry: Floats, spot: Floats, yields: Floats, *, is_absorbed: bool, doubts_spot: bool
 ) -> list[str]:
-    """`basis` is the share of the spot by which the quotes' forward lies below that of the terms that were given."""
+    """`yields` take the forwards of the terms that were given to those of the quotes."""
     firsts = _firsts_of_expirations(chain if {"expiration", "expiry"} & {*chain} else chain.assign(expiry=expiry))
-    firsts = firsts[np.isfinite(basis[firsts]) & (expiry[firsts] > 0) & (expiry[firsts] <= _HORIZON)]
+    firsts = firsts[np.isfinite(yields[firsts]) & (expiry[firsts] > 0) & (expiry[firsts] <= _HORIZON)]
     firsts = firsts[np.argsort(expiry[firsts], kind="stable")]
     symbols, days, dates = (chain[name].iloc[firsts].to_numpy() if name in chain else None for name in GROUP_COLUMNS)
     times = [str(each)[:10] for each in (expiry[firsts] if dates is None else dates)]
@@ -101,7 +99,12 @@ def _hints(
     for places in members_of(codes_of(0 * firsts, *(each for each in (symbols, days) if each is not None))):
         rows, symbol = firsts[places], None if symbols is None else symbols[places[0]]
         hint = _hint(
-            spot[rows[0]], [times[place] for place in places], expiry[rows], basis[rows], is_absorbed, doubts_spot
+            spot[rows[0]],
+            [times[place] for place in places],
+            expiry[rows],
+            yields[rows] * expiry[rows],
+            is_absorbed,
+            doubts_spot,
         )
         if hint and (listing_of(symbol).follows_spot or not is_absorbed):
             hints.append(hint if symbol is None else f"{symbol}: {hint}")

@@ -41,6 +41,7 @@ class Suspects(NamedTuple):
     is_forward_given: bool
 
 
+@np.errstate(all="ignore")  # a row with wrong terms has no miss
 def misfits_in(chain: QuotedChain, prices: Floats, moneyness: Floats, suspects: Suspects) -> list[Misfit]:
     """The chain's terms have the forwards that the prices were made with."""
     sides, signs, forward = chain.sides, chain.terms.signs, chain.terms.numbers("forward")
@@ -96,11 +97,11 @@ def _cause(chain: QuotedChain, missed: Ints, moneyness: Floats, suspects: Suspec
     return Cause.DIVIDENDS if is_early and suspects.has_uneven_yields[missed[0]] else Cause.RATE
 
 
+@np.errstate(all="ignore")
 def has_uneven_yields(chain: QuotedChain, yields: Floats) -> Mask:
     """For each row, of its snapshot. A wrong rate leaves a steady yield, and a wrong dividend leaves a step."""
     snapshots, expiry = chain.grouping.snapshots, chain.terms.numbers("expiry")
     is_soon = (expiry > 0) & (expiry < _SOON)
     steady = medians(snapshots[is_soon], yields[is_soon], chain.grouping.snapshot_count)[snapshots]
-    with np.errstate(invalid="ignore"):
-        is_off = is_soon & (np.abs(yields - steady) * expiry > _STEP)
+    is_off = is_soon & (np.abs(yields - steady) * expiry > _STEP)
     return np.asarray(np.bincount(snapshots, is_off)[snapshots] > 0)

@@ -23,6 +23,7 @@ from gpupricer.market.valuation import implied, priced
 _EXPIRIES = 4  # that are asked, of each snapshot
 _MOST_PASSES, _REWEIGHTINGS, _SETTLED, _LONGEST_STEP = 4, 12, 3e-4, 0.05
 _OF_DIVIDEND = 0.2  # of the usual cost, for a payout above the steady yield: a dividend may not have been given
+_ABSURD = 5.0  # a spot that would need so large a yield is not tried, for the pricer is slow on such terms
 _NEARBY = 5e-4  # from so near a start, a second search would end where the first does
 _CLEARLY_BETTER = 0.5  # in cost. Where both searches end alike, the one that owes nothing to the given spot is kept.
 _NOISE = 5e-5  # of the logarithm of a forward, as the quotes of one moment give it
@@ -68,7 +69,9 @@ def spots_by_parity(
     blur = np.hypot(pairs.room / pairs.rough_forwards, doubt.common * expiry)
     led_back = weighted_medians(snapshots, np.where(pairs.is_central, -basis, np.nan), blur**-2, count)
 
-    chosen = np.append(np.arange(len(snapshots)), np.flatnonzero(np.abs(led_back[snapshots]) > _NEARBY))
+    is_absurd = np.bincount(snapshots, np.abs(basis) > _ABSURD * expiry, count) > 0
+    is_worth_trying = (np.abs(led_back) > _NEARBY) & ~is_absurd
+    chosen = np.append(np.arange(len(snapshots)), np.flatnonzero(is_worth_trying[snapshots]))
     searches = snapshots[chosen] + count * (np.arange(len(chosen)) >= len(snapshots))
     search = _Search(pairs.take(chosen), searches, places[pairs.groups][chosen], expiry[chosen], 2 * count, doubt)
     log_factors, errors, costs = search.run(chain, np.append(led_back, np.zeros(count)), options)

@@ -164,8 +164,8 @@ def signs_of(kinds: Ints) -> Floats:
 
 def as_floats(values: Array, count: int) -> Floats:
     """NaN for whatever is no number."""
-    if isinstance(values, float) or (isinstance(values, np.ndarray) and values.dtype == np.float64):
-        return np.broadcast_to(values, count)
+    if isinstance(values, float) or getattr(values, "dtype", None) == np.float64:
+        return np.broadcast_to(np.asarray(values), count)
     numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(np.float64, na_value=np.nan)
     return np.broadcast_to(numbers, count)
 

@@ -1,5 +1,6 @@
 """The signatures that spell out the terms stay in step with their table."""
 
+import dataclasses
 import inspect
 
 import pytest
@@ -9,6 +10,7 @@ import gpupricer as gp
 from gpupricer.batch.options import OptionKeywords, Options
 from gpupricer.chains.frames import ChainKeywords
 from gpupricer.cli import app
+from gpupricer.market.terms import Terms
 from gpupricer.model.terms import REQUIRED, TERMS, TermKeywords
 
 OPTIONS = {name: each.default for name, each in inspect.signature(Options.checked).parameters.items()}
@@ -23,6 +25,10 @@ def test_price_and_implied_volatility():
     assert defaults_of(gp.price) == DEFAULTS | OPTIONS
     quoted = {"price" if name == "volatility" else name: default for name, default in DEFAULTS.items()}
     assert defaults_of(gp.implied_volatility) == quoted | OPTIONS
+
+
+def test_the_typed_terms():
+    assert {field.name for field in dataclasses.fields(Terms)} == {"count", *TERMS}
 
 
 def test_the_keywords_that_an_editor_completes():
