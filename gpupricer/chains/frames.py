@@ -13,15 +13,17 @@ from gpupricer.batch.options import OptionKeywords
 from gpupricer.chains.checks import check_keywords, misreadings_of
 from gpupricer.chains.columns import Added
 from gpupricer.chains.inputs.pairs import PairsLike
+from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.inputs.term_sources import MissingTerms
 from gpupricer.chains.job import Command, Job, job_for
 from gpupricer.chains.misreadings import warn_of
 from gpupricer.chains.notes import hints_from_fit, notes_on
 from gpupricer.chains.reading import read_in_place_of
 from gpupricer.chains.runs import Run, in_order, run
+from gpupricer.chains.snapshots import grouping_of
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.formats.frames import collected
-from gpupricer.fitting.findings import warnings_of
+from gpupricer.fitting.findings import Finding, warnings_of
 from gpupricer.lazy import is_lazy
 from gpupricer.model.terms import CurveLike, ScheduleLike
 from gpupricer.text.dates import DateLike
@@ -146,7 +148,7 @@ def fit_market(chain: object, quote: str = "mid", **options: Unpack[ChainKeyword
         >>> market.price(kind="call", strike=100, expiry="3m").price.round(1)
         np.float64(6.7)
     """
-    (market,) = _markets(chain, {**options, "quote": quote}, only_one="fit_markets")
+    (market,), _ = _markets(chain, {**options, "quote": quote}, only_one="fit_markets")
     _warn(market.warnings)
     return market
 
@@ -156,37 +158,37 @@ def fit_markets(chain: object, quote: str = "mid", **options: Unpack[ChainKeywor
 
     One that has nothing to fit is left out, with a warning.
     """
-    markets = _markets(chain, {**options, "quote": quote})
+    markets, _ = _markets(chain, {**options, "quote": quote})
     _warn(warning for market in markets for warning in market.warnings)
     return markets
 
 
 def fit_smiles(chain: object, quote: str = "mid", **options: Unpack[ChainKeywords]) -> "Smiles":
     """The smiles that `fit_chain` prices with, given the same arguments and one underlying at one time."""
-    (market,) = _markets(chain, {**options, "quote": quote}, only_one="fit_chain", warns=True)
+    (market,), findings = _markets(chain, {**options, "quote": quote}, only_one="fit_chain")
+    _warn(warnings_of(findings))
     return market.smiles
 
 
-def _markets(chain: object, options: Mapping[str, object], only_one: str = "", warns: bool = False) -> list["Market"]:
+def _markets(
+    chain: object, options: Mapping[str, object], only_one: str = ""
+) -> tuple[list["Market"], Sequence[Finding]]:
     """`only_one` names the function that takes several snapshots, if the caller does not."""
     if is_lazy(chain):
         raise TypeError("chain is a Dask frame; select the rows that are wanted, and give their .compute()")
     given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
     job, rows = _job_for(Command.FIT, given, {**options, "greeks": False})
-    found = run(job, rows, keeps_markets=True)
-    if only_one and len(found.markets) > 1:
+    if only_one and (count := grouping_of(Rows(job.sources, rows)).snapshot_count) > 1:
         raise ChainError(
-            f"the chain has {len(found.markets)} underlyings or quote times, and a market and its smiles are for one; "
+            f"the chain has {count} underlyings or quote times, and a market and its smiles are for one; "
             f"select its rows, or use {only_one} for all"
         )
+    found = run(job, rows, keeps_markets=True)
     markets, reasons = in_order(found.markets)
     if not markets:
         raise ChainError(f"there is no smile to fit: {reasons[0] if reasons else 'the chain has no rows'}")
-    _warn(
-        [*(f"there is no market for {reason}" for reason in reasons), *(warnings_of(found.findings) if warns else ())],
-        4,
-    )
-    return markets
+    _warn((f"there is no market for {reason}" for reason in reasons), stacklevel=4)
+    return markets, found.findings
 
 
 def _warn(texts: Iterable[str], stacklevel: int = 3) -> None:

@@ -46,9 +46,7 @@ def in_order(found: Sequence["Market | str"]) -> tuple[list["Market"], list[str]
 def _on_own_terms(job: Job, chain: pd.DataFrame, yields: pd.Series | None) -> Run:
     rows = Rows(job.sources, chain)
     terms = terms_with_spot(job, rows)
-    overruled = [
-        name for name in overruled_by(job.sources, chain.columns) if not (job.unknowns.forward and name in _OF_FORWARD)
-    ]
+    overruled = _overruled(job, chain)
     shown = used_values([*overruled, *["spot"] * job.implies_spot], rows, terms)
     if job.unknowns.forward:
         shown |= dict(zip(_OF_FORWARD, at_implied_yields(terms, yield_of_each(job, chain, terms, yields)), strict=True))
@@ -82,12 +80,17 @@ def _fit(job: Job, chain: pd.DataFrame, keeps_markets: bool) -> Run:
     shown, result = fits.term_columns(job, rows, found), found.result
     answers = _answers(job, result, [*fits.remarks(found), *on_failures(job, rows, found.carry.terms, result.status)])
     answers.insert(len(answers.columns) - 2, "outside_quote", fits.outside_quotes(rows, found))
-    overruled = [
-        name for name in overruled_by(job.sources, chain.columns) if not (job.unknowns.forward and name in _OF_FORWARD)
-    ]
+    overruled = _overruled(job, chain)
     overruled += ["spot"] * ("spot" in shown and "spot" in chain)
     markets = fits.markets_in(rows, found, answers["message"]) if keeps_markets else ()
     return Run(_added(shown, answers, overruled), result.backend, found.findings, markets)
+
+
+def _overruled(job: Job, chain: pd.DataFrame) -> list[str]:
+    """An implied forward and its yield go among the new columns, and not in the place of the chain's own."""
+    return [
+        name for name in overruled_by(job.sources, chain.columns) if not (job.unknowns.forward and name in _OF_FORWARD)
+    ]
 
 
 def _answers(job: Job, result: Result | ImpliedResult, verdicts: Iterable[Verdict]) -> pd.DataFrame:

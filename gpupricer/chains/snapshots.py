@@ -26,7 +26,7 @@ def day_keys(rows: Rows) -> Ints:
 
 def quoted_chain(rows: Rows, columns: QuoteColumns) -> QuotedChain:
     """The typed quotes that a fit takes."""
-    grouping = _grouping(rows)
+    grouping = grouping_of(rows)
     follows_spot = rows.listings.map(lambda listing: listing.follows_spot).by_row(bool)
     sides = columns.sides_in(rows.chain, grouping.snapshots)
     return QuotedChain(rows.terms.as_arrays(), sides, grouping, follows_spot, _names(rows, grouping.snapshots))
@@ -36,7 +36,7 @@ def _days(rows: Rows) -> Ints:
     return np.asarray(rows.as_given("as_of").astype("datetime64[D]").astype(np.int64))
 
 
-def _grouping(rows: Rows) -> Grouping:
+def grouping_of(rows: Rows) -> Grouping:
     """A day's rows are told apart by their times if those mark whole chains, and not single quotes."""
     expiry, underlyings = rows.terms.numbers("expiry"), rows.underlyings
     days = codes_of(codes_of(np.array(underlyings.values, dtype=object))[underlyings.places], _days(rows))

@@ -31,41 +31,53 @@ class Payouts(NamedTuple):
     variances: Floats
 
 
+class _Smile(NamedTuple):
+    """Some Americans of one group, in order of strike."""
+
+    rows: Ints
+    volatilities: Floats
+
+
 def ordered_payouts(
     chain: QuotedChain, payouts: Payouts, rows: Ints, volatilities: Floats, options: OptionKeywords
 ) -> Floats:
     """`rows` are some Americans over each group's strikes, with their `volatilities`."""
-    owners, terms = chain.grouping.owners, chain.terms
-    order = np.argsort(terms.numbers("strike")[rows])
-    rows, volatilities = rows[order], volatilities[order]
-    smiles = {chain.grouping.groups[rows[each[0]]]: each for each in members_of(chain.grouping.groups[rows])}
-    groups = np.array([group for group in smiles if np.isfinite(payouts.values[group])], dtype=np.intp)
+    order = np.argsort(chain.terms.numbers("strike")[rows])
+    rows, volatilities, group_of = rows[order], volatilities[order], chain.grouping.groups
+    smiles = {group_of[rows[each[0]]]: _Smile(rows[each], volatilities[each]) for each in members_of(group_of[rows])}
+    expiry, owners = chain.terms.numbers("expiry"), chain.grouping.owners
+    groups = np.array(sorted(smiles, key=lambda group: expiry[smiles[group].rows[0]]), dtype=np.intp)
+    groups = groups[np.isfinite(payouts.values[groups])]
     groups = groups[np.bincount(owners[groups])[owners[groups]] > 1]
-    if not len(groups):
-        return payouts.values
-    firsts = np.array([rows[smiles[group][0]] for group in groups])
-    order = np.argsort(terms.numbers("expiry")[firsts])
-    groups, firsts, strike = groups[order], firsts[order], np.nan_to_num(terms.numbers("strike"))
-    strikes = np.array([np.quantile(strike[each], _QUANTILES) for each in members_of(chain.grouping.snapshots)])[
-        owners[groups]
-    ]
-    at_strikes = [
-        np.interp(wanted, strike[rows[smiles[group]]], volatilities[smiles[group]])
-        for group, wanted in zip(groups, strikes, strict=True)
+    values = payouts.values.copy()
+    if len(groups):
+        prices, slopes = _probed(chain, [smiles[group] for group in groups], values[groups], options)
+        for own in members_of(owners[groups]):
+            values[groups[own]] += _moves(
+                prices[own], slopes[own], Payouts._make(each[groups[own]] for each in payouts)
+            )
+    return values
+
+
+def _probed(
+    chain: QuotedChain, smiles: list[_Smile], payouts: Floats, options: OptionKeywords
+) -> tuple[Floats, Floats]:
+    """The probes' prices over the spot, and their slopes in the payout; by group and then by probe."""
+    listed, firsts = np.nan_to_num(chain.terms.numbers("strike")), np.array([smile.rows[0] for smile in smiles])
+    quantiles = np.array([np.quantile(listed[rows], _QUANTILES) for rows in members_of(chain.grouping.snapshots)])
+    strikes = quantiles[chain.grouping.snapshots[firsts]]
+    volatilities = [
+        np.interp(at, listed[smile.rows], smile.volatilities) for at, smile in zip(strikes, smiles, strict=True)
     ]
 
-    places = np.tile(np.repeat(np.arange(len(groups)), len(_KINDS)), 2)  # each probe, at two payouts
-    kinds, probed = np.tile(_KINDS, 2 * len(groups)), groups[places]
-    probes = terms.take(firsts[places]).but(
-        kind=kinds, strike=np.tile(strikes.ravel(), 2), volatility=np.tile(np.ravel(at_strikes), 2)
+    shape = 2, *strikes.shape  # each probe is priced at two payouts
+    rows, kinds, strikes, volatility, tried = (
+        np.broadcast_to(each, shape).ravel()
+        for each in (firsts[:, None], _KINDS, strikes, volatilities, np.add.outer([0.0, TRIAL], payouts)[..., None])
     )
-    tried = payouts.values[probed] + np.repeat([0.0, TRIAL], strikes.size)
-    found = priced(moved(probes, 0 * tried, tried), options).price / probes.numbers("spot")
-    prices, later = found.reshape(2, len(groups), -1)
-    slopes, values = np.nan_to_num((later - prices) / TRIAL), payouts.values.copy()
-    for own in members_of(owners[groups]):
-        values[groups[own]] += _moves(prices[own], slopes[own], Payouts._make(each[groups[own]] for each in payouts))
-    return values
+    probes = chain.terms.take(rows).but(kind=kinds, strike=strikes, volatility=volatility)
+    prices, later = (priced(moved(probes, 0 * tried, tried), options).price / probes.numbers("spot")).reshape(shape)
+    return prices, np.nan_to_num((later - prices) / TRIAL)
 
 
 def _moves(prices: Floats, slopes: Floats, payouts: Payouts) -> Floats:

@@ -10,6 +10,7 @@ from typing import Any
 from gpupricer.atomic import atomically
 from gpupricer.errors import ChainError
 from gpupricer.market.carry import Carry
+from gpupricer.market.listings import underlying_of
 from gpupricer.market.poor_ranges import PoorRange
 from gpupricer.market.records import Record, number, require, surface_from_record, surface_record, typed
 from gpupricer.market.state import MarketState
@@ -42,7 +43,7 @@ def market_from_record(record: Record) -> MarketState:
     require(record["exercise"] in Exercise.NAMES, "the exercise style is not known")
     require(all(isinstance(each, str) for each in typed(record, "warnings", list)), "a warning is no text")
     return MarketState(
-        symbol=None if record["symbol"] is None else typed(record, "symbol", str),
+        symbol=None if record["symbol"] is None else underlying_of(typed(record, "symbol", str)),
         exercise=record["exercise"],
         carry=carry,
         volatility=volatility,

@@ -75,6 +75,8 @@ class MarketState:
             return given.astype(np.float64)
         if given.dtype.kind == "m":
             return np.asarray(given / YEAR)
+        if given.dtype.kind == "U":  # or numpy would have made text of any numbers among it
+            given = np.asarray(expiry, dtype=object)
         cells = distinct_in(given.ravel(), given.size)
         years = cells.map(lambda cell: np.nan if cell is None else years_in(cell))
         dates = [str(cell) for cell, found in zip(cells.values, years.values, strict=True) if _is_date(found)]
