@@ -70,6 +70,7 @@ class Bands(NamedTuple):
     high: Floats
     scale: Floats  # of a miss that counts: about half the spread
     trust: Floats  # from 0 to 1
+    is_out: Mask  # of the money
     has_spreads: bool  # or else its bands are the scatter of single prices
     trusted: VolatilityQuotes  # the tightest at each strike, of those with two sides that are no outliers
     ends: VolatilityQuotes  # the outermost two of those that tell of the wings
@@ -97,9 +98,8 @@ class Bands(NamedTuple):
         # In the money, a wide spread can be quoted at any strike.
         is_telling = trusted.is_out | (trusted.high < 1.1 * trusted.low)
         ends = trusted.take(np.flatnonzero(is_telling | ~is_telling.any())[[0, -1]])
-        return Bands(
-            quotes.moneyness, low, high, scale, trust, bool((best.low < best.high).any()), trusted, ends, (bid, ask)
-        )
+        has_spreads = bool((best.low < best.high).any())
+        return Bands(quotes.moneyness, low, high, scale, trust, quotes.is_out, has_spreads, trusted, ends, (bid, ask))
 
     @property
     def total_volatility(self) -> float:
@@ -107,10 +107,13 @@ class Bands(NamedTuple):
         return 0.5 * sum(self.at_the_money)
 
     def lowest_asks_within(self, moneyness: Floats) -> Floats:
-        """Of those between the money and each of these, but for any stale one or two. Prices fall outwards."""
+        """Of the options out of the money that are nearer to it than each of these, but for any stale one or two.
+
+        No price can be higher, for prices fall outwards.
+        """
         found = np.full(len(moneyness), math.inf)
         for side in (-1, 1):
-            outwards = np.flatnonzero(side * self.moneyness > 0)[::side]
+            outwards = np.flatnonzero(self.is_out & (side * self.moneyness > 0))[::side]
             asks = np.append(np.full(_WINDOW, math.inf), self.high[outwards])
             lowest = np.minimum.accumulate(np.sort(sliding_window_view(asks, _WINDOW), axis=1)[:, _STALE_ASKS])
             passed = np.searchsorted(side * self.moneyness[outwards], side * moneyness, "right")

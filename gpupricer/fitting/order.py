@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.fitting.bands import Bands, VolatilityQuotes
@@ -43,6 +44,12 @@ class Limits(NamedTuple):
     @staticmethod
     def joined(*parts: "Limits") -> "Limits":
         return Limits._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def lowered_by(self, excess: Floats) -> "Limits":
+        """The first of them, which are a ceiling: each by the most that it or a neighbour was passed by, and more."""
+        around = sliding_window_view(np.pad(excess, 1), 3).max(axis=1)
+        lowering = np.pad(_OVERCUT * np.minimum(around, 1.0), (0, len(self.units) - len(excess)))
+        return self._replace(log_prices=self.log_prices - lowering)
 
 
 class Floors(NamedTuple):
@@ -81,7 +88,8 @@ class Floors(NamedTuple):
 
         Each has some headroom, as far as these spreads allow, so that the earlier smile need not lie at its very bid.
         """
-        trusted = bands.trusted
+        # A quote in the money that is stale by a little of its price is far off in volatility, so it has no say here.
+        trusted = bands.trusted.take(bands.trusted.is_out | ~bands.trusted.is_out.any())
         own = np.array([trusted.low, trusted.high])
         low, high = (np.interp(self.moneyness, trusted.moneyness, each, np.nan, np.nan) for each in own)
         is_open = ~(self.total_volatility > high + (high - low))
@@ -143,14 +151,14 @@ class Ceiling(NamedTuple):
         sure to be in order.
         """
         for _ in range(_THINNINGS):
-            if (thinner := self._thinned(mixture, self._excess(log_prices))) is None:
+            if (thinner := self._thinned(mixture, self.excess(log_prices))) is None:
                 break
             mixture, log_prices = thinner, thinner.log_price(self.moneyness)
-        if not self._excess(log_prices).any():
+        if not self.excess(log_prices).any():
             return mixture
         for power in _CONTRACTIONS:
             contracted = mixture.raised(np.asarray(power))
-            if not self._excess(contracted.log_price(self.moneyness)).any():
+            if not self.excess(contracted.log_price(self.moneyness)).any():
                 return contracted
         money = np.zeros(())
         ratio = math.exp(black_log_prices(money, np.asarray(bands.total_volatility)) - self.mixture.log_price(money))
@@ -169,7 +177,7 @@ class Ceiling(NamedTuple):
         cuts = (_OVERCUT * np.minimum(excess[places[is_in_tail], None], _DEEPEST) * felt).max(axis=0)
         return mixture.reweighted(mixture.weights * np.exp(-cuts * is_light))
 
-    def _excess(self, log_prices: Floats) -> Floats:
+    def excess(self, log_prices: Floats) -> Floats:
         """Of log prices over it. Between its strikes, a least gap sags by about an eighth of its second difference."""
         gaps = np.minimum(self.log_prices - log_prices, 1.0)  # so that a steep rise far out is not taken for a sag
         is_least = (gaps[1:-1] <= gaps[:-2]) & (gaps[1:-1] <= gaps[2:])

@@ -27,6 +27,7 @@ _CLEAR_MISS, _LEAST_SHARP, _SHARE_SHARP, _SHARE_AGREED = 0.1, 2, 0.02, 0.75
 _SHARE_OF_SINGLES = 0.98  # of single prices that must agree: stale ones scatter so widely that most would by chance
 # Each finer grid must leave at most this share of the misses' sum, unless this share of the quotes is still missed.
 _PROGRESS, _SHARE_FAR_OFF = 0.7, 0.2
+_MOST_FITS = 2  # under one ceiling
 _MOST_REFINEMENTS, _MOST_COMPONENTS = 6, 300
 
 
@@ -95,9 +96,19 @@ def _in_order(expiries: Floats, bands: dict[int, Bands], own: Collection[int], a
             continue
         ceiling = Ceiling.of(mixtures[-1], expiries[place] / expiries[later])
         both = Limits.joined(ceiling.limits(bands[place], bands[later]), limits[place])
-        fit = _sharp_enough(ceiling.reachable(bands[place]), ceiling.confined(grid), both)
-        mixtures.append(ceiling.imposed_on(fit.mixture, fit.log_prices[: len(ceiling.moneyness)], bands[place]))
+        mixtures.append(_under(ceiling, bands[place], grid, both))
     return Distributions.of(expiries[places], mixtures[::-1])
+
+
+def _under(ceiling: Ceiling, bands: Bands, grid: Grid, limits: Limits) -> Mixture:
+    """The limits start with the ceiling's. A smile that bulges through it between two of those is fitted again."""
+    for _ in range(_MOST_FITS):
+        fit = _sharp_enough(ceiling.reachable(bands), ceiling.confined(grid), limits)
+        log_prices = fit.log_prices[: len(ceiling.moneyness)]
+        if not (excess := ceiling.excess(log_prices)).any():
+            return fit.mixture
+        limits = limits.lowered_by(excess)
+    return ceiling.imposed_on(fit.mixture, log_prices, bands)
 
 
 def _sharp_enough(bands: Bands, grid: Grid, limits: Limits) -> ExpiryFit:
