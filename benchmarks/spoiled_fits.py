@@ -34,7 +34,7 @@ def wrong_terms(chain, market):
 def worst_misses(fitted, quoted):
     """Over the spot, beyond a quote that the clean fit is inside: of all rows, and of those that are `ok`."""
     misses = (np.fmax(fitted.price - quoted.ask, quoted.bid - fitted.price) / quoted.spot).clip(lower=0)
-    return misses.max(), misses[fitted.status == "ok"].max()
+    return misses.max(), misses.where(fitted.status == "ok", 0.0).max()
 
 
 def report(folder, parts):

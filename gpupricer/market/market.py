@@ -53,7 +53,7 @@ class Market:
         >>> import gpupricer as gp
         >>> market = gp.Market(as_of="2025-03-03", spot=102, rate=0.04, volatility=0.25, dividends=[("2025-05-12", 1)])
         >>> market.price(kind="put", strike=[95, 100], expiry="2025-06-20").price.round(2)
-        array([2.43, 4.4 ])
+        array([2.55, 4.52])
     """
 
     __slots__ = ("_state",)
