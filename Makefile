@@ -5,9 +5,9 @@ BIN := .venv/bin
 .PHONY: demo test test-cuda lint bench
 
 demo: .venv/.has-plot
-	@echo "Made-up quotes in; a price and Greeks for every row out. The first run also compiles the kernels."
-	$(BIN)/gpupricer fit examples/made_up_chain.csv --rate 4.3% --dividends examples/made_up_dividends.csv \
-		--units desk --plot smile.png
+	@echo "Made-up quotes in, and nothing else; their market out. The first run also compiles the kernels."
+	$(BIN)/gpupricer fit examples/made_up_chain.csv --plot smile.png
+	@$(BIN)/python examples/found_and_true.py
 
 test: .venv/.has-dev
 	$(BIN)/pytest -n 2 --ignore tests/backends/cuda

@@ -24,10 +24,19 @@ from gpupricer.result import ImpliedResult, Result
 from gpupricer.status import Status
 
 if TYPE_CHECKING:
-    from gpupricer.chains.frames import fit_chain, fit_market, fit_markets, fit_smiles, implied_chain, price_chain
+    from gpupricer.chains.frames import (
+        fit_chain,
+        fit_market,
+        fit_markets,
+        fit_smiles,
+        fit_term_structures,
+        implied_chain,
+        price_chain,
+    )
     from gpupricer.chains.reading import read_chain
     from gpupricer.market.market import Market, load_market
     from gpupricer.market.smiles import Smiles
+    from gpupricer.market.trading_clock import TradingClock
 
 __version__ = "0.1.0"
 __all__ = [
@@ -46,11 +55,13 @@ __all__ = [
     "Smiles",
     "Status",
     "Surface",
+    "TradingClock",
     "bounds",
     "fit_chain",
     "fit_market",
     "fit_markets",
     "fit_smiles",
+    "fit_term_structures",
     "implied_chain",
     "implied_volatility",
     "load_market",
@@ -68,9 +79,10 @@ __all__ = [
 
 # These import pandas or scipy, which takes longer than pricing most batches.
 _LAZY = dict.fromkeys(
-    ("fit_chain", "fit_market", "fit_markets", "fit_smiles", "implied_chain", "price_chain"), "chains.frames"
+    ("fit_chain", "fit_market", "fit_markets", "fit_smiles", "fit_term_structures", "implied_chain", "price_chain"),
+    "chains.frames",
 )
-_LAZY |= {"read_chain": "chains.reading", "Smiles": "market.smiles"}
+_LAZY |= {"read_chain": "chains.reading", "Smiles": "market.smiles", "TradingClock": "market.trading_clock"}
 _LAZY |= dict.fromkeys(("Market", "load_market"), "market.market")
 
 

@@ -21,3 +21,8 @@ def is_on_device(values: object) -> bool:
 
 def on_host(values: Array) -> Array:
     return values.get() if is_on_device(values) else values
+
+
+def evenly(indices: Ints, most: int) -> Ints:
+    """The first, the last, and others spread between them."""
+    return indices[np.linspace(0, len(indices) - 1, min(len(indices), most)).round().astype(np.intp)]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _Greek: TypeAlias = NDArray[np.float64] | Any
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
 FURTHER_GREEKS = ("vanna", "volga", "charm", "exercise_now")
-_DESK_DIVISORS = {"theta": 365, "vega": 100, "rho": 100, "vanna": 100, "volga": 100**2, "charm": 365}
+_PER_POINT = {"vega": 100, "rho": 100, "vanna": 100, "volga": 100**2}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -128,8 +128,8 @@ def greek_names(greeks: object) -> tuple[str, ...]:
     return (*GREEKS, *FURTHER_GREEKS) if greeks == "all" else GREEKS if greeks else ()
 
 
-def greek_divisors(units: str) -> dict[str, float]:
+def greek_divisors(units: str, days_a_year: Array = 365) -> dict[str, Array]:
     """What turns Greeks per year and per 1.00 into `units`."""
     if units not in ("model", "desk"):
         raise ValueError(f"units is {units!r}; give 'model', or 'desk' for theta per day and vega and rho per point")
-    return dict(_DESK_DIVISORS) if units == "desk" else {}
+    return {"theta": days_a_year, "charm": days_a_year, **_PER_POINT} if units == "desk" else {}

@@ -6,18 +6,14 @@ import pandas as pd
 
 from gpupricer.batch.unused import unused_among, warning_for
 from gpupricer.chains.inputs.by_symbol import BySymbol
-from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.job import Job
 from gpupricer.chains.misreadings import misreadings
-from gpupricer.errors import ChainError
 
 _CHECKED = ("kind", "spot", "forward", "expiry")
 
 
 def check_keywords(job: Job, chain: pd.DataFrame | None, stacklevel: int = 3) -> None:
     """Given the whole chain if it is at hand. It warns of any that is not used, and its parts are run without those."""
-    if job.unknowns.rate and chain is not None and len(chain) and not Rows(job.sources, chain).terms.is_european.any():
-        raise ChainError("the chain has no rate, and only Europeans imply one; give rate= (as in --rate 4.5%)")
     given, columns = dict(job.sources.values), job.sources.columns
     if "exercise" in columns and chain is not None:
         given["exercise"] = chain[columns["exercise"]]

@@ -65,7 +65,7 @@ def used_values(names: Iterable[str], rows: Rows, terms: Terms) -> dict[str, Arr
 def used_lists(names: Iterable[str], rows: Rows) -> dict[str, Array]:
     """Of those that are lists, as text that a chain's cell may hold."""
     found = {}
-    for name in (name for name in names if name in SCHEDULES and rows.sources.has(name)):
+    for name in (name for name in names if name in SCHEDULES and rows.has(name)):
         if name in PAIRS:
             found[name] = text_column(rows.lists_of(name).map(as_text))
         else:

@@ -1,7 +1,7 @@
 """A chain's rows to a fit, and the fit back to columns and to markets."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,15 @@ from gpupricer.chains.inputs.quotes import QuoteColumns
 from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, CURVE_COLUMNS
 from gpupricer.chains.job import Job
-from gpupricer.chains.snapshots import quoted_chain
+from gpupricer.chains.snapshots import quoted_at, quoted_chain
 from gpupricer.chains.verdicts import NO_TIME, Verdict
 from gpupricer.fitting.bands import LEAST_STRIKES
-from gpupricer.fitting.findings import ForwardsAssumed
+from gpupricer.fitting.findings import ForwardsAssumed, RateInDoubt
 from gpupricer.fitting.fit import Fit, fit
 from gpupricer.fitting.markets import Particulars, market_of
 from gpupricer.fitting.smiles import Source
 from gpupricer.groups import members_of
+from gpupricer.market.estimates import Estimates
 from gpupricer.market.market import Market
 from gpupricer.market.valuation import with_verdict
 from gpupricer.model.terms import PAIRS
@@ -36,7 +37,7 @@ _NOTHING_TO_FIT = (
     "no call or put of this underlying and date has a bid and ask that give volatilities; check the spot and the "
     "quotes, or name another column of prices with quote= (--quote)"
 )
-_NO_RATE = "rate is missing, and only European calls and puts at three strikes imply one; give rate= (--rate)"
+_RATE_GUESSED = "the quotes do not fix the rate, so the Greeks may be off; give rate= (--rate)"
 _NOT_VANILLA = (
     "fit_chain prices calls and puts with a finite expiry; give this one to price_chain, with a volatility or with "
     "market=fit_market(chain)"
@@ -53,7 +54,6 @@ def fitted(job: Job, rows: Rows) -> Fit:
         (result.ok & (expiry == 0) & (rows.has_dates and rows.clock.needs_time), Status.MISSING_INPUT, NO_TIME),
         (is_unfitted & ~is_other, Status.NO_QUOTE, _NOTHING_TO_FIT),
         (is_unfitted & is_other, Status.UNSUPPORTED, _NOT_VANILLA),
-        (np.isnan(terms.numbers("rate")) & job.unknowns.rate, Status.MISSING_INPUT, _NO_RATE),
     ):
         if which.any() and job.options["errors"] == "raise":
             raise ValueError(f"contract {which.argmax()}: {message}")
@@ -65,6 +65,8 @@ def remarks(found: Fit) -> Iterator[Verdict]:
     """On rows that are OK."""
     is_ok = found.result.ok
     yield Verdict(is_ok & found.carry.is_assumed, Status.OK, ForwardsAssumed.WORDS)
+    guessed = [each.snapshot for each in found.findings if isinstance(each, RateInDoubt)]
+    yield Verdict(is_ok & np.isin(found.chain.grouping.snapshots, guessed), Status.OK, _RATE_GUESSED)
     for source, remark in _REMARKS.items():
         yield Verdict(is_ok & (found.smiles.sources == source), Status.OK, remark)
     yield Verdict(is_ok & (found.carry.terms.numbers("expiry") == 0), Status.OK, _NO_TIME_LEFT)
@@ -81,6 +83,7 @@ def term_columns(job: Job, rows: Rows, found: Fit) -> dict[str, Array]:
     names += ["expiry"] * sources.counts_expiry
     names += ["spot"] * (job.implies_spot or "spot" in sources.keywords or not sources.has("forward"))
     names += ["rate"] * (job.unknowns.rate or "rate" in sources.keywords)
+    names += ["dividends"] * (job.unknowns.dividends and "dividends" not in names)
     columns = used_lists(names, rows) | used_values(names, rows, terms)
     columns |= {"forward": found.carry.forwards, "dividend_yield": found.carry.yields}
     for name in ("rate", "dividend_yield"):
@@ -103,31 +106,36 @@ def outside_quotes(rows: Rows, found: Fit) -> Array:
     return outside
 
 
-def markets_in(rows: Rows, found: Fit, messages: pd.Series) -> list[Market | str]:
+def markets_in(rows: Rows, found: Fit, estimates: Sequence[Estimates], answers: pd.DataFrame) -> list[Market | str]:
     """For each snapshot. One that has nothing to fit gives its name and the commonest of its rows' messages."""
     markets: list[Market | str] = []
     is_fitted = ~np.isnan(found.result.price + found.smiles.volatility)
-    for name, members in zip(found.chain.names, members_of(found.chain.grouping.snapshots), strict=True):
+    for snapshot, members in enumerate(members_of(found.chain.grouping.snapshots)):
+        name = found.chain.names[snapshot]
         if len(own := members[is_fitted[members]]):
             own = own[np.argsort(found.smiles.listed_expiry[own], kind="stable")]
-            markets.append(market_of(found, own, _particulars(rows, own)))
+            markets.append(
+                market_of(found, own, _particulars(rows, own, estimates[snapshot] if estimates else Estimates()))
+            )
         else:
-            markets.append(f"{name}{': ' * bool(name)}{messages.iloc[members].mode().iloc[0]}")
+            markets.append(f"{name}{': ' * bool(name)}{answers['message'].iloc[members].mode().iloc[0]}")
     return markets
 
 
-def _particulars(rows: Rows, members: Ints) -> Particulars:
+def _particulars(rows: Rows, members: Ints, estimates: Estimates) -> Particulars:
     """Where the rows differ, the last to expire speaks for them all: its lists reach furthest."""
     last = members[-1]
-    lists = {name: rows.lists_of(name).at(last) if rows.sources.has(name) else () for name in PAIRS}
-    moments = _known(rows.clock.as_of[members]) if rows.sources.has("as_of") else []
+    lists = {name: rows.lists_of(name).at(last) for name in PAIRS}
     model = rows.terms.take(members[-1:]).dividend_model
     return Particulars(
         symbol=rows.underlyings.at(last) or None,
-        as_of=moments[len(moments) // 2] if moments else None,
+        as_of=quoted_at(rows, members),
         calendar=rows.listings.at(last).calendar,
         settlements=tuple(_known(np.unique(rows.clock.settles[members]))) if rows.has_dates else (),
         dividend_model="spot" if model is None else str(np.ravel(model)[0]).strip().lower(),
+        clock=rows.trading_clocks.at(last)[0],
+        estimates=estimates,
+        expirations=rows.as_given("expiration")[members],
         **lists,
     )
 

@@ -1,6 +1,7 @@
 """The chain functions: a frame goes in, and the same type of frame comes out with more columns."""
 
 import datetime as dt
+import os
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Unpack, cast
@@ -17,32 +18,32 @@ from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.inputs.term_sources import MissingTerms
 from gpupricer.chains.job import Command, Job, job_for
 from gpupricer.chains.misreadings import warn_of
-from gpupricer.chains.notes import hints_from_fit, notes_on
+from gpupricer.chains.notes import notes_on, notes_on_estimates
 from gpupricer.chains.reading import read_in_place_of
 from gpupricer.chains.runs import Run, in_order, run
 from gpupricer.chains.snapshots import grouping_of
 from gpupricer.errors import ChainError
+from gpupricer.files.reading.folders import files_in
 from gpupricer.files.reading.formats.frames import collected
+from gpupricer.files.reading.overrides import Overrides
 from gpupricer.fitting.findings import Finding, warnings_of
 from gpupricer.lazy import is_lazy
+from gpupricer.market.trading_clock import TradingClock
 from gpupricer.model.terms import CurveLike, ScheduleLike
 from gpupricer.text.dates import DateLike
 
 if TYPE_CHECKING:
-    from gpupricer.market.market import Market
+    from gpupricer.market.market import ExpiryLike, Market
     from gpupricer.market.smiles import Smiles
 
 Frame = TypeVar("Frame")
 _Fraction: TypeAlias = ArrayLike | CurveLike | Mapping[str, CurveLike | float]
 
 
-class ChainKeywords(OptionKeywords, total=False):
-    """The terms of `price` in the forms that a chain allows. Text for a number is the name of a column."""
-
+class _BesideExpiry(OptionKeywords, total=False):
     kind: ArrayLike
     spot: ArrayLike | None
     strike: ArrayLike | None
-    expiry: ArrayLike | None
     volatility: _Fraction | None
     rate: _Fraction | None
     dividend_yield: _Fraction | None
@@ -60,7 +61,14 @@ class ChainKeywords(OptionKeywords, total=False):
     calendar: str | Mapping[str, str] | None
     as_of: DateLike | ArrayLike | None
     expiration: DateLike | ArrayLike | None
+    clock: TradingClock | str | Mapping[str, TradingClock | str] | None
     units: str
+
+
+class ChainKeywords(_BesideExpiry, total=False):
+    """The terms of `price` in the forms that a chain allows. Text for a number is the name of a column."""
+
+    expiry: ArrayLike | None
 
 
 def price_chain(
@@ -80,8 +88,9 @@ def price_chain(
             `as_of` and `expiration` may stand in for `expiry`, on the hours and holidays of `calendar` and up to
             `expiration_time`. Dates may stand for times, and a mapping by symbol for any value. Dividends and events
             may be a frame or a file. `units="desk"` gives theta per day, and vega and rho per point.
-            `dividend_yield="implied"` is as in `implied_chain`, and `spot="implied"` takes the spot from the calls
-            and puts that expire first.
+            `dividend_yield="implied"` is as in `implied_chain`. The spot, the rate, the dividends and an event's
+            deviation may be "implied" too, as a fit finds them. With `clock="trading"` or a `TradingClock`, volatility
+            and theta are per year of trading time.
 
     Example:
         >>> import gpupricer as gp, pandas as pd
@@ -123,8 +132,9 @@ def fit_chain(chain: Frame, quote: str = "mid", **options: Unpack[ChainKeywords]
     Args:
         chain: a frame such as `read_chain` returns.
         quote: "mid" fits the bids and asks, or settlement or last prices where there are none. Or a column of prices.
-        **options: as for `implied_chain`. The forwards are implied unless they or a yield are given, and so is the
-            rate of European options. The chain's spot yields to quotes that contradict it, and `spot=` never does.
+        **options: as for `implied_chain`. None is needed: the rate, the cash dividends and the cost of borrowing are
+            implied around whatever is given, and `dividends=[]` says that there are none. The chain's spot yields to
+            quotes that contradict it, and `spot=` never does.
 
     Example:
         >>> import gpupricer as gp, pandas as pd
@@ -168,6 +178,41 @@ def fit_smiles(chain: object, quote: str = "mid", **options: Unpack[ChainKeyword
     (market,), findings = _markets(chain, {**options, "quote": quote}, only_one="fit_chain")
     _warn(warnings_of(findings))
     return market.smiles
+
+
+def fit_term_structures(
+    chain: object, expiry: "ExpiryLike | None" = None, quote: str = "mid", **options: Unpack[_BesideExpiry]
+) -> Any:
+    """The rows of `Market.term_structure` for every underlying and quote time, with `symbol` and `as_of`.
+
+    Args:
+        chain: a frame, which gives a pandas frame; a Dask frame, which gives another; or a file, a folder or a pattern
+            of chain files, which are read and fitted on threads. What cannot be used is left out, with a warning.
+        expiry: years, tenors or dates. By default each listed expiration has a row.
+        quote, **options: as for `fit_chain`.
+
+    Example:
+        >>> import gpupricer as gp
+        >>> found = gp.fit_term_structures("examples/made_up_chain.csv", expiry=["30d", "90d"])
+        >>> found.symbol.tolist(), found.variance_swap.round(2).tolist()
+        (['MADEUP', 'MADEUP'], [0.27, 0.28])
+    """
+    from gpupricer.chains import term_structures
+
+    keywords = {**options, "quote": quote, "greeks": False}
+    if is_lazy(chain):
+        from gpupricer.chains.partitions import term_structures_on_partitions
+
+        return term_structures_on_partitions(chain, keywords, expiry)
+    if isinstance(chain, str | os.PathLike):
+        sources = files_in([os.fspath(chain)], term_structures.ANY_NAME)
+        found = term_structures.in_files(sources, Overrides(), keywords, expiry)
+    else:
+        given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
+        job, rows = _job_for(Command.FIT, given, keywords)
+        found = term_structures.term_structures_of(rows, job, expiry)
+    _warn(found.warnings)
+    return found.rows
 
 
 def _markets(
@@ -238,10 +283,10 @@ def _apply(command: Command, chain: Frame, options: Mapping[str, object]) -> Fra
 
 
 def _notes(job: Job, result: pd.DataFrame, found: Run) -> dict[Hashable, list[str]]:
-    """Those that the command prints for a fit."""
-    if job.command != Command.FIT:
+    """Those that the command prints of what was implied."""
+    if job.command != Command.FIT and not job.implied_terms:
         return {}
-    return {"notes": notes_on(job, result, found.findings) + hints_from_fit(job, result, found.findings)}
+    return {"notes": notes_on(job, result, found.findings) + notes_on_estimates(found.estimates)}
 
 
 def _like(chain: object, frame: Any, read: pd.DataFrame | None, added: Added) -> object:

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 
 from gpupricer.batch.options import OptionKeywords, Options
+from gpupricer.chains.inputs.pairs import lists_in
 from gpupricer.chains.inputs.quotes import QuoteColumns
 from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, TermSources
 from gpupricer.errors import ChainError
 from gpupricer.fitting.quotes import SpotRule, Unknowns
+from gpupricer.market.dated_lists import TO_IMPLY, is_implied
 from gpupricer.model.terms import CONTRACT_TERMS, PAID, REQUIRED_TERMS, TERMS
 from gpupricer.result import greek_divisors
 
@@ -20,8 +22,7 @@ if TYPE_CHECKING:
     from gpupricer.market.market import Market
 
 MARKET_TERMS = tuple(name for name in TERMS if name not in CONTRACT_TERMS)
-_NO_DIVIDENDS = "no dividends or yield, assumed (--dividend, --dividend-yield or --dividend-yield implied)"
-_RATE_IMPLIED = "each expiration's rate is implied by its European calls and puts (--rate)"
+_NO_DIVIDENDS = "no dividends or yield, assumed (--dividend, --dividends implied or --dividend-yield implied)"
 
 
 class Command(StrEnum):
@@ -35,7 +36,7 @@ class Job:
     command: Command
     sources: TermSources
     options: OptionKeywords
-    divisors: Mapping[str, float]  # of the Greeks, for their units
+    units: str  # of the Greeks
     quote: QuoteColumns
     unknowns: Unknowns
     markets: tuple["Market", ...] = ()  # to price on
@@ -45,9 +46,14 @@ class Job:
         return self.unknowns.spot == SpotRule.IMPLIED
 
     @property
+    def implied_terms(self) -> list[str]:
+        """Those that are found before anything else."""
+        return [name for name in ("rate", "dividends", "events") if getattr(self.unknowns, name)]
+
+    @property
     def needs_whole_days(self) -> bool:
         """Whether a run must be given all the rows of an underlying and a quote date."""
-        return self.command == Command.FIT or self.implies_spot
+        return self.command == Command.FIT or self.implies_spot or bool(self.implied_terms)
 
     @property
     def needs_yields(self) -> bool:
@@ -63,11 +69,10 @@ class Job:
             found.append(f"the smiles are fitted to the {' and '.join(names)}{otherwise}")
         elif names:
             found.append(f"quotes are the {'mean of ' * (len(names) > 1)}{' and '.join(names)}")
-        if not (
-            self.unknowns.forward or self.markets or any(map(self.sources.has, (*PAID, "dividend_yield", "forward")))
-        ):
+        is_settled = self.unknowns.forward or self.unknowns.dividends or self.markets
+        if not is_settled and not any(map(self.sources.has, (*PAID, "dividend_yield", "forward"))):
             found.append(_NO_DIVIDENDS)
-        return found + [_RATE_IMPLIED] * self.unknowns.rate
+        return found
 
 
 def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any]) -> Job:
@@ -78,7 +83,8 @@ def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any])
     if command != Command.PRICE and "volatility" in options:
         raise TypeError(f"volatility is what {command}_chain finds; leave it out, or use price_chain")
     terms = {name: value for name in CHAIN_TERMS if (value := options.pop(name, None)) is not None}
-    divisors, quote = greek_divisors(options.pop("units", "model")), options.pop("quote", None)
+    units, quote = options.pop("units", "model"), options.pop("quote", None)
+    greek_divisors(units)
     markets = _markets_in(options.pop("market", None), terms) if command == Command.PRICE else ()
     if unknown := options.keys() - inspect.signature(Options.checked).parameters.keys():
         raise TypeError(
@@ -87,26 +93,27 @@ def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any])
     Options.checked(**options)
 
     unknowns = _unknowns(terms, columns, is_fit)
-    found = (
-        ["spot"] * (unknowns.spot == SpotRule.IMPLIED)
-        + ["dividend_yield"] * unknowns.forward
-        + ["rate"] * unknowns.rate
-    )
+    found = [name for name in ("spot", "dividends") if is_implied(terms.get(name))]
+    found += ["dividend_yield"] * unknowns.forward + ["rate"] * unknowns.rate
     needed = [name for name in REQUIRED_TERMS if name != "volatility" or command == Command.PRICE]
     if markets:  # which supply a date that the chain lacks
-        found = list(MARKET_TERMS)
+        found = [*MARKET_TERMS, "clock"]
         columns += ["as_of"] * any(market.as_of for market in markets)
     sources = TermSources(columns, {name: terms[name] for name in terms if name not in found}, needed, found)
     if unknowns.spot == SpotRule.IMPLIED and sources.has("forward"):
         raise ChainError("a forward leaves spot='implied' nothing to go by; leave out one of them")
+    if "dividends" in found and not markets and sources.has("forward"):
+        raise ChainError("a forward leaves dividends='implied' nothing to go by; leave out one of them")
+    events = [size for listed in lists_in(sources.values.get("events")) for _, size in listed]
+    unknowns = unknowns._replace(events=TO_IMPLY in events)
     quotes = QuoteColumns()
-    if quote or unknowns.forward or unknowns.spot == SpotRule.IMPLIED:
+    if quote or unknowns.events or (found and not markets):
         quotes = QuoteColumns.of(quote or "mid", columns, takes_past_prices=is_fit)
     return Job(
         command=command,
         sources=sources,
         options=cast(OptionKeywords, options),
-        divisors=divisors,
+        units=units,
         quote=quotes,
         unknowns=unknowns,
         markets=markets,
@@ -125,22 +132,24 @@ def _with_our_names(keywords: dict[str, Any], sample: pd.DataFrame) -> dict[str,
 def _unknowns(terms: Mapping[str, Any], columns: Collection[str], is_fit: bool) -> Unknowns:
     """A fit finds what it is not given. The others find only what is given as "implied"."""
 
-    def is_implied(name: str) -> bool:
-        return isinstance(terms.get(name), str) and terms[name] == "implied"
+    def is_asked(name: str) -> bool:
+        return is_implied(terms.get(name))
 
-    def is_found(*names: str) -> bool:
+    def is_lacking(*names: str) -> bool:
         return is_fit and not any(name in terms or name in columns for name in names)
 
-    if is_implied("dividend_yield") and "forward" in terms:
+    if is_asked("dividend_yield") and "forward" in terms:
         raise ChainError("dividend_yield='implied' finds the forward; give only one of them")
-    spot = (
-        SpotRule.IMPLIED
-        if is_implied("spot")
-        else SpotRule.YIELDS
-        if is_fit and "spot" not in terms
-        else SpotRule.HOLDS
+    spot = SpotRule.YIELDS if is_fit and "spot" not in terms else SpotRule.HOLDS
+    # Cash dividends that are given may be continued, but those in another form are taken to be all.
+    may_pay = is_lacking("forward") and (is_lacking("proportional_dividends") or not is_lacking("dividends"))
+    return Unknowns(
+        rate=is_asked("rate") or is_lacking("rate"),
+        forward=is_asked("dividend_yield") or is_lacking("forward", "dividend_yield"),
+        spot=SpotRule.IMPLIED if is_asked("spot") else spot,
+        dividends=is_asked("dividends") or may_pay,
+        events=False,
     )
-    return Unknowns(is_found("rate"), is_implied("dividend_yield") or is_found("forward", "dividend_yield"), spot)
 
 
 def _markets_in(given: object, terms: Collection[str]) -> tuple["Market", ...]:
@@ -151,7 +160,7 @@ def _markets_in(given: object, terms: Collection[str]) -> tuple["Market", ...]:
     markets = tuple(given) if isinstance(given, list | tuple) else (given,)
     if not markets or not all(isinstance(each, Market) for each in markets):
         raise TypeError("market must be a Market or a list of them, as fit_market, fit_markets and load_market give")
-    if clashing := [name for name in (*MARKET_TERMS, "as_of") if name in terms]:
+    if clashing := [name for name in (*MARKET_TERMS, "as_of", "clock") if name in terms]:
         raise ChainError(
             f"the market sets {clashing[0]}; leave that out, and for another one use market.shifted or make a Market"
         )

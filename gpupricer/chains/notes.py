@@ -1,30 +1,32 @@
 """What a run's summary says beside its warnings: what was assumed, what was implied, and what the quotes point to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Floats, Ints
+from gpupricer.arrays import Ints
+from gpupricer.chains.implying import with_implied_terms
 from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.job import Job
-from gpupricer.chains.snapshots import GROUP_COLUMNS
-from gpupricer.chains.yields import terms_with_spot, yield_of_each
-from gpupricer.fitting.findings import Finding, ForwardsAssumed, SpotInDoubt
+from gpupricer.chains.snapshots import day_keys, grouping_of, quoted_chain
+from gpupricer.fitting.carry import with_spots_checked
+from gpupricer.fitting.findings import Finding, ForwardsAssumed
+from gpupricer.fitting.parity import ParityPairs
 from gpupricer.groups import codes_of, members_of
-from gpupricer.market.listings import listing_of, symbol_key, underlying_of
-from gpupricer.market.terms import as_floats
+from gpupricer.market.estimates import Estimates
+from gpupricer.market.listings import symbol_key, underlying_of
+from gpupricer.market.valuation import lenient
+from gpupricer.market.words import lines_on, on_dividend, on_rate
 
-_FORWARDS_SHOWN, _MOST_HINTS = 6, 3
-# Shares of the spot. Quotes place a forward to about the first, and a cost of borrowing may add the second in a year.
-_NOISE, _BORROW = 0.001, 0.01
-_HORIZON = 0.6  # in years. Further out, spreads and the rate blur what parity says.
+_FORWARDS_SHOWN, _MOST_SNAPSHOTS = 6, 3
+_BORROW = 0.01  # a yield that is usual, and worth no hint
 _MOST_ROWS = 1 << 17  # of a longer chain only the start is looked at
 
 
-def notes_on(job: Job, result: pd.DataFrame, findings: Sequence[Finding]) -> list[str]:
+def notes_on(job: Job, result: pd.DataFrame, findings: Sequence[Finding], *, lists_forwards: bool = True) -> list[str]:
     notes = list(job.assumptions)
-    if job.unknowns.forward:
+    if job.unknowns.forward and lists_forwards:
         notes.append(
             _on_forwards(job, result, sum(each.expiries for each in findings if isinstance(each, ForwardsAssumed)))
         )
@@ -63,75 +65,49 @@ def _firsts_of_expirations(chain: pd.DataFrame) -> Ints:
     return np.unique(codes_of(*(chain[name] for name in names if name in chain)), return_index=True)[1]
 
 
-def hints_from_fit(job: Job, result: pd.DataFrame, findings: Sequence[Finding]) -> list[str]:
-    """Where the fitted yields take a step, as at a dividend that was not given."""
-    if (
-        not job.unknowns.forward
-        or job.sources.has("forward")
-        or any(isinstance(each, SpotInDoubt) for each in findings)
-    ):
-        return []
-    expiry, spot, yields = (as_floats(result[name], len(result)) for name in ("expiry", "spot", "dividend_yield"))
-    return _hints(result, expiry, spot, yields, is_absorbed=True, doubts_spot=False)
+def notes_on_estimates(estimates: Sequence[tuple[str, Estimates]]) -> list[str]:
+    """Of the first few snapshots."""
+    found = [(name, words) for name, each in estimates if (words := _in_a_line(each))]
+    notes = [
+        f"{name}{': ' * bool(name)}implied, ± a standard error: {words}" for name, words in found[:_MOST_SNAPSHOTS]
+    ]
+    if others := len(found[_MOST_SNAPSHOTS:]):
+        notes.append(f"the result's columns have what is implied for {others:,} more underlyings or times")
+    return notes
 
 
-def hints_from_quotes(job: Job, chain: pd.DataFrame, yields: pd.Series | None) -> list[str]:
-    """Where calls and puts disagree with the spot and the dividends that were given. A forward is never in doubt."""
+def _in_a_line(estimates: Estimates) -> str:
+    return "".join(f"; {name} {words}" if name else f", {words}" for name, words in lines_on(estimates))[2:]
+
+
+def hints_from_quotes(job: Job, chain: pd.DataFrame) -> list[str]:
+    """Where the calls and puts of the first few days disagree with the terms that were used."""
     if not job.quote.names or job.sources.has("forward"):
         return []
     chain = chain[:_MOST_ROWS]
-    terms = terms_with_spot(job, Rows(job.sources, chain))
-    excess = yield_of_each(job, chain, terms, yields) - np.nan_to_num(terms.numbers("dividend_yield"))
-    expiry = terms.numbers("expiry")
-    return _hints(chain, expiry, terms.numbers("spot"), excess, is_absorbed=job.unknowns.forward, doubts_spot=True)
-
-
-def _hints(
-    chain: pd.DataFrame, expiry: Floats, spot: Floats, yields: Floats, *, is_absorbed: bool, doubts_spot: bool
-) -> list[str]:
-    """`yields` take the forwards of the terms that were given to those of the quotes."""
-    firsts = _firsts_of_expirations(chain if {"expiration", "expiry"} & {*chain} else chain.assign(expiry=expiry))
-    firsts = firsts[np.isfinite(yields[firsts]) & (expiry[firsts] > 0) & (expiry[firsts] <= _HORIZON)]
-    firsts = firsts[np.argsort(expiry[firsts], kind="stable")]
-    symbols, days, dates = (chain[name].iloc[firsts].to_numpy() if name in chain else None for name in GROUP_COLUMNS)
-    times = [str(each)[:10] for each in (expiry[firsts] if dates is None else dates)]
+    keys = day_keys(Rows(job.sources, chain))
+    chain = chain[np.isin(keys, pd.unique(keys)[:_MOST_SNAPSHOTS])]
+    snapshots = grouping_of(Rows(job.sources, chain)).snapshots
+    rows = Rows(job.sources, chain[snapshots < _MOST_SNAPSHOTS])
+    seeks_dividends = not rows.has("proportional_dividends")
+    found = with_implied_terms(job, rows, job.unknowns._replace(dividends=seeks_dividends, events=False))
     hints = []
-    for places in members_of(codes_of(0 * firsts, *(each for each in (symbols, days) if each is not None))):
-        rows, symbol = firsts[places], None if symbols is None else symbols[places[0]]
-        hint = _hint(
-            spot[rows[0]],
-            [times[place] for place in places],
-            expiry[rows],
-            yields[rows] * expiry[rows],
-            is_absorbed,
-            doubts_spot,
-        )
-        if hint and (listing_of(symbol).follows_spot or not is_absorbed):
-            hints.append(hint if symbol is None else f"{symbol}: {hint}")
-    return hints[:_MOST_HINTS]
+    for (name, estimates), members in zip(found.estimates, members_of(grouping_of(rows).snapshots), strict=False):
+        given_yield = float(np.nan_to_num(rows.terms.take(members[-1:]).numbers("dividend_yield")[0]))
+        hints += [f"{name}{': ' * bool(name)}{hint}" for hint in _hints(job, estimates, given_yield)]
+    if not job.implies_spot:
+        quoted = quoted_chain(found.rows, job.quote).but(volatility=None)
+        unknowns = job.unknowns._replace(forward=True)
+        _, doubts = with_spots_checked(quoted, ParityPairs.of(quoted), unknowns, lenient(job.options))
+        hints += map(str, doubts)
+    return hints
 
 
-def _hint(
-    spot: float, times: Sequence[str], expiry: Floats, basis: Floats, is_absorbed: bool, doubts_spot: bool
-) -> str:
-    """A stale spot shows at the first expiration already, a dividend as a step between two, and a yield as a slope."""
-    steps, waits = np.diff(basis, prepend=0.0), np.diff(expiry, prepend=0.0)
-    slope = np.median(steps[waits > 0] / waits[waits > 0]) if (waits > 0).sum() > 2 else 0.0
-    sizes = steps - slope * waits
-    is_step = np.abs(sizes) > _NOISE + _BORROW * waits
-    remedy = "; until then the yield absorbs it, and theta is off" if is_absorbed else ", or --dividend-yield implied"
-    if is_step[0] and doubts_spot:
-        amount = -spot * np.expm1(-sizes[0])
-        cause = f"the spot may be stale, and about {spot - amount:.6g}"
-        if amount > 0:
-            cause += f", or a dividend of about {amount:.3g} comes by {times[0]}"
-        flags = "--spot implied" + " or --dividend" * bool(amount > 0)
-        return f"the quotes do not fit the spot of {spot:g}: {cause}. Give {flags}{remedy}"
-    start = "the quotes point to"
-    if len(later := np.flatnonzero(is_step & (sizes > 0))):
-        after = f"after {times[later[0] - 1]} and " if later[0] else ""
-        amount, when = spot * sizes[later[0]], f"{after}by {times[later[0]]}"
-        return f"{start} a dividend of about {amount:.2g} {when}. Give --dividend DATE:AMOUNT{remedy}"
-    if not is_absorbed and abs(slope) > _BORROW:
-        return f"{start} a further yield of about {slope:.1%}. Check --rate, or give --dividend-yield implied"
-    return ""
+def _hints(job: Job, estimates: Estimates, given_yield: float) -> Iterator[str]:
+    further, dividends = estimates.dividend_yield, estimates.dividends
+    if dividends and dividends[0].is_fixed and not job.unknowns.dividends:
+        absorbed = "; until then the yield absorbs it, and theta is off" * job.unknowns.forward
+        remedy = f"Give --dividend DATE:AMOUNT or --dividends implied{absorbed}"
+        yield f"the quotes point to a dividend of {on_dividend(dividends[0])}. {remedy}"
+    if further and not job.unknowns.forward and abs(further.value - given_yield) > _BORROW + 3 * further.error:
+        yield f"the quotes point to a yield of {on_rate(further)}. Check --rate, or give --dividend-yield implied"

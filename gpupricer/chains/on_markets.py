@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Array, Ints
+from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.chains.columns import curve_as_text, text_column
 from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.inputs.term_sources import CURVE_COLUMNS
@@ -17,6 +17,7 @@ from gpupricer.market.clock import YEAR
 from gpupricer.market.dated_lists import as_text
 from gpupricer.market.listings import underlying_of
 from gpupricer.market.state import MarketState
+from gpupricer.market.trading_clock import clock_as_text, days_a_year
 from gpupricer.market.valuation import joined, priced, with_verdict
 from gpupricer.model.terms import PAIRS
 from gpupricer.result import Result
@@ -41,8 +42,8 @@ def rows_for(job: Job, chain: pd.DataFrame) -> Rows:
     return Rows(job.sources, chain)
 
 
-def priced_on_markets(job: Job, rows: Rows) -> tuple[Result, dict[str, Array]]:
-    """With the columns of the terms that were used."""
+def priced_on_markets(job: Job, rows: Rows) -> tuple[Result, dict[str, Array], Floats]:
+    """With the columns of the terms that were used, and the days in a year of each row's clock."""
     states = [market._state for market in job.markets]
     quoted_at = rows.clock.as_of if job.sources.has("as_of") else np.full(rows.count, "NaT", dtype="datetime64[us]")
     places = _matches(states, rows.underlyings, quoted_at)
@@ -73,7 +74,8 @@ def priced_on_markets(job: Job, rows: Rows) -> tuple[Result, dict[str, Array]]:
     if not job.sources.has("exercise"):
         own = styles if contracts.exercise is None else contracts.exercise
         columns["exercise"] = text_column(distinct_in(own, rows.count).map(lambda style: str(style or "")))
-    return result, columns | _text_columns(states, places) | dict(zip(_NUMBERS, numbers, strict=True))
+    columns |= _text_columns(states, places) | dict(zip(_NUMBERS, numbers, strict=True))
+    return result, columns, np.array([days_a_year(each.carry.clock, each.carry.calendar) for each in states])[places]
 
 
 def _candidates(states: Sequence[MarketState], symbol: str) -> list[int]:
@@ -99,7 +101,7 @@ def _matches(states: Sequence[MarketState], underlyings: Distinct[str], quoted_a
 
 
 def _text_columns(states: Sequence[MarketState], places: Ints) -> dict[str, Array]:
-    """The lists, the curves and the model of dividends, if any market has them."""
+    """The lists, the curves, the model of dividends and the clock, if any market has them."""
 
     def curve(given: object) -> str:
         is_curve = isinstance(given, TermStructure) and given.is_curve
@@ -112,4 +114,6 @@ def _text_columns(states: Sequence[MarketState], places: Ints) -> dict[str, Arra
         ]
     if any(state.carry.dividend_model != "spot" for state in states):
         texts["dividend_model"] = [state.carry.dividend_model for state in states]
+    if any(state.carry.clock for state in states):
+        texts["clock"] = [clock_as_text(state.carry.clock) for state in states]
     return {name: text_column(Distinct(places, each)) for name, each in texts.items() if any(each)}

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,12 +28,15 @@ from gpupricer.model.terms import SCHEDULES
 if TYPE_CHECKING:
     import dask.dataframe as dd
 
+    from gpupricer.market.market import ExpiryLike
+
 # Columns for the way there and back: a row's day, its partition and place in that, and its label.
 _DAY, _PLACE, _LABEL = "_gpupricer_day", "_gpupricer_place", "_gpupricer_label"
 _PLACES = 1 << 40  # in each partition
 
 
-def on_partitions(command: Command, chain: "dd.DataFrame", options: Mapping[str, object]) -> "dd.DataFrame":
+def _job_on(command: Command, chain: "dd.DataFrame", options: Mapping[str, object]) -> tuple[Job, "dd.DataFrame"]:
+    """With the frame that it is for."""
     options = {**options, "threads": options.get("threads") or 1}  # Dask owns the cores
     try:
         job = job_for(command, chain._meta, options)
@@ -42,7 +46,25 @@ def on_partitions(command: Command, chain: "dd.DataFrame", options: Mapping[str,
     for name, value in job.sources.values.items():
         if not isinstance(value, BySymbol | ForAll) and np.ndim(value) > (name in SCHEDULES):
             raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
-    check_keywords(job, None, stacklevel=5)
+    check_keywords(job, None, stacklevel=6)
+    return job, chain
+
+
+def term_structures_on_partitions(
+    chain: "dd.DataFrame", options: Mapping[str, object], expiry: "ExpiryLike | None"
+) -> "dd.DataFrame":
+    from gpupricer.chains.term_structures import in_partition, no_rows
+
+    job, chain = _job_on(Command.FIT, chain, options)
+    days = _gathered(job, chain).drop(columns=[_DAY, _PLACE, _LABEL])
+    # Dask would search a list of expiries for its own collections.
+    return days.map_partitions(
+        partial(in_partition, job=job, expiry=expiry), meta=no_rows(expiry), clear_divisions=True
+    )
+
+
+def on_partitions(command: Command, chain: "dd.DataFrame", options: Mapping[str, object]) -> "dd.DataFrame":
+    job, chain = _job_on(command, chain, options)
     # The client needs the output's columns, but need not have the workers' backend.
     local = replace(job, options={**job.options, "backend": "numpy"})
     meta = _result(chain._meta, local)
@@ -67,7 +89,7 @@ def _read(chain: "dd.DataFrame", lacking: MissingTerms) -> "dd.DataFrame":
     """A vendor's frame. Its cells show what its columns mean, so the first partition that has any is computed."""
     partitions = (partition.compute() for partition in chain.partitions) if _has_foreign_names(chain) else ()
     first = read_in_place_of(next(filter(len, partitions), chain._meta), lacking)
-    warn_of(first.attrs["warnings"], stacklevel=5)
+    warn_of(first.attrs["warnings"], stacklevel=6)
     meta = first[:0].assign(read_error=pd.Series(dtype="string"))
     return chain.map_partitions(_read_partition, lacking, meta, meta=meta, enforce_metadata=False)
 
@@ -85,13 +107,17 @@ def _read_partition(rows: pd.DataFrame, lacking: MissingTerms, meta: pd.DataFram
 
 def _by_days(job: Job, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.DataFrame":
     """Gathers each underlying's day in one partition, and then sends every row back to its own."""
-    marks = chain._meta.assign(**{_DAY: 0, _PLACE: 0, _LABEL: chain._meta.index})
-    gathered = chain.map_partitions(_marked, job, meta=marks).shuffle(_DAY)
+    gathered = _gathered(job, chain)
     found = gathered.map_partitions(
-        _run_marked, job, meta=meta.assign(**{name: marks[name] for name in (_PLACE, _LABEL)})
+        _run_marked, job, meta=meta.assign(**{name: gathered._meta[name] for name in (_PLACE, _LABEL)})
     )
     back = found.set_index(_PLACE, divisions=[number * _PLACES for number in range(chain.npartitions + 1)])
     return back.map_partitions(_unmarked, meta.index.name, meta=meta, clear_divisions=True)
+
+
+def _gathered(job: Job, chain: "dd.DataFrame") -> "dd.DataFrame":
+    marks = chain._meta.assign(**{_DAY: 0, _PLACE: 0, _LABEL: chain._meta.index})
+    return chain.map_partitions(_marked, job, meta=marks).shuffle(_DAY)
 
 
 def _marked(rows: pd.DataFrame, job: Job, partition_info: Mapping[str, int] | None = None) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """Which rows belong together: those of one underlying at one time, and among them those of one expiry."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 
@@ -30,6 +32,13 @@ def quoted_chain(rows: Rows, columns: QuoteColumns) -> QuotedChain:
     follows_spot = rows.listings.map(lambda listing: listing.follows_spot).by_row(bool)
     sides = columns.sides_in(rows.chain, grouping.snapshots)
     return QuotedChain(rows.terms.as_arrays(), sides, grouping, follows_spot, _names(rows, grouping.snapshots))
+
+
+def quoted_at(rows: Rows, members: Ints) -> dt.datetime | None:
+    """The middle one of these rows' moments."""
+    moments = np.sort(rows.clock.as_of[members]) if rows.has("as_of") else np.empty(0, "datetime64[us]")
+    known = moments[~np.isnat(moments)]
+    return known[len(known) // 2].item() if len(known) else None
 
 
 def _days(rows: Rows) -> Ints:

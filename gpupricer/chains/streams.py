@@ -86,6 +86,12 @@ class Stream:
         except (ChainError, OSError, pa.ArrowException) as error:
             raise ChainError(f"{part.source}: {error}") from None
 
+    def whole(self, part: Part) -> pd.DataFrame:
+        chains = list(self.chains(part))
+        joined = pd.concat(chains, ignore_index=True)
+        joined.attrs = chains[0].attrs
+        return joined
+
     def job_for(self, chain: pd.DataFrame, part: Part) -> Job:
         try:
             return job_for(self.command, chain, self.options)
@@ -106,8 +112,8 @@ class Stream:
         return day_keys(Rows(self.job_for(chain, part).sources, chain))
 
     def results(self, part: Part, yields: pd.Series | None) -> Iterator[tuple[pd.DataFrame, Tally]]:
-        for chain in self.chains(part) if part.companions is None else [_joined(list(self.chains(part)))]:
-            job, rows = self.job_for(chain, part), self._with_companions(chain, part)
+        for chain in self.chains(part) if part.companions is None else [self.whole(part)]:
+            job, rows = self.job_for(chain, part), self.with_companions(chain, part)
             found = run(job, rows, yields)
             tally = Tally(
                 backends={found.backend},
@@ -122,7 +128,7 @@ class Stream:
             added |= {"input_as_of_time"} if "as_of_time" in added else set()
             yield found.added.joined_to(rows).iloc[: len(chain)].drop(columns=list(added), errors="ignore"), tally
 
-    def _with_companions(self, chain: pd.DataFrame, part: Part) -> pd.DataFrame:
+    def with_companions(self, chain: pd.DataFrame, part: Part) -> pd.DataFrame:
         """Followed by the other parts' rows of the same underlyings and days."""
         if not part.companions:
             return chain
@@ -143,12 +149,6 @@ class Stream:
                     total.add(replace(tally, misreadings=[]) if total.misreadings else tally)
         counts = pq.read_table(path, columns=["status"], use_threads=False)["status"].value_counts().to_pylist()
         return replace(total, statuses=Counter({each["values"]: each["counts"] for each in counts}))
-
-
-def _joined(chains: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    joined = pd.concat(chains, ignore_index=True)
-    joined.attrs = chains[0].attrs
-    return joined
 
 
 def _with_folder_columns(table: pa.Table, source: Path) -> pa.Table:

@@ -9,6 +9,7 @@ import pandas as pd
 from gpupricer.arrays import Array, Mask
 from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.job import Job
+from gpupricer.fitting.findings import NO_PAIRS
 from gpupricer.fitting.pairs import LEAST_PAIRS
 from gpupricer.market.terms import Terms
 from gpupricer.status import Status
@@ -25,6 +26,7 @@ _NO_SPOT = (
     f"no spot can be implied, because no expiration has {LEAST_PAIRS} near-the-money pairs of quoted calls and puts "
     "that one spot reconciles; give the spot as a number"
 )
+_NO_RATE = f"{NO_PAIRS} fix the rate; give it as a number"
 _NO_VOLATILITY = Status.ABOVE_BOUND, Status.BELOW_BOUND, Status.INDETERMINATE, Status.EXPIRED
 
 
@@ -51,6 +53,8 @@ def on_failures(job: Job, rows: Rows, terms: Terms, statuses: Array) -> Iterator
     if job.unknowns.forward:
         has_others = is_described & has_spot & ~np.isnan(terms.numbers("rate"))
         yield Verdict(has_others & np.isnan(terms.numbers("forward")), Status.MISSING_INPUT, _NO_YIELD)
+    if job.unknowns.rate:
+        yield Verdict(is_described & np.isnan(terms.numbers("rate")), Status.MISSING_INPUT, _NO_RATE)
     if job.implies_spot:
         yield Verdict(is_described & ~has_spot, Status.MISSING_INPUT, _NO_SPOT)
     is_over = (terms.numbers("expiry") <= 0) & np.isin(statuses, _NO_VOLATILITY)

@@ -23,7 +23,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (chains.fit, chains.implied, chains.price, plot.plot, study.study, doctor.doctor, bench.bench):
+_OF_CHAINS = chains.fit, chains.implied, chains.price, chains.term_structure
+for command in (*_OF_CHAINS, plot.plot, study.study, doctor.doctor, bench.bench):
     app.command(cls=OurCommand)(command)
 
 

@@ -1,7 +1,7 @@
 """The flags that several commands share. Those of the terms are made from the table of terms."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -39,12 +39,12 @@ def flag(
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def taking(*flags: inspect.Parameter, without: str = "") -> Callable[[Command], Command]:
+def taking(*flags: inspect.Parameter, without: Collection[str] = ()) -> Callable[[Command], Command]:
     """Spells out a command's `**flags` in its signature, which is where Typer looks for them."""
 
     def spelt_out(command: Command) -> Command:
         *own, _ = inspect.signature(command).parameters.values()
-        shared = [each for each in flags if each.name != without]
+        shared = [each for each in flags if each.name not in without]
         command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
         command.__annotations__ |= {each.name: each.annotation for each in shared}
         return command
@@ -131,5 +131,6 @@ RUNNING = (
     flag("memory_limit", "For each of those workers, as 2GB.", "SIZE"),
     flag("scheduler", "Use the Dask cluster at this address.", "ADDRESS"),
 )
-CHAIN = (*CONTRACT, *DATES, *OPTIONS, *METHOD_SETTINGS, *READING, *RUNNING)
+CLOCK = flag("clock", "Of volatility and theta: calendar, trading, or trading:overnight=0.3,closed_day=0.", "NAME")
+CHAIN = (*CONTRACT, *DATES, CLOCK, *OPTIONS, *METHOD_SETTINGS, *READING, *RUNNING)
 PICTURE = output("A .png, .svg or .pdf file.", Path)

@@ -11,7 +11,8 @@ from gpupricer.methods import choose_method
 from gpupricer.methods.base import Method
 from gpupricer.model.terms import FRACTIONS, LABELS, NUMBERS, PAIRS
 
-_PASSED_ON = (*LABELS, *(each.name for each in (*DATES, *OPTIONS)), "greeks", "quote")
+_PASSED_ON = (*LABELS, *(each.name for each in (*DATES, *OPTIONS)), "greeks", "quote", "clock")
+_WORDS = {"implied": "implied", "none": []}  # of --dividends
 _COLON = re.compile(r"(?<!\d[ T]\d\d):")  # other than that in a time of day
 METHOD_FIELDS = tuple(each.name for each in METHOD_SETTINGS)
 
@@ -31,7 +32,9 @@ def keywords(flags: Flags) -> dict[str, Any]:
         one, flag = name.removesuffix("s"), f"--{name.replace('_', '-')}"
         if given.get(one) and name in given:
             raise ValueError(f"{flag[:-1]} and {flag} are both given; put all the {name} in one of them")
-        if name not in found and (entries := given.get(one) or (name in given and re.split("[,;]", given[name]))):
+        if name == "dividends" and given.get(name) in _WORDS:
+            found[name] = _WORDS[given[name]]
+        elif name not in found and (entries := given.get(one) or (name in given and re.split("[,;]", given[name]))):
             found[name] = _pairs(flag[:-1], entries)
     if "method" in given:
         found["method"] = _method(given)
@@ -40,9 +43,13 @@ def keywords(flags: Flags) -> dict[str, Any]:
 
 def files_of_pairs(flags: Flags) -> dict[str, Path]:
     """Such a flag may also list the pairs themselves, as a cell does."""
-    given = {name: flags[name] for name in PAIRS if flags.get(name)}
+    given = {
+        name: flags[name] for name in PAIRS if flags.get(name) and not (name == "dividends" and flags[name] in _WORDS)
+    }
     return {
-        name: Path(text) for name, text in given.items() if Path(text).exists() or not re.search(r":[\d.]+%?$", text)
+        name: Path(text)
+        for name, text in given.items()
+        if Path(text).exists() or not re.search(r":([\d.]+%?|implied)$", text)
     }
 
 
@@ -106,7 +113,8 @@ def _by_symbol(flag: str, entries: list[str], example: str) -> dict[str, list[tu
     found: dict[str, list[tuple[str, str]]] = {}
     for entry in entries:
         parts = [part.strip() for part in _COLON.split(entry)]
-        if len(parts) not in (2, 3) or not parts[-2] or isinstance(_number(parts[-1]), str):
+        is_number = isinstance(_number(parts[-1]), float)
+        if len(parts) not in (2, 3) or not parts[-2] or not (is_number or (flag, parts[-1]) == ("--event", "implied")):
             raise ValueError(f"{flag} has {entry!r}; write it like {example}")
         found.setdefault("".join(parts[:-2]).upper(), []).append((parts[-2], parts[-1]))
     if "" in found and len(found) > 1:

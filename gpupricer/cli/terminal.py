@@ -38,10 +38,22 @@ def say_compiling() -> None:
         say("compiling kernels for this processor; later runs will reuse them")
 
 
+def show_lines(lines: Sequence[str], title: str = "") -> None:
+    for line in [f"\x1b[1m{printable(title)}\x1b[0m"] * bool(title) + list(map(printable, lines)):
+        print(line)
+
+
 def show_table(
-    header: Sequence[str], rows: Sequence[Sequence[object]], title: str = "", spare: Sequence[str] = ()
+    header: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    title: str = "",
+    spare: Sequence[str] = (),
+    numbers: Sequence[str] = (),
 ) -> list[str]:
-    """Rather than split a number, it closes up and then leaves out `spare` columns, from the last. It gives those."""
+    """Rather than split a number, it closes up and then leaves out `spare` columns, from the last. It gives those.
+
+    The columns of `numbers` are text already, and are aligned as numbers.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -60,7 +72,7 @@ def show_table(
         box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True, padding=(0, int(is_roomy))
     )
     for place in widths:
-        is_text = any(isinstance(row[place], str) for row in rows)
+        is_text = header[place] not in numbers and any(isinstance(row[place], str) for row in rows)
         table.add_column(Text(printable(header[place])), justify="left" if is_text else "right", overflow="fold")
     for row in cells:
         table.add_row(*(Text(row[place]) for place in widths))

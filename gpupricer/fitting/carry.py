@@ -1,4 +1,4 @@
-"""The first half of a fit: the rate, the spot and the forwards, from calls and puts together."""
+"""The first half of a fit: the spot and the forwards, from calls and puts together."""
 
 from typing import NamedTuple
 
@@ -8,10 +8,8 @@ from gpupricer.arrays import Floats, Mask
 from gpupricer.batch.options import OptionKeywords
 from gpupricer.fitting.findings import Finding, ForwardsAssumed, SpotInDoubt, SpotMoved
 from gpupricer.fitting.forwards import fitted_yields
-from gpupricer.fitting.pairs import Pairs, Quoted
 from gpupricer.fitting.parity import ParityPairs
 from gpupricer.fitting.quotes import QuotedChain, SpotRule, Unknowns
-from gpupricer.fitting.rates import implied_rates
 from gpupricer.fitting.spots import GIVEN_YIELD, UNKNOWN_YIELD, spots_by_deep_options, spots_by_parity, starting_spots
 from gpupricer.groups import medians
 from gpupricer.market.terms import Terms
@@ -33,13 +31,11 @@ class FittedCarry(NamedTuple):
 
 
 def fitted_carry(chain: QuotedChain, unknowns: Unknowns, options: OptionKeywords) -> FittedCarry:
-    if unknowns.rate:
-        chain = chain.but(rate=_rates(chain))
     pairs, findings = ParityPairs.of(chain), list[Finding]()
     if unknowns.spot == SpotRule.IMPLIED:
         chain = chain.but(spot=implied_spots(chain, pairs, unknowns.forward, options))
     elif chain.terms.forward is None:  # beside a given forward, the spot hardly matters
-        chain, findings = _with_spots_checked(chain, pairs, unknowns, options)
+        chain, findings = with_spots_checked(chain, pairs, unknowns, options)
     if not unknowns.forward:
         return FittedCarry(chain.terms, *chain.terms.yields_and_forwards(), np.zeros(chain.terms.count, bool), findings)
 
@@ -78,14 +74,7 @@ def implied_spots(chain: QuotedChain, pairs: ParityPairs, implies_forward: bool,
     return np.asarray(start * np.exp(found.log_factors)[snapshots])
 
 
-def _rates(chain: QuotedChain) -> Floats:
-    groups, sides = chain.grouping.groups, chain.sides
-    quoted = Quoted.of(groups, chain.terms, np.where(chain.terms.is_european, sides.middle, np.nan))
-    pairs = Pairs.among(quoted, chain.grouping.group_count)
-    return implied_rates(chain.grouping.owners, pairs, sides.ask - sides.bid)[groups]
-
-
-def _with_spots_checked(
+def with_spots_checked(
     chain: QuotedChain, pairs: ParityPairs, unknowns: Unknowns, options: OptionKeywords
 ) -> tuple[QuotedChain, list[Finding]]:
     snapshots, count, spots = chain.grouping.snapshots, chain.grouping.snapshot_count, chain.terms.numbers("spot")

@@ -1,10 +1,15 @@
 """What a fit finds to be in doubt. Each is a value that Python and the command put into the same words, with `str`."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from typing import ClassVar
 
+from gpupricer.market.estimates import RateEstimate, SizeEstimate
+from gpupricer.market.words import on_dividend, on_event, on_rate
+
+NO_PAIRS = "no pairs of a quoted call and put"
 _MOST_OF_A_KIND = 3
 
 
@@ -92,6 +97,40 @@ class ForwardsAssumed(Finding):
 
     def _words(self) -> str:
         return self.WORDS
+
+
+@dataclass(frozen=True)
+class RateInDoubt(Finding):
+    estimate: RateEstimate
+    is_guessed: bool  # where the quotes say nothing; or else the rows have no numbers
+
+    def _words(self) -> str:
+        if self.estimate.error < math.inf:
+            return f"the rate is {on_rate(self.estimate)}; give rate= (--rate)"
+        guess = ", so the fit takes 0 and its Greeks may be off" * self.is_guessed
+        return f"{NO_PAIRS} fix the rate{guess}; give rate= (--rate)"
+
+
+@dataclass(frozen=True)
+class DividendsInDoubt(Finding):
+    first: SizeEstimate | None  # if any is found
+
+    def _words(self) -> str:
+        remedy = "give dividends= (--dividend), or dividends=[] (--dividends none) if there are none"
+        if self.first:
+            return f"the next dividend is {on_dividend(self.first)}; {remedy}"
+        return f"the quotes do not fix the dividends, so none are assumed; {remedy}"
+
+
+@dataclass(frozen=True)
+class EventInDoubt(Finding):
+    estimate: SizeEstimate
+
+    def _words(self) -> str:
+        return (
+            f"an event is {on_event(self.estimate)}. That takes several expiries, before it and after; "
+            "give its deviation in events= (--event)"
+        )
 
 
 def warnings_of(findings: Iterable[Finding]) -> list[str]:

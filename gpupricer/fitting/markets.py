@@ -8,12 +8,14 @@ import numpy as np
 from gpupricer.arrays import Floats, Ints
 from gpupricer.fitting.fit import Fit
 from gpupricer.groups import medians
-from gpupricer.market.calendars import Calendar
+from gpupricer.market.calendars import Calendar, Moments
 from gpupricer.market.carry import Carry, TermStructure
 from gpupricer.market.dated_lists import DatedList
+from gpupricer.market.estimates import Estimates
 from gpupricer.market.market import Market
 from gpupricer.market.poor_ranges import PoorRange
-from gpupricer.market.state import MarketState
+from gpupricer.market.state import Listed, MarketState
+from gpupricer.market.trading_clock import TradingClock
 from gpupricer.market.volatility import FittedVolatility
 from gpupricer.model.curves import Curves
 from gpupricer.model.terms import Exercise
@@ -30,6 +32,9 @@ class Particulars(NamedTuple):
     proportional_dividends: DatedList
     events: DatedList
     dividend_model: str
+    clock: TradingClock | None
+    estimates: Estimates
+    expirations: Moments  # the listed date of each of the rows
 
 
 def market_of(fit: Fit, rows: Ints, particulars: Particulars) -> Market:
@@ -66,6 +71,7 @@ def market_of(fit: Fit, rows: Ints, particulars: Particulars) -> Market:
         proportional_dividends=particulars.proportional_dividends,
         events=particulars.events,
         dividend_model=particulars.dividend_model,
+        clock=particulars.clock,
     )
     signs = fit.carry.terms.signs
     poor_ranges = tuple(
@@ -81,7 +87,18 @@ def market_of(fit: Fit, rows: Ints, particulars: Particulars) -> Market:
         carry=carry,
         volatility=FittedVolatility(distributions),
         settlements=particulars.settlements,
+        listed=_listed(fit, rows, particulars.expirations),
+        estimates=particulars.estimates,
         poor_ranges=poor_ranges,
         warnings=tuple(str(each) for each in fit.findings if each.snapshot == snapshot),
     )
     return Market._of(state)
+
+
+def _listed(fit: Fit, rows: Ints, dates: Moments) -> tuple[Listed, ...]:
+    expiries, firsts, places = np.unique(fit.smiles.listed_expiry[rows], return_index=True, return_inverse=True)
+    sides = fit.chain.sides
+    is_quoted = ((sides.bid <= sides.ask) & ~sides.is_single)[rows]
+    is_inside = is_quoted & (sides.outside(fit.result.price)[rows] == 0)
+    counts = (np.bincount(places, each).astype(int).tolist() for each in (is_quoted, is_inside))
+    return tuple(map(Listed, expiries.tolist(), dates[firsts].astype("datetime64[D]").tolist(), *counts))

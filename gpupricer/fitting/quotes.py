@@ -72,3 +72,5 @@ class Unknowns(NamedTuple):
     rate: bool
     forward: bool
     spot: SpotRule
+    dividends: bool  # after any that are given
+    events: bool  # the deviations of some

@@ -41,7 +41,7 @@ class Source(IntEnum):
 
 
 def fitted_distributions(
-    expiries: Floats, quotes: Sequence[VolatilityQuotes], *, are_futures: bool
+    expiries: Floats, clock_years: Floats, quotes: Sequence[VolatilityQuotes], *, are_futures: bool
 ) -> tuple[Distributions | None, list[Source]]:
     """The expiries rise. There are no distributions if no quote has two sides.
 
@@ -60,8 +60,9 @@ def fitted_distributions(
 
     chosen = {place: bands[place] for place in kept}
     distributions = _in_order(expiries, chosen, kept, are_futures)
+    on_clock = distributions._replace(expiries=clock_years[sorted(chosen)])
     for place in bands.keys() - set(leading):
-        if borrowed := _borrowed(distributions, expiries[place], quotes[place], are_futures):
+        if borrowed := _borrowed(on_clock, clock_years[place], quotes[place], are_futures):
             chosen[place] = borrowed
         else:
             sources[place] = Source.OVERRULED

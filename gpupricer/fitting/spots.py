@@ -174,7 +174,7 @@ def spots_by_deep_options(chain: QuotedChain, snapshots: Ints, options: OptionKe
     central = np.flatnonzero(ranks(quoted.groups, np.abs(depth)) < _LEAST_DEEP)
     volatilities = implied(given.take(central), quoted.quotes[central], options).volatility
     volatility = medians(quoted.groups[central], volatilities, count)
-    total = volatility * np.sqrt(times)
+    total = volatility * np.sqrt(medians(quoted.groups, given.clock_years, count))
 
     deep = np.flatnonzero(depth > _DEEP * total[quoted.groups])
     if not len(deep):

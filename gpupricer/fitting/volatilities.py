@@ -19,7 +19,8 @@ from gpupricer.fitting.smiles import fitted_distributions
 from gpupricer.groups import codes_of, medians, members_of
 from gpupricer.market.distributions import Distributions
 from gpupricer.market.valuation import implied
-from gpupricer.market.volatility import moneyness_of, volatility_in
+from gpupricer.market.volatility import moneyness_of
+from gpupricer.model.terms import HIGHEST_VOLATILITY
 
 
 class FittedSmiles(NamedTuple):
@@ -40,11 +41,12 @@ def fitted_smiles(chain: QuotedChain, forwards: Floats, options: OptionKeywords)
     moneyness = moneyness_of(strike, forwards)
     is_open = np.isfinite(moneyness) & np.isfinite(strike) & (terms.signs != 0) & (expiry > 0) & (expiry < np.inf)
     listed_expiry = medians(groups[is_open], expiry[is_open], chain.grouping.group_count)[groups]
+    clock_years = medians(groups[is_open], terms.clock_years[is_open], chain.grouping.group_count)[groups]
 
     bid = implied(terms, sides.bid, options).volatility
     ask = implied(terms, np.where(sides.is_single, np.nan, sides.ask), options).volatility
-    low = np.nan_to_num(bid * np.sqrt(listed_expiry))
-    high = np.nan_to_num(np.where(sides.is_single, bid, ask) * np.sqrt(listed_expiry), nan=np.inf)
+    low = np.nan_to_num(bid * np.sqrt(clock_years))
+    high = np.nan_to_num(np.where(sides.is_single, bid, ask) * np.sqrt(clock_years), nan=np.inf)
     is_out = (terms.signs > 0) == (moneyness >= 0)
     quotes = VolatilityQuotes(moneyness, np.minimum(low, high), high, _spreads(chain, forwards), is_out)
     is_quoted, is_own_underlying = (low > 0) | (high < np.inf), terms.is_on_future | ~chain.follows_spot
@@ -52,14 +54,17 @@ def fitted_smiles(chain: QuotedChain, forwards: Floats, options: OptionKeywords)
 
     def fit_snapshot(rows: Ints) -> Distributions | None:
         rows = rows[is_open[rows]]
-        expiries, places = np.unique(listed_expiry[rows], return_inverse=True)
+        expiries, leaders, places = np.unique(listed_expiry[rows], return_index=True, return_inverse=True)
         by_expiry = (rows[each] for each in members_of(places))
         listed = [quotes.take(each[is_quoted[each]]) for each in by_expiry]
-        distributions, found = fitted_distributions(expiries, listed, are_futures=bool(is_own_underlying[rows].all()))
+        times, are_futures = clock_years[rows[leaders]], bool(is_own_underlying[rows].all())
+        distributions, found = fitted_distributions(expiries, times, listed, are_futures=are_futures)
         if distributions is not None:
             # A call and a put share their strike's volatility.
             _, firsts, points = np.unique(codes_of(places, moneyness[rows]), return_index=True, return_inverse=True)
-            at_points = volatility_in(distributions, moneyness[rows[firsts]], listed_expiry[rows[firsts]])
+            on_clock = distributions._replace(expiries=times[expiries.searchsorted(distributions.expiries)])
+            totals = on_clock.total_volatility(moneyness[rows[firsts]], times[places[firsts]])
+            at_points = np.minimum(totals / np.sqrt(times[places[firsts]]), HIGHEST_VOLATILITY)
             volatility[rows], sources[rows] = at_points[points], np.array(found)[places]
         return distributions
 

@@ -16,6 +16,7 @@ from gpupricer.market.clock import Clock, clock_of
 from gpupricer.market.dated_curves import curves_for_rows
 from gpupricer.market.dated_lists import DatedList, checked_list, lists_in_table
 from gpupricer.market.listings import Listing, underlying_of
+from gpupricer.market.trading_clock import TradingClock, clock_in
 from gpupricer.model.curves import Curves
 from gpupricer.model.terms import LABELS
 from gpupricer.text.dates import is_day_first, parse_moment
@@ -72,6 +73,12 @@ def dated_list_of(name: str, given: object, symbol: str | None, clock: Clock | N
     if any(isinstance(when, dt.datetime) for when, _ in entries):
         _needed(name, clock)
     return entries
+
+
+def trading_clock_of(given: object, now: Clock | None) -> TradingClock | None:
+    if (clock := clock_in(given)) and now is None:
+        raise ChainError("a trading clock needs the market's date; give as_of=, or leave out clock=")
+    return clock
 
 
 def _needed(name: str, clock: Clock | None) -> Clock:

@@ -26,6 +26,10 @@ class Calendar(NamedTuple):
     opens: int  # usually, in minutes after midnight
     closes: int
 
+    @property
+    def never_closes(self) -> bool:
+        return self.code in ("", "24/7")
+
     def last_sessions(self, days: Moments) -> Sessions:
         """On or before each day. Beyond the library's range, every weekday has one at the usual hours."""
         known = days[~np.isnat(days)]

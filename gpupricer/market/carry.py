@@ -1,4 +1,4 @@
-"""All of a market but its volatility: the spot, the rate, the yield, the dividends and the events."""
+"""All of a market but its volatility: the spot, the rate, the yield, the dividends, the events and the clock."""
 
 import datetime as dt
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from gpupricer.market.calendars import Calendar
 from gpupricer.market.clock import YEAR, Clock
 from gpupricer.market.dated_lists import DatedList, schedules_of
 from gpupricer.market.terms import Terms
+from gpupricer.market.trading_clock import TradingClock, paces
 from gpupricer.model.curves import Curves
 from gpupricer.model.terms import PAIRS
 
@@ -80,11 +81,13 @@ class Carry:
     proportional_dividends: DatedList = ()
     events: DatedList = ()
     dividend_model: str = "spot"
+    clock: TradingClock | None = None
 
     def terms(self, expiry: Floats) -> Terms:
         """Those of the market, for contracts with these expiries."""
         schedules = {name: self._schedule(name, expiry) for name in PAIRS if getattr(self, name)}
         terms = Terms(count=len(expiry), expiry=expiry, rate=self.rate.term(expiry), **schedules)
+        terms = terms if self.clock is None else terms.but(pace=self._paces(expiry))
         if self.is_of_futures:
             return terms.but(forward=self.spot * np.exp(-self.dividend_yield.at(expiry) * np.minimum(expiry, _LATEST)))
         terms = terms.but(spot=self.spot, dividend_model=None if self.dividend_model == "spot" else self.dividend_model)
@@ -94,9 +97,21 @@ class Carry:
             return terms.but(forward=terms.forwards_at(yields))
         return terms.but(dividend_yield=yields)
 
+    @property
+    def yields(self) -> TermStructure:
+        """As a user means them. A future has no drift, so its yield is the rate."""
+        return self.rate if self.is_of_futures else self.dividend_yield
+
     def forward(self, expiry: Floats) -> Floats:
         times, places = np.unique(expiry, return_inverse=True)
         return self.terms(times).yields_and_forwards()[1][places]
+
+    def clock_years(self, expiry: Floats) -> Floats:
+        """The time over which the volatility acts."""
+        return expiry if self.clock is None else expiry * self._paces(expiry)
+
+    def _paces(self, expiry: Floats) -> Floats:
+        return paces(self.clock, self.calendar, np.full(len(expiry), self.as_of, dtype="datetime64[us]"), expiry)
 
     def event_variance(self, expiry: Floats) -> Floats:
         """What the events before each expiry add to the variance of the logarithm of the spot."""
@@ -134,11 +149,6 @@ class Carry:
         times = later.times + years  # each future keeps its price
         return later._replace(values=self.dividend_yield.at(times) * times / later.times)
 
-    def clock(self, count: int) -> Clock:
-        as_of = np.full(count, self.as_of, dtype="datetime64[us]")
-        first = np.zeros(count, dtype=np.intp)
-        return Clock(Distinct(first, [self.calendar]), as_of, np.full(count, True), Distinct(first, []))
-
     def _schedule(self, name: str, expiry: Floats) -> Floats:
         lists = Distinct(np.zeros(len(expiry), dtype=np.intp), [getattr(self, name)])
-        return schedules_of(name, lists, lambda: self.clock(len(expiry)), lambda: expiry)
+        return schedules_of(name, lists, lambda: Clock.at(self.as_of, self.calendar, len(expiry)), lambda: expiry)

@@ -34,6 +34,12 @@ class Clock(NamedTuple):
     has_time: Mask  # or else the quote is taken at the close
     settlements: Distinct[Settlement]
 
+    @staticmethod
+    def at(as_of: dt.datetime | None, calendar: Calendar, count: int) -> "Clock":
+        """Of rows that are all quoted at one moment, and have no expiration."""
+        first, moments = np.zeros(count, dtype=np.intp), np.full(count, as_of, dtype="datetime64[us]")
+        return Clock(Distinct(first, [calendar]), moments, np.full(count, True), Distinct(first, []))
+
     @property
     def settles(self) -> Moments:
         return np.asarray(self.settlements.map(lambda each: each.moment).by_row("datetime64[us]"))

@@ -18,6 +18,7 @@ from gpupricer.text.names import normalised
 from gpupricer.text.numbers import parse_number
 
 DatedList: TypeAlias = tuple[tuple[float | dt.datetime, float], ...]  # of (when, amount or deviation)
+TO_IMPLY = -np.inf  # in the place of an event's deviation, which the quotes are to give
 TABLE_COLUMNS = {
     "symbol": ("symbol", "ticker", "underlying"),
     "date": ("exdate", "exdividenddate", "exdivdate", "date", "time"),
@@ -43,18 +44,20 @@ def schedules_of(
     return schedules
 
 
-def checked_list(name: str, listed: Array) -> DatedList:
+def checked_list(name: str, listed: Array, *, may_imply: bool = False) -> DatedList:
     """From pairs or a mapping, with an error for anything that no contract could be priced with."""
     term = PAIRS[name]
     try:
-        pairs = dated_list(name, listed)
+        pairs = dated_list(name, listed, may_imply=may_imply)
     except ChainError:
         raise
     except (TypeError, ValueError):
         raise ChainError(
             f"{name} must be (date or years, {term.entry}) pairs, or a mapping of them by symbol"
         ) from None
-    if bad := [number for _, number in pairs if not 0 <= number <= term.highest]:
+    if bad := [
+        number for _, number in pairs if not 0 <= number <= term.highest and not (may_imply and number == TO_IMPLY)
+    ]:
         raise ChainError(f"{name} has the {term.entry} {bad[0]:g}; give {term.wanted_entry}")
     return pairs
 
@@ -100,17 +103,23 @@ def years_or_date(name: str, when: object) -> float | dt.datetime:
     return moment
 
 
-def dated_list(name: str, listed: Array) -> DatedList:
+def dated_list(name: str, listed: Array, *, may_imply: bool = False) -> DatedList:
     entries = listed.items() if hasattr(listed, "items") else listed
-    pairs = [(years_or_date(name, when), _number(name, number)) for when, number in entries]
+    pairs = [(years_or_date(name, when), _number(name, number, may_imply)) for when, number in entries]
     if name == "events":
         return tuple(pairs)
     # A stock opens without its dividend, whatever time the ex-date is written with.
     return tuple((dt.datetime.combine(when, dt.time()) if isinstance(when, dt.date) else when, n) for when, n in pairs)
 
 
-def _number(name: str, given: object) -> float:
+def is_implied(given: object) -> bool:
+    return isinstance(given, str) and given.strip().lower() == "implied"
+
+
+def _number(name: str, given: object, may_imply: bool) -> float:
+    if may_imply and is_implied(given):
+        return TO_IMPLY
     for decimal in ".,":
-        if (value := parse_number(str(given), decimal)) is not None and not np.isnan(value):
+        if (value := parse_number(str(given), decimal)) is not None and value > -np.inf:
             return value
     raise ChainError(f"{name} has the {PAIRS[name].entry} {given!r}; give a number")

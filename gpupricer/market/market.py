@@ -14,15 +14,18 @@ from numpy.typing import ArrayLike, NDArray
 from gpupricer.arrays import Array, Floats
 from gpupricer.batch.options import OptionKeywords, Options
 from gpupricer.batch.unused import unused_among, warning_for
-from gpupricer.market import by_hand
+from gpupricer.market import by_hand, display
 from gpupricer.market.calendars import calendar_named
-from gpupricer.market.carry import Carry, TermStructure
+from gpupricer.market.carry import Carry
 from gpupricer.market.clock import local
+from gpupricer.market.estimates import SizeEstimate
 from gpupricer.market.listings import listing_of, underlying_of
 from gpupricer.market.saved import market_from_record, market_record, read_market, write_market
 from gpupricer.market.smiles import Smiles, checked, elementwise
 from gpupricer.market.state import MarketState
+from gpupricer.market.term_structure import listed_term_structure, term_structure_at
 from gpupricer.market.terms import Terms
+from gpupricer.market.trading_clock import TradingClock
 from gpupricer.market.valuation import numbers_of
 from gpupricer.model.curves import DAYS_PER_YEAR
 from gpupricer.model.terms import HIGHEST_VOLATILITY, PAIRS, CurveLike, ScheduleLike
@@ -48,6 +51,7 @@ class Market:
         dividends, proportional_dividends, events: (date or years, size) pairs, or frames such as a market gives.
         dividend_model: as for `price`.
         exercise, calendar: in the place of those of the symbol.
+        clock: "calendar", "trading" or a `TradingClock`, of which the volatility and theta are per year.
 
     Example:
         >>> import gpupricer as gp
@@ -74,25 +78,25 @@ class Market:
         dividend_model: str = "spot",
         exercise: str | None = None,
         calendar: str | None = None,
+        clock: TradingClock | str = "calendar",
     ) -> None:
         symbol, listing = None if symbol is None else underlying_of(symbol), listing_of(symbol)
         hours = listing.calendar if calendar is None else calendar_named(calendar)
-        clock = by_hand.clock_at(as_of, hours)
+        now = by_hand.clock_at(as_of, hours)
         carry = Carry(
-            as_of=None if clock is None else clock.as_of[0].item(),
+            as_of=None if now is None else now.as_of[0].item(),
             calendar=hours,
             spot=by_hand.checked_term("spot", spot),
-            rate=by_hand.term_structure_of("rate", rate, clock),
-            dividend_yield=by_hand.term_structure_of("dividend_yield", dividend_yield, clock),
-            dividends=by_hand.dated_list_of("dividends", dividends, symbol, clock),
-            proportional_dividends=by_hand.dated_list_of(
-                "proportional_dividends", proportional_dividends, symbol, clock
-            ),
-            events=by_hand.dated_list_of("events", events, symbol, clock),
+            rate=by_hand.term_structure_of("rate", rate, now),
+            dividend_yield=by_hand.term_structure_of("dividend_yield", dividend_yield, now),
+            dividends=by_hand.dated_list_of("dividends", dividends, symbol, now),
+            proportional_dividends=by_hand.dated_list_of("proportional_dividends", proportional_dividends, symbol, now),
+            events=by_hand.dated_list_of("events", events, symbol, now),
             dividend_model=by_hand.checked_label("dividend_model", dividend_model),
+            clock=by_hand.trading_clock_of(clock, now),
         )
         style = by_hand.checked_label("exercise", exercise or ("european" if listing.is_european else "american"))
-        curve = by_hand.term_structure_of("volatility", volatility, clock)
+        curve = by_hand.term_structure_of("volatility", volatility, now)
         object.__setattr__(self, "_state", MarketState(symbol=symbol, exercise=style, carry=carry, volatility=curve))
 
     @classmethod
@@ -114,13 +118,17 @@ class Market:
     def __setstate__(self, record: Mapping[str, Any]) -> None:
         object.__setattr__(self, "_state", market_from_record(record))
 
+    def __str__(self) -> str:
+        return display.as_text(self._state)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._state)
+
     def __repr__(self) -> str:
-        whose = f" of {self.symbol}" if self.symbol else ""
-        when = "" if self.as_of is None else f" at {self.as_of:%Y-%m-%d %H:%M %Z}"
         counts = {"fitted expiries": len(self.smiles.expiries), "dividends": len(self._state.carry.dividends)}
         counts |= {"events": len(self._state.carry.events), "warnings": len(self._state.warnings)}
         listed = "".join(f", {name} {count}" for name, count in counts.items() if count)
-        return f"<Market{whose}{when}: spot {self.spot:g}{listed}>"
+        return f"<{display.title_of(self._state)}: spot {self.spot:g}{listed}>"
 
     @property
     def symbol(self) -> str | None:
@@ -130,10 +138,7 @@ class Market:
     @property
     def as_of(self) -> pd.Timestamp | None:
         """In the zone of its exchange. None if it was given no date."""
-        as_of, zone = self._state.carry.as_of, self._state.carry.calendar.zone
-        if as_of is None:
-            return None
-        return pd.Timestamp(as_of).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        return self._state.zoned_as_of
 
     @property
     def spot(self) -> float:
@@ -141,24 +146,51 @@ class Market:
         return self._state.carry.spot
 
     @property
+    def clock(self) -> TradingClock | str:
+        """Of which volatility and theta are per year: "calendar", or a `TradingClock`."""
+        return self._state.carry.clock or "calendar"
+
+    @property
     def dividends(self) -> pd.DataFrame:
-        """The cash dividends: `ex_date` (or years, if they were given so), `amount`, and whether it is `implied`."""
-        return self._table("dividends", "ex_date")
+        """The cash dividends: `ex_date` (or years, if they were given so), `amount`, and whether it is `implied`.
+
+        An implied one has the standard `error` of its amount, and the `earliest` and `latest` day that it may fall on.
+        """
+        table, estimates = self._table("dividends", "ex_date")
+        windows = [each.window if each else (None, None) for each in estimates]
+        ends = {name: [window[end] for window in windows] for end, name in enumerate(("earliest", "latest"))}
+        return table.assign(**{name: pd.Series(times, dtype=table["ex_date"].dtype) for name, times in ends.items()})
 
     @property
     def events(self) -> pd.DataFrame:
-        """Their `date` (or years, if they were given so), `deviation`, and whether that is `implied`."""
-        return self._table("events", "date")
+        """Their `date` (or years), `deviation`, whether that is `implied`, and if so its standard `error`."""
+        return self._table("events", "date")[0]
 
-    def _table(self, name: str, when: str) -> pd.DataFrame:
+    def _table(self, name: str, when: str) -> tuple[pd.DataFrame, list[SizeEstimate | None]]:
         carry = self._state.carry
-        entries = getattr(carry, name)
+        entries, found = getattr(carry, name), {each.when: each for each in getattr(self._state.estimates, name) or ()}
         times = [
             local(at, carry.calendar).replace(tzinfo=None) if isinstance(at, dt.datetime) else at for at, _ in entries
         ]
-        sizes = np.array([size for _, size in entries], dtype=np.float64)
-        dates = pd.Series(times, dtype=None if times else "datetime64[us]")
-        return pd.DataFrame({when: dates, PAIRS[name].entry: sizes, "implied": np.zeros(len(sizes), dtype=bool)})
+        estimates = [found.get(at) for at, _ in entries]
+        columns = {
+            when: pd.Series(times, dtype=None if times else "datetime64[us]"),
+            PAIRS[name].entry: np.array([size for _, size in entries], dtype=np.float64),
+            "implied": np.array([each is not None for each in estimates], dtype=bool),
+            "error": np.array([each.error if each else np.nan for each in estimates], dtype=np.float64),
+        }
+        return pd.DataFrame(columns), estimates
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """How well the quotes fix the `rate` and the `dividend_yield`, with a row for each that was implied.
+
+        Each has an `expiry`, which is a year or else the last that has pairs; the `value` there of the smooth curve;
+        its standard `error`; and whether that is small enough to call it `fixed`.
+        """
+        found = {name: getattr(self._state.estimates, name) for name in ("rate", "dividend_yield")}
+        rows = {name: (each.expiry, each.value, each.error, each.is_fixed) for name, each in found.items() if each}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["expiry", "value", "error", "fixed"])
 
     @property
     def smiles(self) -> Smiles:
@@ -175,9 +207,7 @@ class Market:
 
     def dividend_yield(self, *, expiry: ExpiryLike) -> NDArray[np.float64]:
         """What is left after the dividends, which is mostly the cost of borrowing. That of a future is the rate."""
-        carry = self._state.carry
-        curve: TermStructure = carry.rate if carry.is_of_futures else carry.dividend_yield
-        return elementwise(curve.at, self._years(expiry, may_be_zero=True))
+        return elementwise(self._state.carry.yields.at, self._years(expiry, may_be_zero=True))
 
     def forward(self, *, expiry: ExpiryLike) -> NDArray[np.float64]:
         return elementwise(self._state.carry.forward, self._years(expiry, may_be_zero=True))
@@ -188,13 +218,34 @@ class Market:
         return np.minimum(found, HIGHEST_VOLATILITY)
 
     def black_volatility(self, *, strike: ArrayLike, expiry: ExpiryLike) -> NDArray[np.float64]:
-        """The one that gives the European price by Black's formula at the forward, dividends and events included."""
+        """The one that gives the European price by Black's formula at the forward, dividends and events included.
+
+        It is for other libraries, and so is per calendar year on any clock.
+        """
 
         def volatility(strike: Floats, expiry: Floats) -> Floats:
             moneyness = np.log(strike / self._state.carry.forward(expiry))
             return np.asarray(self._state.surface.black(expiry)(moneyness, expiry) / np.sqrt(expiry))
 
         return elementwise(volatility, checked("strike", strike), self._years(expiry))
+
+    def term_structure(self, expiry: ExpiryLike | None = None) -> pd.DataFrame:
+        """A row for each listed expiration, or for each `expiry` that is given.
+
+        It has `expiry`, `forward`, `rate` and `dividend_yield`; and Black's volatilities on the market's clock:
+        `atm_volatility`, `forward_volatility` since the row before, `risk_reversal_25`, `butterfly_25` and
+        `variance_swap`. Listed ones also have their `expiration`, their two-sided `quotes`, and the share of those
+        that have the fitted price `inside`.
+        """
+        if expiry is None:
+            if not self._state.listed:
+                raise ValueError(
+                    "this market has no listed expirations; give some, as in term_structure(['30d', '1y'])"
+                )
+            return listed_term_structure(self._state)
+        if np.isnan(years := np.ravel(self._years(expiry))).any():
+            raise ValueError("an expiry is missing; give years, a tenor such as '30d', or a date")
+        return term_structure_at(self._state, years)
 
     def _years(self, expiry: ExpiryLike, *, may_be_zero: bool = False) -> Floats:
         return checked("expiry", self._state.years_to(expiry), may_be_zero=may_be_zero)

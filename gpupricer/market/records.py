@@ -16,6 +16,7 @@ from gpupricer.market.carry import Carry, TermStructure
 from gpupricer.market.dated_lists import checked_list, when_as_text
 from gpupricer.market.distributions import Distributions
 from gpupricer.market.mixture import Mixture
+from gpupricer.market.trading_clock import clock_as_text, clock_in
 from gpupricer.market.volatility import FittedVolatility, Shift, VolatilitySurface
 from gpupricer.model.terms import LABELS, PAIRS
 
@@ -116,6 +117,7 @@ def _carry_record(carry: Carry) -> dict[str, Any]:
         "rate": _term_structure_record(carry.rate),
         "dividend_yield": _term_structure_record(carry.dividend_yield),
         "dividend_model": carry.dividend_model,
+        "clock": clock_as_text(carry.clock),
         **lists,
     }
 
@@ -128,7 +130,8 @@ def _carry(record: Record) -> Carry:
     require(as_of is None or as_of.tzinfo is None, "as_of has a zone, and should be on the calendar's clock")
     lists = {name: checked_list(name, typed(record, name, list)) for name in PAIRS}
     has_dates = any(isinstance(when, dt.datetime) for entries in lists.values() for when, _ in entries)
-    require(as_of or not has_dates, "it has dates and no as_of")
+    clock = clock_in(record.get("clock"))
+    require(as_of or not (has_dates or clock), "it has dates or a trading clock, and no as_of")
     require(number(record, "spot") >= 0, "the spot is negative")
     require(record["dividend_model"] in LABELS["dividend_model"].codes, "the dividend_model is not known")
     return Carry(
@@ -139,5 +142,6 @@ def _carry(record: Record) -> Carry:
         rate=_term_structure("rate", record),
         dividend_yield=_term_structure("dividend_yield", record),
         dividend_model=record["dividend_model"],
+        clock=clock,
         **lists,
     )

@@ -10,13 +10,16 @@ from typing import Any
 from gpupricer.atomic import atomically
 from gpupricer.errors import ChainError
 from gpupricer.market.carry import Carry
+from gpupricer.market.dated_lists import when_as_text, years_or_date
+from gpupricer.market.estimates import Estimates, RateEstimate, SizeEstimate
 from gpupricer.market.listings import underlying_of
 from gpupricer.market.poor_ranges import PoorRange
 from gpupricer.market.records import Record, number, require, surface_from_record, surface_record, typed
-from gpupricer.market.state import MarketState
+from gpupricer.market.state import Listed, MarketState
 from gpupricer.model.terms import Exercise
 
 FORMAT = 1
+_MOST_DAYS = 36_500
 _TITLE = "gpupricer market"
 _REMEDY = "save it again, with Market.save or gpupricer fit --save-market"
 
@@ -29,6 +32,8 @@ def market_record(state: MarketState) -> dict[str, Any]:
         "exercise": state.exercise,
         "warnings": list(state.warnings),
         "settlements": [moment.isoformat() for moment in state.settlements],
+        "listed": [each._asdict() | {"date": each.date and each.date.isoformat()} for each in state.listed],
+        "estimates": {name: _estimate_record(each) for name, each in state.estimates._asdict().items()},
         "poor_ranges": [
             {name: None if value in (-math.inf, math.inf) else value for name, value in each._asdict().items()}
             for each in state.poor_ranges
@@ -48,9 +53,44 @@ def market_from_record(record: Record) -> MarketState:
         carry=carry,
         volatility=volatility,
         settlements=tuple(map(dt.datetime.fromisoformat, typed(record, "settlements", list))),
+        listed=tuple(map(_listed, record.get("listed", ()))),
+        estimates=_estimates(typed(record, "estimates", dict)) if "estimates" in record else Estimates(),
         poor_ranges=tuple(map(_poor_range, typed(record, "poor_ranges", list))),
         warnings=tuple(record["warnings"]),
     )
+
+
+def _listed(record: Record) -> Listed:
+    expiry, quotes, inside = number(record, "expiry"), typed(record, "quotes", int), typed(record, "inside", int)
+    require(expiry > 0 and 0 <= inside <= quotes, "a listed expiration is out of range")
+    return Listed(expiry, None if record["date"] is None else dt.date.fromisoformat(record["date"]), quotes, inside)
+
+
+def _estimate_record(estimate: object) -> object:
+    if not isinstance(estimate, RateEstimate | SizeEstimate):
+        return list(map(_estimate_record, estimate)) if isinstance(estimate, tuple) else estimate
+    fields = estimate._asdict() | {"error": None if estimate.error == math.inf else estimate.error}
+    return {name: when_as_text(each) if isinstance(each, dt.datetime) else each for name, each in fields.items()}
+
+
+def _estimates(record: Record) -> Estimates:
+    def error(own: Record) -> float:
+        return math.inf if own["error"] is None else number(own, "error")
+
+    def rate(name: str) -> RateEstimate | None:
+        own = record[name]
+        return None if own is None else RateEstimate(number(own, "value"), error(own), number(own, "expiry"))
+
+    def size(own: Record) -> SizeEstimate:
+        days = typed(own, "days_before", int), typed(own, "days_after", int)
+        require(all(0 <= each <= _MOST_DAYS for each in days), "an ex-date's range is out of range")
+        return SizeEstimate(years_or_date("an estimate", own["when"]), number(own, "size"), error(own), *days)
+
+    def sizes(name: str) -> tuple[SizeEstimate, ...] | None:
+        return None if record[name] is None else tuple(map(size, typed(record, name, list)))
+
+    may_hide = typed(record, "may_hide_dividends", bool)
+    return Estimates(rate("rate"), rate("dividend_yield"), sizes("dividends"), sizes("events"), may_hide)
 
 
 def _poor_range(record: Record) -> PoorRange:

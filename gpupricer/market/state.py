@@ -1,15 +1,18 @@
 """What a `Market` is made of, and what follows from that for flat arrays of contracts."""
 
 import datetime as dt
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gpupricer.arrays import Array, Floats
 from gpupricer.batch.options import OptionKeywords
 from gpupricer.distinct import Distinct, distinct_in
 from gpupricer.market.carry import Carry, TermStructure
 from gpupricer.market.clock import YEAR, clock_of
+from gpupricer.market.estimates import Estimates
 from gpupricer.market.listings import listing_on
 from gpupricer.market.poor_ranges import PoorRange, ranges_holding
 from gpupricer.market.smile_pricing import priced_on_smile
@@ -17,10 +20,19 @@ from gpupricer.market.terms import Terms
 from gpupricer.market.valuation import priced, with_verdict
 from gpupricer.market.volatility import FittedVolatility, Shift, VolatilitySurface
 from gpupricer.model.curves import years_in
-from gpupricer.model.terms import CONTRACT_TERMS
+from gpupricer.model.terms import CONTRACT_TERMS, INSTANT
 from gpupricer.result import Result
 from gpupricer.status import Status
 from gpupricer.text.dates import MOST_YEARS, is_day_first, parse_moment
+
+
+class Listed(NamedTuple):
+    """An expiration of the chain that was fitted."""
+
+    expiry: float
+    date: dt.date | None
+    quotes: int  # with two sides
+    inside: int  # of those, whose spread holds the fitted price
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,12 +42,21 @@ class MarketState:
     carry: Carry
     volatility: FittedVolatility | TermStructure
     settlements: tuple[dt.datetime, ...] = ()  # of the expirations that were listed
+    listed: tuple[Listed, ...] = ()
+    estimates: Estimates = field(default_factory=Estimates)
     poor_ranges: tuple[PoorRange, ...] = ()
     warnings: tuple[str, ...] = ()
 
     @property
     def surface(self) -> VolatilitySurface:
         return VolatilitySurface(self.carry, self.volatility)
+
+    @property
+    def zoned_as_of(self) -> pd.Timestamp | None:
+        if self.carry.as_of is None:
+            return None
+        zone = self.carry.calendar.zone
+        return pd.Timestamp(self.carry.as_of).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
 
     def terms_of(self, contracts: Terms) -> Terms:
         """The market's terms other than the volatility, with those of the contracts themselves."""
@@ -61,12 +82,16 @@ class MarketState:
     def shifted(self, *, spot: float, volatility: float, rate: float, years: float, sticky: str) -> "MarketState":
         shocked = self.carry.shifted(spot=spot, rate=rate, years=0.0)
         carry = shocked.shifted(spot=0.0, rate=0.0, years=years) if years else shocked
+        listed = tuple(
+            each._replace(expiry=each.expiry - years) for each in self.listed if each.expiry > years + INSTANT
+        )
+        moved = replace(self, carry=carry, listed=listed, estimates=self.estimates.after(years))
         if isinstance(self.volatility, FittedVolatility):
             shifts = (*self.volatility.shifts, Shift(self.carry, years, volatility, sticky == "delta"))
-            return replace(self, carry=carry, volatility=self.volatility._replace(shifts=shifts))
+            return replace(moved, volatility=self.volatility._replace(shifts=shifts))
         curve = self.volatility.shifted(volatility, years)
         variances = np.maximum.accumulate(np.maximum(curve.values, 0.0) ** 2 * curve.times)  # which may not fall
-        return replace(self, carry=carry, volatility=curve._replace(values=np.sqrt(variances / curve.times)))
+        return replace(moved, volatility=curve._replace(values=np.sqrt(variances / curve.times)))
 
     def years_to(self, expiry: Array) -> Floats:
         """Each is years, a tenor, or a date, which counts as an expiration. The shape is kept."""

@@ -49,6 +49,8 @@ class Terms:
     proportional_dividends: Array = None
     dividend_model: Array = None
     exercise_from: Array = None
+    # A trading clock's years for each calendar year up to expiry. Volatility and theta are per year of that clock.
+    pace: Floats | None = None
 
     def _given(self) -> dict[str, Array]:
         return {name: value for name in TERMS if (value := getattr(self, name)) is not None}
@@ -62,7 +64,8 @@ class Terms:
 
     def take(self, rows: Ints) -> "Terms":
         """The contracts at these positions."""
-        return Terms(count=len(rows), **{name: _taken(name, value, rows) for name, value in self._given().items()})
+        taken = {name: _taken(name, value, rows) for name, value in self._given().items()}
+        return Terms(count=len(rows), pace=None if self.pace is None else self.pace[rows], **taken)
 
     def as_arrays(self) -> "Terms":
         """For terms that will be cut many times, which a Series is slow at."""
@@ -76,6 +79,11 @@ class Terms:
         if isinstance(value, Curves):
             value = at_expiry.values_at_expiry(name, {name: value, "expiry": self.numbers("expiry")})
         return as_floats(np.nan if value is None else value, self.count)
+
+    @property
+    def clock_years(self) -> Floats:
+        """The time over which the volatility acts."""
+        return self.numbers("expiry") if self.pace is None else self.numbers("expiry") * self.pace
 
     @cached_property
     def kinds(self) -> Ints:
@@ -173,6 +181,6 @@ def as_floats(values: Array, count: int) -> Floats:
 def _taken(name: str, value: Array, rows: Ints) -> Array:
     if isinstance(value, Curves):
         return Curves(value.points[rows]) if value.points.ndim > 2 else value
-    if np.ndim(value) <= own_axes(name):
+    if np.ndim(value) <= own_axes(name) or (own_axes(name) and len(value) == 1 and len(rows)):
         return value
     return value.iloc[rows] if isinstance(value, pd.Series) else np.asarray(value)[rows]

@@ -3,6 +3,9 @@
 A dividend may be due at once, as on the evening before its ex-date. The holder then takes the better of the payoff now
 and the contract on the lower spot. That is worked out here exactly: a lattice would spend most of its nodes on the
 instant before the drop.
+
+The pricer knows only the calendar. On a trading clock, a contract is priced at the calendar's volatility that gives it
+the same variance, and its Greeks are then put in the clock's units.
 """
 
 from collections.abc import Sequence
@@ -16,14 +19,18 @@ from gpupricer.batch.options import OptionKeywords
 from gpupricer.errors import ChainError
 from gpupricer.implied import implied_volatility
 from gpupricer.market.terms import Terms
+from gpupricer.market.trading_clock import LEAST_PACE
+from gpupricer.model.curves import Curves
 from gpupricer.model.payoffs import ABOVE, BELOW, BETWEEN
-from gpupricer.model.terms import INSTANT, Exercise
+from gpupricer.model.terms import HIGHEST_VOLATILITY, INSTANT, Exercise
 from gpupricer.pricing import price
 from gpupricer.result import FURTHER_GREEKS, GREEKS, ImpliedResult, Result
 from gpupricer.status import Failure, Status
 
 Outcome = TypeVar("Outcome", Result, ImpliedResult)
 _SPOT_POWERS = {"delta": 1, "gamma": 2, "vanna": 1, "charm": 1}  # how often each Greek is differentiated by the spot
+_PACE_POWERS = {"volatility": -0.5, "vega": 0.5, "vanna": 0.5, "volga": 1.0, "theta": -1.0, "charm": -1.0}
+_NO_TRADING_TIME = "the clock counts no time before expiry; give its overnight or closed_day a share above 0"
 
 
 class _Drop(NamedTuple):
@@ -35,12 +42,34 @@ class _Drop(NamedTuple):
 
 
 def priced(terms: Terms, options: OptionKeywords) -> Result:
-    return joined([(rows, _priced(part, options)) for rows, part in terms.by_underlying()])
+    parts = _on_calendar(terms).by_underlying()
+    return _on_clock(joined([(rows, _priced(part, options)) for rows, part in parts]), terms.pace)
 
 
 def implied(terms: Terms, quotes: Floats, options: OptionKeywords) -> ImpliedResult:
     parts = terms.but(volatility=None).by_underlying()
-    return joined([(rows, _implied(part, quotes[rows], options)) for rows, part in parts])
+    found = _on_clock(joined([(rows, _implied(part, quotes[rows], options)) for rows, part in parts]), terms.pace)
+    if terms.pace is None:
+        return found
+    return with_verdict(found, found.ok & (terms.pace < 2 * LEAST_PACE), Status.INDETERMINATE, _NO_TRADING_TIME)
+
+
+def _on_calendar(terms: Terms) -> Terms:
+    if terms.pace is None:
+        return terms
+    if isinstance(terms.volatility, Curves):
+        factors = np.column_stack([np.ones(terms.count), np.sqrt(terms.pace)])
+        return terms.but(volatility=Curves(terms.volatility.points * factors[:, None]))
+    given = terms.numbers("volatility")
+    is_sound = (given >= 0) & (given <= HIGHEST_VOLATILITY)  # or else its message shows it as it was given
+    return terms.but(volatility=np.where(is_sound, np.minimum(given * np.sqrt(terms.pace), HIGHEST_VOLATILITY), given))
+
+
+def _on_clock(outcome: Outcome, pace: Floats | None) -> Outcome:
+    for name, values in numbers_of(outcome).items():
+        if pace is not None and name in _PACE_POWERS:
+            values *= pace ** _PACE_POWERS[name]
+    return outcome
 
 
 def lenient(options: OptionKeywords) -> OptionKeywords:
@@ -138,7 +167,7 @@ def _per_spot_before(outcome: Outcome, drop: _Drop) -> Outcome:
     return outcome
 
 
-def with_verdict(result: Result, which: Mask, status: Status, message: str) -> Result:
+def with_verdict(result: Outcome, which: Mask, status: Status, message: str) -> Outcome:
     """These contracts get this status in the place of their own. They lose their numbers, unless it is `POOR_FIT`."""
     if not which.any():
         return result

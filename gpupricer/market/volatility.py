@@ -34,6 +34,7 @@ class Forwards(Protocol):
     @property
     def has_drops_of_cash(self) -> bool: ...
     def forward(self, expiry: Floats) -> Floats: ...
+    def clock_years(self, expiry: Floats) -> Floats: ...
     def event_variance(self, expiry: Floats) -> Floats: ...
     def terms(self, expiry: Floats) -> Terms: ...
 
@@ -64,15 +65,17 @@ class FittedVolatility(NamedTuple):
             carry, expiry = shift.before, expiry + shift.years
         return moneyness_of(strike, carry.forward(expiry)), expiry
 
+    def on_clock(self, carry: Forwards, expiry: Floats) -> tuple[Distributions, Floats]:
+        """Both in the years of the fitted market's clock, for it is by those that a smile moves between expiries."""
+        carry, listed = self.shifts[0].before if self.shifts else carry, self.distributions.expiries
+        times = carry.clock_years(np.append(listed, expiry))
+        return self.distributions._replace(expiries=times[: len(listed)]), times[len(listed) :]
+
 
 def moneyness_of(strike: Floats, forward: Floats) -> Floats:
     """It is finite also for a forward that dividends have taken to 0."""
     with np.errstate(all="ignore"):
         return np.log(np.clip(strike / np.maximum(forward, 0.0), _LEAST_STRIKE, 1 / _LEAST_STRIKE))
-
-
-def volatility_in(distributions: Distributions, moneyness: Floats, expiry: Floats) -> Floats:
-    return np.minimum(distributions.total_volatility(moneyness, expiry) / np.sqrt(expiry), HIGHEST_VOLATILITY)
 
 
 class VolatilitySurface(NamedTuple):
@@ -86,17 +89,19 @@ class VolatilitySurface(NamedTuple):
         if isinstance(self.volatility, TermStructure):
             return self.volatility.at(expiry)
         moneyness, expiry = self.volatility.as_fitted(self.carry, strike, expiry)
-        fitted = self.volatility.distributions.total_volatility(moneyness, expiry) / np.sqrt(expiry)
+        distributions, times = self.volatility.on_clock(self.carry, expiry)
+        fitted = distributions.total_volatility(moneyness, times) / np.sqrt(times)
         return np.maximum(fitted + sum(shift.added for shift in self.volatility.shifts), 0.0)
 
     def black(self, expiry: Floats) -> Callable[[Floats, Floats], Floats]:
         """Black's total volatility as a function of the moneyness and the expiry, which must be among these."""
         times = np.unique(expiry)
         forwards, events = self.carry.forward(times), self.carry.event_variance(times)
+        clock_years = self.carry.clock_years(times)
 
         def lognormal(moneyness: Floats, places: Ints) -> Floats:
             volatility = self.at(forwards[places] * np.exp(moneyness), times[places])
-            return np.maximum(np.sqrt(volatility**2 * times[places] + events[places]), _LEAST_TOTAL)
+            return np.maximum(np.sqrt(volatility**2 * clock_years[places] + events[places]), _LEAST_TOTAL)
 
         if not self.carry.has_drops_of_cash:
             return lambda moneyness, expiry: lognormal(moneyness, times.searchsorted(expiry))
@@ -138,7 +143,8 @@ class VolatilitySurface(NamedTuple):
         is_lognormal_mixture = not self.carry.has_drops_of_cash and not self.carry.event_variance(expiry).any()
         moneyness = np.log(strike / forward)
         if isinstance(fitted, FittedVolatility) and not fitted.shifts and is_lognormal_mixture:
-            return np.asarray(np.exp(fitted.distributions.log_density(moneyness, expiry)) / forward)
+            distributions, times = fitted.on_clock(self.carry, expiry)
+            return np.asarray(np.exp(distributions.log_density(moneyness, times)) / forward)
         black = self.black(expiry)
         variance = black(moneyness, expiry) ** 2
         step = _STEP * np.sqrt(variance)

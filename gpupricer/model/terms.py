@@ -120,7 +120,7 @@ TERMS: dict[str, Term] = {
         highest=1.0,
         unusual=0.5,
         wanted="a fraction from -1 to 1, such as 0.05 for 5%",
-        help="As 0.045 or 4.5%; a column; or a curve, as 3m:4.5%,2y:4%.",
+        help="As 0.045 or 4.5%; a column; a curve, as 3m:4.5%,2y:4%; or implied.",
         example="4.5%",
     ),
     "dividend_yield": Fraction(
@@ -135,7 +135,7 @@ TERMS: dict[str, Term] = {
         default=None,
         padding=(0.0, 0.0),
         wanted="(time, amount) pairs, as in [(0.25, 0.5)], or have the shape (..., n, 2)",
-        help="A file with ex_date, amount and perhaps symbol.",
+        help="A file with ex_date, amount and perhaps symbol; or implied, or none.",
         metavar="FILE",
         entry="amount",
         entry_help="A cash dividend.",
@@ -177,7 +177,7 @@ TERMS: dict[str, Term] = {
         help="A file with date, deviation and perhaps symbol.",
         metavar="FILE",
         entry="deviation",
-        entry_help="An extra move of the spot, as on an earnings day, with this standard deviation.",
+        entry_help="An extra move of the spot, as on an earnings day, with this standard deviation or an implied one.",
     ),
     "proportional_dividends": Schedule(
         default=None,

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from gpupricer.arrays import Array
+from gpupricer.arrays import Array, evenly
 from gpupricer.batch.at_expiry import values_at_expiry
 from gpupricer.inspection.bounds import bounds
 from gpupricer.inspection.surface import surface
 from gpupricer.inspection.tree import tree
 from gpupricer.methods.base import Method
 from gpupricer.model.terms import TermKeywords
-from gpupricer.plots.figure import evenly, new_figure
+from gpupricer.plots.figure import new_figure
 from gpupricer.pricing import price
 
 if TYPE_CHECKING:

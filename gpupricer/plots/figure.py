@@ -2,10 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from gpupricer.arrays import Ints
-
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -17,8 +13,3 @@ def new_figure(width: float = 8, height: float = 5) -> "Figure":
     except ImportError:
         raise ImportError('plots need matplotlib; run `pip install ".[plot]"` in gpupricer\'s folder') from None
     return Figure(figsize=(width, height), dpi=120, layout="constrained")
-
-
-def evenly(indices: Ints, most: int) -> Ints:
-    """The first, the last, and others spread between them."""
-    return indices[np.linspace(0, len(indices) - 1, min(len(indices), most)).round().astype(np.intp)]

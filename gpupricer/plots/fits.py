@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gpupricer.arrays import Floats
-from gpupricer.plots.figure import evenly, new_figure
+from gpupricer.arrays import Floats, evenly
+from gpupricer.plots.figure import new_figure
 
 if TYPE_CHECKING:
     import pandas as pd

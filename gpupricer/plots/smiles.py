@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpupricer.plots.figure import evenly, new_figure
+from gpupricer.arrays import evenly
+from gpupricer.plots.figure import new_figure
 from gpupricer.plots.fits import fit_figure
 
 if TYPE_CHECKING:

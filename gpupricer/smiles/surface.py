@@ -25,6 +25,9 @@ class ForwardCurve(NamedTuple):
     def has_drops_of_cash(self) -> bool:
         return False
 
+    def clock_years(self, expiry: Floats) -> Floats:
+        return expiry
+
     def event_variance(self, expiry: Floats) -> Floats:
         return np.zeros(len(expiry))
 

@@ -23,7 +23,9 @@ def chain():
 def test_every_row_gets_its_price(model, exercise):
     quoted = known_chain(model, exercise)
     fitted = gp.fit_chain(quoted, rate=RATE)
-    assert list(fitted) == [*quoted, "input_spot", "rate", *ADDED.split(), "outside_quote", "status", "message"]
+    terms = ["input_spot", "dividends", "rate"]
+    assert list(fitted) == [*quoted, *terms, *ADDED.split(), "outside_quote", "status", "message"]
+    assert (fitted.dividends == "").all()
     assert (fitted.status == "ok").all()
     assert (fitted.message == "").all()
     assert gap_to_truth(fitted) < 0.003
@@ -106,14 +108,10 @@ def test_rows_with_nothing_to_fit_say_so_and_the_others_go_on(chain):
     assert gp.fit_chain(chain[:0], rate=RATE).empty
 
 
-def test_europeans_imply_their_rates(chain):
+def test_europeans_imply_their_rates():
     fitted = gp.fit_chain(known_chain(exercise="european", rate={0.25: 0.05, 2: 0.03}))
     assert fitted.rate.to_numpy() == pytest.approx(np.interp(fitted.expiry, [0.25, 2], [0.05, 0.03]), abs=1e-3)
     assert gap_to_truth(fitted) < 0.003
-    with pytest.raises(gp.ChainError, match="--rate"):
-        gp.fit_chain(chain)
-    calls = gp.fit_chain(chain[chain.kind == "call"], exercise="european")
-    assert calls.message.str.contains("give rate=").all()
 
 
 @pytest.mark.parametrize(
@@ -161,7 +159,7 @@ LEAST_INSIDE = {
 
 
 @needs_real_chains
-@pytest.mark.filterwarnings("ignore:.*(contradict the spot|poor_fit)")
+@pytest.mark.filterwarnings("ignore:.*(contradict the spot|poor_fit|fix)")
 @pytest.mark.parametrize("name", [name for name in MARKETS if not name.startswith("thetadata")])
 def test_real_files(name):
     quoted = read(FOLDER, name)

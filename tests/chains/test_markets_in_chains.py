@@ -1,5 +1,7 @@
 """`fit_market`, `fit_markets` and `price_chain(market=)`; and results that hold every term that priced them."""
 
+import re
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -124,6 +126,8 @@ def test_the_roots_of_one_underlying_make_one_market():
 
 def test_python_says_what_the_command_does():
     fitted = gp.fit_chain(quoted(dividends=[("2025-04-01", 1.0)], exercise="european"), rate=0.04, exercise="european")
-    assert any("a dividend of about 1 after 2025-03-21 and by 2025-04-17" in note for note in fitted.attrs["notes"])
+    assert any(
+        re.search(r"dividends (0.99|1.0)\d* ± .*\(2025-03-24 to 2025-04-17\)", note) for note in fitted.attrs["notes"]
+    )
     with pytest.warns(UserWarning, match="AAA 2025-03-03: the quotes contradict the spot of 101"):
         gp.fit_chain(dd.from_pandas(quoted().assign(spot=101.0), npartitions=2), rate=0.04).compute(scheduler="sync")

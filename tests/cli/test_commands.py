@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from batches import quoted_chain
+from planted import MONTHLIES, planted_chain
 from tables import table
 
 import gpupricer as gp
@@ -185,10 +186,10 @@ def test_the_terms_of_the_market(run, tmp_path, flags, terms, file):
 @pytest.mark.parametrize(
     ("truth", "flags", "words"),
     [
-        ({"dividends": [("2025-04-01", 1)]}, "", " after 2025-03-21 and by 2025-04-17. Give --dividend"),
+        ({"dividends": [("2025-04-01", 1)]}, "", "point to a dividend of 1.00 ± 0.0"),
         ({"dividends": [("2025-04-01", 1)]}, "--dividend 2025-04-01:1", None),
-        ({"spot": 100.8}, "--dividend-yield implied", "the spot may be stale, and about 100.8"),
-        ({"dividend_yield": 0.03}, "", "a further yield of about 3.0%"),
+        ({"spot": 100.8}, "--dividend-yield implied", "point to 100.8"),
+        ({"dividend_yield": 0.03}, "", "point to a yield of 3.0"),
         ({"dividend_yield": 0.03}, "--dividend-yield implied", None),
     ],
 )
@@ -199,10 +200,10 @@ def test_the_summary_says_what_the_quotes_point_to(run, truth, flags, words):
     quotes = gp.price_chain(chain, rate=0.04, volatility=0.3, **truth).price
     chain.assign(bid=quotes, ask=quotes).to_csv("quotes.csv", index=False)
     notes = [
-        line for line in run(f"implied quotes.csv --rate 4% {flags}")[2].splitlines() if "note: the quotes " in line
+        line for line in run(f"implied quotes.csv --rate 4% {flags}")[2].splitlines() if "the quotes point" in line
     ]
     assert len(notes) == bool(words)
-    assert all(words in note and ("Give --" in note or "give --" in note) for note in notes)
+    assert all(words in note and "implied" in note for note in notes)
 
 
 def test_a_fit_says_how_much_is_inside_and_draws_it(run, tmp_path):
@@ -277,10 +278,68 @@ def test_one_call_on_the_eve_of_an_ex_date_is_exercised(run):
 def test_a_table_fits_a_terminal_and_splits_nothing(run, tmp_path, monkeypatch, greeks):
     monkeypatch.setenv("COLUMNS", "80")
     quoted_chain().to_csv(tmp_path / "quotes.csv", index=False)
-    _, output, messages = run(f"fit quotes.csv --rate 5% {greeks}", is_terminal=True)
+    _, output, messages = run(f"price quotes.csv --rate 5% {greeks}", is_terminal=True)
     header, _, *lines = re.sub(r"\x1b\[\d+m", "", output).splitlines()
     assert all(len(line) <= 80 and len(line.split()) == len(header.split()) for line in lines)
     assert ("no room for" in messages) == ("all" in greeks)
+
+
+@pytest.mark.parametrize("width", [80, 120])
+def test_a_terminal_gets_the_market_and_a_pipe_every_row(run, monkeypatch, width):
+    monkeypatch.setenv("COLUMNS", str(width))
+    chain = planted_chain(expirations=MONTHLIES[:6], dividends=[("2025-05-07", 1.5)])
+    chain.to_csv("quotes.csv", index=False)
+    code, output, messages = run("fit quotes.csv", is_terminal=True)
+    lines = re.sub(r"\x1b\[\d+m", "", output).splitlines()
+    assert (code, lines[0], max(map(len, lines)) <= width) == (0, "Market of ZZQ at 2025-03-03 16:00 EST", True)
+    assert re.search(r"rate +(3\.[6-9]|4\.[0-3])\d% ± ", output)
+    assert re.search(r"dividends +1\.[45]\d ± 0\.\d\d on 2025-05-", output)
+    assert [line[:10] for line in lines if line.startswith("2025-")] == MONTHLIES[:6]
+    assert ("no room for" in messages) == (width == 80)
+    _, piped, messages = run("fit quotes.csv")
+    assert len(pd.read_csv(io.StringIO(piped))) == len(chain)
+    assert "implied, ± a standard error: rate " in messages
+
+
+def test_the_flags_for_what_is_implied(run):
+    market = {"dividends": [("2025-05-07", 1.5)], "events": [("2025-04-24 16:30", 0.07)]}
+    planted_chain(expirations=MONTHLIES[:6], **market).to_csv("quotes.csv", index=False)
+    code, output, messages = run(
+        "implied quotes.csv --rate implied --dividends implied --event 2025-04-24T16:30:implied"
+    )
+    found = pd.read_csv(io.StringIO(output)).iloc[-1]
+    assert (code, found.rate) == (0, pytest.approx(0.04, abs=0.005))
+    assert float(found.dividends.split(";")[0].rsplit(":", 1)[1]) == pytest.approx(1.5, rel=0.1)
+    assert re.search(r"a deviation of [67]\.\d\d% .* or an expected absolute move of 5\.\d%", messages)
+    assert pd.read_csv(io.StringIO(run("fit quotes.csv --dividends none")[1])).dividends.isna().all()
+    code, _, messages = run("price --kind put --spot 9 --strike 9 --expiry 1 --volatility 20% --rate implied")
+    assert (code, "one contract cannot imply its rate" in messages) == (2, True)
+
+
+def test_one_contract_on_a_trading_clock(run):
+    terms = "--kind call --exercise european --spot 6000 --strike 6000 --rate 4% --price 25.1207"
+    dates = "--as-of 2026-03-13T16:00 --expiration 2026-03-16"
+    row = pd.read_csv(io.StringIO(run(f"implied {terms} {dates} --clock trading:closed_day=0")[1])).iloc[0]
+    assert row.implied_volatility == pytest.approx(0.16, abs=1e-4)
+    code, _, messages = run(f"implied {terms} {dates} --clock business")
+    assert (code, "give 'calendar', 'trading'" in messages) == (2, True)
+
+
+@pytest.mark.parametrize("where", ["--threads 2", "--scheduler"])
+def test_term_structures_of_a_folder(run, tmp_path, request, where):
+    (tmp_path / "days").mkdir()
+    for day, level in (("2025-03-04", 0.3), ("2025-03-03", 0.2)):
+        chain = planted_chain(expirations=MONTHLIES[:4], level=level, as_of=day)
+        chain.to_csv(f"days/{day}.csv", index=False)
+    where += f" {request.getfixturevalue('client').scheduler.address}" if where == "--scheduler" else ""
+    for _ in range(2):  # the second run finds the first one's output among the chains
+        command = f"term-structure days --expiry 30d,60d -o days/history.csv --plot days/history.svg --strict {where}"
+        assert run(command)[0] == 0
+    history = pd.read_csv("days/history.csv")
+    assert history.as_of.str[:10].tolist() == ["2025-03-03"] * 2 + ["2025-03-04"] * 2
+    assert history.atm_volatility.tolist() == pytest.approx([0.2, 0.2, 0.3, 0.3], abs=0.003)
+    assert "60 days" in (tmp_path / "days" / "history.svg").read_text()
+    assert "2025-04-17" in run("term-structure days/2025-03-03.csv", is_terminal=True)[1]
 
 
 def test_one_contract_with_all_greeks(run):

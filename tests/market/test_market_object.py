@@ -57,8 +57,8 @@ def test_a_market_by_hand_prices_as_price_does(by_hand):
 def test_what_a_market_shows(by_hand):
     assert (by_hand.symbol, by_hand.spot, by_hand.warnings) == ("ZZQ", 102, [])
     assert by_hand.as_of == pd.Timestamp("2025-03-03 16:00", tz="America/New_York")
-    assert by_hand.dividends.to_numpy().tolist() == [[pd.Timestamp("2025-05-12"), 0.9, False]]
-    assert list(by_hand.events) == ["date", "deviation", "implied"]
+    assert by_hand.dividends.dropna(axis=1).to_numpy().tolist() == [[pd.Timestamp("2025-05-12"), 0.9, False]]
+    assert list(by_hand.events) == ["date", "deviation", "implied", "error"]
     assert (by_hand.rate(expiry=1), by_hand.dividend_yield(expiry=1)) == (0.04, 0)
     forward = (102 - 0.9 * np.exp(-0.04 * 67 * DAY)) * np.exp(0.04)
     assert by_hand.forward(expiry=[0, 1]) == pytest.approx([102, forward])

@@ -28,7 +28,7 @@ def test_price_and_implied_volatility():
 
 
 def test_the_typed_terms():
-    assert {field.name for field in dataclasses.fields(Terms)} == {"count", *TERMS}
+    assert {field.name for field in dataclasses.fields(Terms)} == {"count", "pace", *TERMS}
 
 
 def test_the_keywords_that_an_editor_completes():

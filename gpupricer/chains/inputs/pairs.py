@@ -3,6 +3,7 @@
 import numbers
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,12 +16,12 @@ from gpupricer.distinct import Distinct
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.formats import load_tables
 from gpupricer.files.reading.table import distinct
-from gpupricer.market.dated_lists import TABLE_COLUMNS, DatedList, checked_list, dated_list, lists_in_table
+from gpupricer.market.dated_lists import TABLE_COLUMNS, DatedList, checked_list, dated_list, is_implied, lists_in_table
 from gpupricer.market.listings import symbol_key
 from gpupricer.model.terms import ScheduleLike
 from gpupricer.text.dates import DateLike
 
-_Listed: TypeAlias = Iterable[tuple[float | DateLike, float]] | Mapping[Any, float]
+_Listed: TypeAlias = Iterable[tuple[float | DateLike, float | str]] | Mapping[Any, float | str]
 PairsLike: TypeAlias = _Listed | Mapping[str, _Listed] | ScheduleLike | pd.DataFrame | os.PathLike[str]
 
 
@@ -41,9 +42,21 @@ def parse_pairs(name: str, given: Array) -> ForAll | BySymbol:
             raise ChainError(f"the {name} file {given}: {error}") from None
     if isinstance(given, pd.DataFrame):
         given = lists_in_table(name, given)
-    if isinstance(given, Mapping) and not any(isinstance(each, numbers.Real) for each in given.values()):
-        return BySymbol({symbol_key(symbol): checked_list(name, each) for symbol, each in given.items()}, ())
-    return ForAll(checked_list(name, given))
+    checked = partial(checked_list, name, may_imply=name == "events")
+    if isinstance(given, Mapping) and given and not any(map(_is_size, given.values())):
+        return BySymbol({symbol_key(symbol): checked(each) for symbol, each in given.items()}, ())
+    return ForAll(checked(given))
+
+
+def _is_size(given: object) -> bool:
+    return isinstance(given, numbers.Real) or is_implied(given)
+
+
+def lists_in(given: object) -> list[DatedList]:
+    """All those of a keyword that has been parsed."""
+    return (
+        [given.pairs] if isinstance(given, ForAll) else [*given.values.values()] if isinstance(given, BySymbol) else []
+    )
 
 
 def pairs_in_column(name: str, column: pd.Series) -> Distinct[DatedList]:

@@ -1,8 +1,9 @@
 """The terms of some rows of a chain."""
 
+import copy
 import datetime as dt
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,15 @@ from gpupricer.chains.inputs.pairs import ForAll, pairs_in_column
 from gpupricer.chains.inputs.term_sources import TermSources
 from gpupricer.distinct import Distinct, distinct_in, distinct_rows
 from gpupricer.errors import ChainError
+from gpupricer.groups import members_of
+from gpupricer.market.calendars import Calendar
 from gpupricer.market.clock import Clock, checked_time, clock_of
 from gpupricer.market.dated_curves import curves_for_rows
-from gpupricer.market.dated_lists import DatedList, schedules_of, years_or_date
+from gpupricer.market.dated_lists import TO_IMPLY, DatedList, schedules_of, years_or_date
 from gpupricer.market.listings import OPEN, listings_in, underlying_of
 from gpupricer.market.terms import Terms, as_floats
-from gpupricer.model.curves import Curves
+from gpupricer.market.trading_clock import TradingClock, clock_in, days_a_year, is_clock, paces
+from gpupricer.model.curves import DAYS_PER_YEAR, Curves
 from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS
 from gpupricer.text.dates import CLOCK_COLUMNS, is_clock_column, is_day_first, parse_moment, with_times
 
@@ -29,15 +33,25 @@ class Rows:
         self.sources, self.chain, self.count = sources, chain, len(chain)
         self._given = {name: chain[column] for name, column in sources.columns.items()} | sources.values
         self._given["as_of_time"] = chain.get("as_of_time")
-        self._symbols = distinct_in(chain.get("symbol"), self.count)
-        self.listings = listings_in(self._symbols, self._texts("calendar"))
+        self.symbols = distinct_in(chain.get("symbol"), self.count)
+        self.listings = listings_in(self.symbols, self._texts("calendar"))
+
+    def has(self, name: str) -> bool:
+        return name in self._given
+
+    def with_term(self, name: str, found: Floats | Distinct[DatedList]) -> "Rows":
+        """One that the quotes have implied."""
+        rows = copy.copy(self)
+        rows._given = self._given | {name: found}
+        vars(rows).pop("terms", None)
+        return rows
 
     @cached_property
     def terms(self) -> Terms:
         given = {
             name: self._term(name, self._given[name]) for name in TERMS if name in self._given and name != "expiry"
         }
-        terms = Terms(count=self.count, expiry=self._expiry, **given)
+        terms = Terms(count=self.count, expiry=self._expiry, pace=self._paces, **given)
         if not np.ndim(terms.kind):
             terms = terms.but(kind=np.full(self.count, terms.kind))  # so that the result has every row
         if terms.exercise is None and any(each.is_european for each in self.listings.values):
@@ -49,6 +63,31 @@ class Rows:
     def _expiry(self) -> Array:
         return self.clock.expiry if self.sources.counts_expiry else self._term("expiry", self._given["expiry"])
 
+    @cached_property
+    def trading_clocks(self) -> Distinct[tuple[TradingClock | None, Calendar]]:
+        texts = self._texts("clock")
+        clocks = texts.map(lambda text: clock_in(text) if text and any(map(is_clock, texts.values)) else None)
+        return clocks.beside(self.listings.map(lambda listing: listing.calendar))
+
+    @cached_property
+    def _paces(self) -> Floats | None:
+        if not self.has("clock") or not any(clock for clock, _ in self.trading_clocks.values):
+            return None
+        if not self.has("as_of"):
+            raise ChainError("a trading clock needs the quote's date; give as_of= (--as-of), or leave out clock=")
+        found, expiry = np.ones(self.count), as_floats(self._expiry, self.count)
+        for rows in members_of(self.trading_clocks.places):
+            found[rows] = paces(*self.trading_clocks.at(rows[0]), self.clock.as_of[rows], expiry[rows])
+        # Without its date, a row's time on that clock is not known.
+        return np.where(np.isnat(self.clock.as_of), np.nan, found)
+
+    @property
+    def days_a_year(self) -> Floats | float:
+        """Of each row's clock."""
+        if not self.has("clock"):
+            return DAYS_PER_YEAR
+        return np.asarray(self.trading_clocks.map(lambda pair: days_a_year(*pair)).by_row(np.float64))
+
     @property
     def has_dates(self) -> bool:
         return self.sources.has_dates
@@ -56,7 +95,7 @@ class Rows:
     @cached_property
     def underlyings(self) -> Distinct[str]:
         """In the form in which they are compared, and "" where there is no symbol."""
-        return self._symbols.map(lambda symbol: "" if symbol is None else underlying_of(symbol))
+        return self.symbols.map(lambda symbol: "" if symbol is None else underlying_of(symbol))
 
     @cached_property
     def quoted_at(self) -> Distinct[dt.datetime | None]:
@@ -96,20 +135,24 @@ class Rows:
             raise ChainError(f"{name} is {self._given[name]!r}; give a date such as 2025-01-31")
         return moments
 
-    def _term(self, name: str, given: Array) -> Array:
-        def clock() -> Clock:
-            if "as_of" not in self._given:
-                raise ChainError(f"{name} by date need the quote's date; give as_of= (--as-of), or times in years")
-            return self.clock
+    def _clock_for(self, name: str) -> Clock:
+        if "as_of" not in self._given:
+            raise ChainError(f"{name} by date need the quote's date; give as_of= (--as-of), or times in years")
+        return self.clock
 
-        is_column = name in self.sources.columns
+    def schedules_of(self, name: str) -> Floats:
+        """As `price` takes them. An event whose deviation is still to be implied has none."""
+        lists = self.lists_of(name).map(
+            lambda pairs: tuple((at, 0.0 if size == TO_IMPLY else size) for at, size in pairs)
+        )
+        return schedules_of(name, lists, partial(self._clock_for, name), lambda: as_floats(self._expiry, self.count))
+
+    def _term(self, name: str, given: Array) -> Array:
+        clock, is_column = partial(self._clock_for, name), name in self.sources.columns
         if name == "exercise_times":
             return exercise_times_in_column(given) if is_column else given
         if name in PAIRS and not isinstance(given, np.ndarray):
-            lists = self.lists_of(name)
-            if name == "events" and not any(lists.values):
-                return None
-            return schedules_of(name, lists, clock, lambda: as_floats(self._expiry, self.count))
+            return self.schedules_of(name) if any(self.lists_of(name).values) else None
         is_numeric = is_column and pd.api.types.is_numeric_dtype(given)
         if name == "exercise_from":
             return given.fillna(0) if is_numeric else self._years_from(given, clock)
@@ -125,11 +168,13 @@ class Rows:
         return self._by_symbol(given).by_row(object) if isinstance(given, BySymbol) else given
 
     def _by_symbol(self, given: BySymbol) -> Distinct[Array]:
-        return self._symbols.map(given.of)
+        return self.symbols.map(given.of)
 
     def lists_of(self, name: str) -> Distinct[DatedList]:
         """Each row's dividends or events as they were given."""
-        given, alike = self._given[name], np.zeros(self.count, dtype=np.intp)
+        given, alike = self._given.get(name, ForAll(())), np.zeros(self.count, dtype=np.intp)
+        if isinstance(given, Distinct):
+            return given
         if isinstance(given, BySymbol):
             return self._by_symbol(given)
         if isinstance(given, ForAll):

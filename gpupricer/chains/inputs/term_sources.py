@@ -13,11 +13,12 @@ from gpupricer.market.calendars import calendar_named
 from gpupricer.market.clock import checked_time
 from gpupricer.market.dated_curves import is_curve, require_sound
 from gpupricer.market.listings import symbol_key
+from gpupricer.market.trading_clock import clock_as_text, clock_in
 from gpupricer.model.terms import FRACTIONS, NUMBERS, PAIRS, REQUIRED, TERMS
 
 _DATES = {"as_of": "2025-01-31", "expiration": "2025-06-20"}  # which may stand in for the expiry
 CLOCK_TERMS = (*_DATES, "expiration_time", "calendar")
-CHAIN_TERMS = (*TERMS, *CLOCK_TERMS)
+CHAIN_TERMS = (*TERMS, *CLOCK_TERMS, "clock")
 # Beside a column of values at expiry, these may have the shape of the curve that led there.
 CURVE_COLUMNS = {name: f"{name}_curve" for name in FRACTIONS}
 _EXAMPLES = {name: term.example for name, term in TERMS.items()} | _DATES
@@ -135,4 +136,6 @@ def _checked(name: str, value: Array) -> Array:
         checked_time(value)
     elif name == "calendar" and not np.ndim(value):
         calendar_named(str(value))
+    elif name == "clock":
+        return clock_as_text(clock_in(value))
     return value

@@ -1,4 +1,4 @@
-"""`gpupricer price`, `implied` and `fit`, which take nearly the same flags."""
+"""`gpupricer price`, `implied`, `fit` and `term-structure`, which take nearly the same flags."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 import gpupricer
-from gpupricer.cli.flags import CHAIN, Files, flag, greeks, taking
+from gpupricer.cli.flags import CHAIN, Files, flag, greeks, output, taking
 from gpupricer.cli.runs.one_contract import run_on_market, run_on_one
 from gpupricer.model.terms import REQUIRED_TERMS
 
@@ -48,7 +48,7 @@ def price(files: Files = None, **flags: object) -> None:
     *greeks(True),
     flag("plot", "Draw the smiles to a .png, .svg or .pdf file.", "PATH", Path),
     *CHAIN,
-    without="volatility",
+    without=["volatility"],
 )
 def implied(files: Files = None, **flags: object) -> None:
     """Turn a chain file's quotes into implied volatilities and Greeks, or do so for one contract.
@@ -79,7 +79,7 @@ def implied(files: Files = None, **flags: object) -> None:
     flag("plot", "Draw the smiles, the term structure and the density to a .png, .svg or .pdf file.", "PATH", Path),
     flag("save_market", "Save the market to a .json file, or several to a folder/, for price --market.", "PATH"),
     *CHAIN,
-    without="volatility",
+    without=["volatility"],
 )
 def fit(
     files: Annotated[list[str], Argument(help="A chain file, - for standard input, or many files.", metavar="FILE...")],
@@ -87,12 +87,14 @@ def fit(
 ) -> None:
     """Give every row of a chain file a price and Greeks, from smiles without arbitrage that fit its quotes.
 
-    Each expiration's forward is implied, and for European options so is the rate. The file's spot yields to quotes
-    that contradict it, and --spot never does.
+    No flag is needed: the rate, the dividends and the cost of borrowing are implied around whatever is given. The
+    file's spot yields to quotes that contradict it, and --spot never does. A terminal gets the market that was found;
+    --output or a pipe gets every row.
 
     \b
     Examples:
-      gpupricer fit quotedata.csv --rate 5.3% --dividend 2023-09-15:1.58 --plot smiles.png -o fitted.csv
+      gpupricer fit quotedata.csv --plot smiles.png -o fitted.csv
+      gpupricer fit aapl.csv --rate 4.3% --event '2025-05-01 16:30:implied' --clock trading
       gpupricer fit spx.csv --save-market spx.json --greeks all --units desk -o fitted.xlsx
       gpupricer fit 'chains/*.parquet' --rate 4.5% --output fitted/ --workers 4
     """
@@ -101,3 +103,28 @@ def fit(
 
     shown = ("fitted_volatility", "price") if flags["greeks"] else ("bid", "price", "ask", "fitted_volatility")
     run_on_chains(Command.FIT, files, flags, shown)
+
+
+@taking(
+    flag("expiry", "A tenor, years or a date, as 30d,90d. By default, each listed expiration.", "WHEN", list[str]),
+    output("A .csv, .tsv, .parquet, .xlsx or .json file, or - for standard output.", str),
+    flag("plot", "Draw their history, or one day's curves, to a .png, .svg or .pdf file.", "PATH", Path),
+    flag("quote", "mid fits the bids and asks. Or a column of single prices, such as last.", "NAME", str, "mid"),
+    flag("strict", "Exit with 1 if there is any warning.", None, bool, False, "--strict"),
+    *(each for each in CHAIN if each.name not in ("volatility", "expiry", "output", "strict", "units")),
+)
+def term_structure(
+    files: Annotated[list[str], Argument(help="Chain files, or folders of them.", metavar="FILE...")], **flags: object
+) -> None:
+    """Give the forward, the rate, the volatility at the money, the skew and the variance swap, by expiry.
+
+    Each underlying and quote time is fitted as by `gpupricer fit`: on threads, or with --workers on Dask.
+
+    \b
+    Examples:
+      gpupricer term-structure quotedata.csv
+      gpupricer term-structure chains/ --expiry 30d,90d --output history.csv --plot history.png
+    """
+    from gpupricer.cli.runs.term_structures import run_term_structures
+
+    run_term_structures(files, flags)

@@ -26,6 +26,13 @@ _WORKER_SETTINGS = {
 }
 
 
+def check_cluster(flags: Flags) -> None:
+    if flags["workers"] and flags["scheduler"]:
+        raise ValueError("--workers starts a cluster and --scheduler uses one; give only one of them")
+    if flags["memory_limit"] and not flags["workers"]:
+        raise ValueError("--memory-limit is for the workers that --workers starts; give that too")
+
+
 @contextmanager
 def cluster_client(flags: Flags) -> Iterator["Client | None"]:
     if not (flags["workers"] or flags["scheduler"]):

@@ -1,12 +1,10 @@
 """Runs a chain command on many or large files, here or on a Dask cluster."""
 
 import datetime as dt
-import glob
 import hashlib
-import os
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,10 +20,11 @@ from gpupricer.chains.streams import Stream, Tally, with_companions
 from gpupricer.cli.flags import Flags
 from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
 from gpupricer.cli.markets import is_folder, market_files, say_doubts
-from gpupricer.cli.runs.cluster import cluster_client
+from gpupricer.cli.runs.cluster import check_cluster, cluster_client
 from gpupricer.cli.runs.summary import counts_inside, inside_counts, say_findings, say_inside
 from gpupricer.cli.terminal import progress, say, say_misread, summarise
 from gpupricer.errors import ChainError
+from gpupricer.files.reading.folders import files_in
 from gpupricer.files.reading.overrides import Overrides
 from gpupricer.files.writing.parts import UNFINISHED, Part, claim_folder, parts_of
 from gpupricer.model.terms import PAID
@@ -37,7 +36,7 @@ _PLACEMENT = ("backend", "threads")
 
 
 def run_on_files(command: Command, patterns: list[str], flags: Flags) -> Counter[str]:
-    sources = _sources(patterns)
+    sources = files_in(patterns, "*.parquet")
     folder = _folder(flags)
     if any(folder in source.parents for source in sources):
         raise ChainError(f"{flags['output']} holds input files; choose another folder for the output")
@@ -63,7 +62,7 @@ def run_on_files(command: Command, patterns: list[str], flags: Flags) -> Counter
                 advance(1)
         (folder / UNFINISHED).unlink(missing_ok=True)
         seconds = time.perf_counter() - start
-    hints = [] if total.misreadings or command == Command.FIT else hints_from_quotes(job, first, None)
+    hints = [] if total.misreadings or command == Command.FIT else hints_from_quotes(job, first)
     for note in [*total.assumptions, *hints]:
         say(f"note: {note}")
     say_doubts(job.markets)
@@ -86,25 +85,8 @@ def _settings(command: Command, flags: Flags) -> dict[str, object]:
     return {name: value for name, value in given.items() if value not in (None, {}) and name not in _PLACEMENT}
 
 
-def _sources(patterns: Sequence[str]) -> list[Path]:
-    found: dict[Path, None] = {}
-    for pattern in patterns:
-        if os.path.isdir(pattern):
-            pattern = os.path.join(glob.escape(pattern), "**", "*.parquet")
-        elif os.path.isfile(pattern):
-            pattern = glob.escape(pattern)
-        matches = sorted(glob.glob(os.path.expanduser(pattern), recursive=True))
-        if not (files := [Path(match).resolve() for match in matches if not os.path.isdir(match)]):
-            raise ChainError(f"no file matches {pattern}; check the path")
-        found |= dict.fromkeys(files)
-    return list(found)
-
-
 def _folder(flags: Flags) -> Path:
-    if flags["workers"] and flags["scheduler"]:
-        raise ValueError("--workers starts a cluster and --scheduler uses one; give only one of them")
-    if flags["memory_limit"] and not flags["workers"]:
-        raise ValueError("--memory-limit is for the workers that --workers starts; give that too")
+    check_cluster(flags)
     if flags["output"] is None or not is_folder(flags["output"]) or flags.get("plot"):
         raise ValueError(
             "several files, or a cluster, need a folder for the parts and no --plot; give --output priced/"

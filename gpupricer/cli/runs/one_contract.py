@@ -12,7 +12,7 @@ import numpy as np
 
 from gpupricer.batch.at_expiry import values_at_expiry
 from gpupricer.batch.options import OptionKeywords
-from gpupricer.cli.flags import DATES, Flags, output_of
+from gpupricer.cli.flags import CLOCK, DATES, Flags, output_of
 from gpupricer.cli.keywords import keywords
 from gpupricer.cli.markets import loaded_markets, market_files, say_doubts
 from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
@@ -24,7 +24,7 @@ from gpupricer.result import ImpliedResult, Result, greek_divisors, greek_names
 from gpupricer.status import Status
 
 if TYPE_CHECKING:
-    from gpupricer.market.terms import Terms
+    from gpupricer.chains.inputs.rows import Rows
 
 
 def run_on_one(
@@ -40,11 +40,14 @@ def run_on_one(
         check_destination(output, tuple(WRITERS), [])
     if given["backend"] == "auto" and _is_light(given):
         given["backend"] = "numpy"
-    divisors = greek_divisors(given.pop("units"))
+    if implied := [name for name in ("rate", *PAIRS) if "implied" in str(given.get(name)).split("'")]:
+        raise ValueError(f"one contract cannot imply its {implied[0]}; give a number, or a chain file")
+    greek_divisors(units := given.pop("units"))
     start = time.perf_counter()
     given = {name: value for name, value in given.items() if name != "quote"}
     terms = resolved_terms(given)
-    result = _on_chain_terms(given) if _has_drop_at_once(terms) else function(**terms)
+    result = _on_chain_terms(given) if "clock" in given or _has_drop_at_once(terms) else function(**terms)
+    divisors = greek_divisors(units, np.ravel(_as_a_chain(given)[0].days_a_year)[0] if "clock" in given else 365)
     _report({name: _shown(name, terms) for name in needed}, result, answer, divisors, flags, start)
 
 
@@ -66,11 +69,11 @@ def run_on_market(flags: Flags) -> None:
         check_destination(Path(flags["output"]), tuple(WRITERS), market_files(flags))
     start, contract = time.perf_counter(), pd.DataFrame(index=[0])
     job = job_for(Command.PRICE, contract, given | {"market": markets, "errors": "raise"})
-    result, used = priced_on_markets(job, rows_for(job, contract))
+    result, used, days_a_year = priced_on_markets(job, rows_for(job, contract))
     terms = {"kind": given["kind"], "spot": used["spot"].item(), "strike": given["strike"]}
     terms |= {name: used[name].item() for name in ("expiry", "volatility", "rate", "forward")}
     say_doubts(markets)
-    _report(terms, result, "price", job.divisors, flags, start)
+    _report(terms, result, "price", greek_divisors(job.units, days_a_year.item()), flags, start)
 
 
 def _report(
@@ -112,22 +115,22 @@ def resolved_terms(given: dict[str, Any]) -> dict[str, Any]:
     """One contract's terms, with dates and files turned into numbers."""
     if not any(_needs_chain(name, value) for name, value in given.items()):
         return given
-    terms, others = _as_a_chain(given)
-    return others | {name: _first(name, value) for name in TERMS if (value := getattr(terms, name)) is not None}
+    rows, others = _as_a_chain(given)
+    return others | {name: _first(name, value) for name in TERMS if (value := getattr(rows.terms, name)) is not None}
 
 
 def _on_chain_terms(given: dict[str, Any]) -> Result | ImpliedResult:
-    """As a chain's row is, which also knows a dividend that is due at once."""
+    """As a chain's row is, which also knows a trading clock, and a dividend that is due at once."""
     from gpupricer.market.valuation import implied, priced
 
-    terms, options = _as_a_chain(given)
+    rows, options = _as_a_chain(given)
     if "price" not in options:
-        return priced(terms, cast(OptionKeywords, options))
-    return implied(terms, np.array([options.pop("price")]), cast(OptionKeywords, options))
+        return priced(rows.terms, cast(OptionKeywords, options))
+    return implied(rows.terms, np.array([options.pop("price")]), cast(OptionKeywords, options))
 
 
-def _as_a_chain(given: dict[str, Any]) -> tuple["Terms", dict[str, Any]]:
-    """The terms of a chain of one row, and the other arguments."""
+def _as_a_chain(given: dict[str, Any]) -> tuple["Rows", dict[str, Any]]:
+    """A chain of one row, and the other arguments."""
     import pandas as pd
 
     from gpupricer.chains.inputs.rows import Rows
@@ -135,7 +138,7 @@ def _as_a_chain(given: dict[str, Any]) -> tuple["Terms", dict[str, Any]]:
 
     sources = TermSources([], {name: given[name] for name in CHAIN_TERMS if name in given}, ["expiry"])
     others = {name: value for name, value in given.items() if name not in CHAIN_TERMS}
-    return Rows(sources, pd.DataFrame(index=[0])).terms, others
+    return Rows(sources, pd.DataFrame(index=[0])), others
 
 
 def _has_drop_at_once(terms: Mapping[str, Any]) -> bool:
@@ -147,7 +150,7 @@ def _needs_chain(name: str, value: Any) -> bool:
         return not isinstance(value, list) or not all(isinstance(when, float) and when < 1000 for when, _ in value)
     if isinstance(value, dict):
         return any(years_in(when) is None for when in value)
-    return name in (each.name for each in DATES) or (name == "exercise_from" and isinstance(value, str))
+    return name in (each.name for each in (*DATES, CLOCK)) or (name == "exercise_from" and isinstance(value, str))
 
 
 def _first(name: str, value: Any) -> object:

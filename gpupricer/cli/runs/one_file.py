@@ -15,7 +15,7 @@ from gpupricer.chains.checks import check_keywords, misreadings_of
 from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.job import Command, Job, job_for
 from gpupricer.chains.misreadings import misreadings
-from gpupricer.chains.notes import hints_from_fit, hints_from_quotes, notes_on
+from gpupricer.chains.notes import hints_from_quotes, notes_on, notes_on_estimates
 from gpupricer.chains.runs import Run, in_order, run
 from gpupricer.chains.snapshots import day_keys
 from gpupricer.chains.yields import yields_by_key
@@ -24,6 +24,7 @@ from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywo
 from gpupricer.cli.markets import is_folder, market_files, save_markets, say_doubts
 from gpupricer.cli.pictures import check_picture, save_picture
 from gpupricer.cli.pipes import piped
+from gpupricer.cli.runs.fitted_markets import show_markets
 from gpupricer.cli.runs.many_files import run_on_files
 from gpupricer.cli.runs.summary import counts_inside, inside_counts, say_findings, say_inside
 from gpupricer.cli.terminal import exit_if_strict, progress, say, say_misread, show_table, summarise
@@ -67,11 +68,15 @@ def _run_on_file(command: Command, file: str, flags: Flags, shown: tuple[str, ..
     check_keywords(job, chain)
     start = time.perf_counter()
     yields = yields_by_key(chain, job) if job.needs_yields else None
-    result, runs = _in_slices(job, chain, yields, keeps_markets=bool(saved))
+    is_shown = not output and sys.stdout.isatty()
+    result, runs = _in_slices(job, chain, yields, keeps_markets=bool(saved) or is_shown)
     seconds = time.perf_counter() - start
+    markets, reasons = in_order([each for one in runs for each in one.markets])
     if output:
         write_chain(result, output)
-    elif sys.stdout.isatty():
+    elif is_shown and markets:
+        show_markets(markets, len(result))
+    elif is_shown:
         _show(result, (*shown, *greek_names(options["greeks"])))
     else:
         with piped():
@@ -81,11 +86,12 @@ def _run_on_file(command: Command, file: str, flags: Flags, shown: tuple[str, ..
         chain.attrs["warnings"] + misreadings_of(job, chain),
         [each for one in runs for each in one.findings],
     )
-    notes = chain.attrs["assumptions"] + notes_on(job, result, findings)
-    if not misread:  # or a hint would mend the wrong thing
-        notes += (
-            hints_from_fit(job, result, findings) if command == Command.FIT else hints_from_quotes(job, chain, yields)
-        )
+    is_market_shown = is_shown and bool(markets)
+    notes = chain.attrs["assumptions"] + notes_on(job, result, findings, lists_forwards=not is_market_shown)
+    if not is_market_shown:
+        notes += notes_on_estimates([each for one in runs for each in one.estimates])
+    if command != Command.FIT and not misread:  # or a hint would mend the wrong thing
+        notes += hints_from_quotes(job, chain)
     for note in notes:
         say(f"note: {note}")
     say_doubts(job.markets)
@@ -102,7 +108,6 @@ def _run_on_file(command: Command, file: str, flags: Flags, shown: tuple[str, ..
     if output:
         say(f"wrote {output}")
     if saved:
-        markets, reasons = in_order([each for one in runs for each in one.markets])
         for reason in reasons:
             say(f"warning: there is no market for {reason}")
         save_markets(markets, saved)
