@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 CHAINS = (ROOT / "docs" / "chains.md").read_text(encoding="utf-8")
 SMILES = (ROOT / "docs" / "smiles.md").read_text(encoding="utf-8")
+NEWER = "docs/implied.md", "docs/term-structures.md"
 SCRIPTS = sorted(path for path in (ROOT / "examples").glob("*.py") if path.name != "make_chain.py")
 
 
@@ -30,7 +31,7 @@ def test_example_scripts(script, tmp_path):
     assert run([sys.executable, script], tmp_path)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/market.md", "docs/smiles.md", "docs/market-object.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/market.md", "docs/smiles.md", "docs/market-object.md", *NEWER])
 def test_the_python_prints_what_it_says(page, tmp_path):
     program = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
     assert run([sys.executable, "-c", program], tmp_path).splitlines() == re.findall(r"print\(.*# (.*)", program)
@@ -41,7 +42,13 @@ def test_the_python_on_chains_prints_what_it_shows(tmp_path):
     assert run([sys.executable, "-c", program], tmp_path) == shown
 
 
-@pytest.mark.parametrize("line", re.findall(r"(?m)^gpupricer (?:price|implied|fit) .*", README + CHAINS + SMILES))
+@pytest.mark.parametrize(
+    "line",
+    re.findall(
+        r"(?m)^gpupricer (?:price|implied|fit|term-structure) .*",
+        README + CHAINS + SMILES + "".join((ROOT / each).read_text(encoding="utf-8") for each in NEWER),
+    ),
+)
 def test_the_commands(line, tmp_path):
     assert run(line, tmp_path, shell=True) or len(list(tmp_path.iterdir())) > 1
 

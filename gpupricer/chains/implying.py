@@ -12,12 +12,14 @@ from gpupricer.chains.inputs.rows import Rows
 from gpupricer.chains.job import Command, Job
 from gpupricer.chains.snapshots import quoted_at, quoted_chain
 from gpupricer.distinct import Distinct
-from gpupricer.fitting.findings import DividendsInDoubt, EventInDoubt, Finding, RateInDoubt
+from gpupricer.fitting.findings import DividendsInDoubt, DividendsTooLarge, EventInDoubt, Finding, RateInDoubt
 from gpupricer.fitting.implying.carry import ImpliedCarry, Question, implied_carries
 from gpupricer.fitting.quotes import QuotedChain, Unknowns
 from gpupricer.groups import medians, members_of
 from gpupricer.market.dated_lists import DatedList
 from gpupricer.market.estimates import Estimates, SizeEstimate
+
+_LOWEST_BORROWING = -0.01  # nobody is paid to borrow a stock
 
 
 class Implied(NamedTuple):
@@ -80,12 +82,14 @@ def _question(rows: Rows, members: Ints, paid: Distinct[DatedList], unknowns: Un
 
 def _doubts(snapshot: int, name: str, carry: ImpliedCarry, is_fit: bool) -> Iterator[Finding]:
     """Dividends that a yield may hide change no forward. So they earn a warning only where more is unknown."""
-    rate, dividends = carry.estimates.rate, carry.estimates.dividends
+    rate, further, dividends = carry.estimates[:3]
     is_rate_loose = rate is not None and not rate.is_fixed
     if rate and is_rate_loose:
         yield RateInDoubt(snapshot, name, rate, is_fit)
     if dividends and not dividends[0].is_fixed:
         yield DividendsInDoubt(snapshot, name, dividends[0])
+    elif dividends and rate and further and further.value + 2 * further.error < _LOWEST_BORROWING:
+        yield DividendsTooLarge(snapshot, name, further)
     elif carry.estimates.may_hide_dividends and (is_rate_loose or not (is_fit or carry.expiries)):
         yield DividendsInDoubt(snapshot, name, None)
 

@@ -123,6 +123,17 @@ class DividendsInDoubt(Finding):
 
 
 @dataclass(frozen=True)
+class DividendsTooLarge(Finding):
+    borrowing: RateEstimate
+
+    def _words(self) -> str:
+        return (
+            f"the implied dividends need a cost of borrowing of {self.borrowing.value:.1%}, so they may be wrong; "
+            "give dividends= (--dividend)"
+        )
+
+
+@dataclass(frozen=True)
 class EventInDoubt(Finding):
     estimate: SizeEstimate
 

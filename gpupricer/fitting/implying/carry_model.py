@@ -35,6 +35,7 @@ _FORWARD_NOISE, _NOISE_A_YEAR, _NOISE_OF_LEVEL = 1e-4, 3e-4, 0.005
 _GROWTH = 0.08  # of a regular dividend in a year, as a share
 _LEAST_FALL, _USUAL_FALL = 1e-5, 0.005
 _LEAST_SHARE = 0.03  # of a fall, in what it does to early exercise
+_FAR_FORWARD = 0.005
 _LOWEST_YIELD, GREATEST_FALL = -0.08, 0.4  # dividends beyond these are absurd
 _REWEIGHTINGS = 6
 
@@ -167,7 +168,9 @@ class CarryModel:
         costs[(is_absurd & (padded.is_regular | padded.is_special)).any(axis=1)] = np.inf
         hidden = np.vecdot(hidden_shares, np.maximum(falls, 0.0)[:, None])
         log_forwards = evidence.log_forwards + steps @ evidence.forward_slopes.T
-        log_forwards -= is_guessed * (hidden - trial.payments.hidden)
+        if is_guessed:  # a forward that is far from the model's may be a false start for prices with these dividends
+            strays = (misses * scales)[:, : len(payouts)]
+            log_forwards += np.where(np.abs(strays) > _FAR_FORWARD, strays, 0.0) - (hidden - trial.payments.hidden)
         points = map(Point, unknowns[:, 0].tolist(), unknowns[:, self.rates], log_forwards)
         forward_errors = scales[:, : len(payouts)]
         return list(map(Solution, schedules, costs.tolist(), unknowns, normals, forward_errors, hidden, points))

@@ -66,8 +66,9 @@ class Search(NamedTuple):
         best, *others = sorted(filter(self._is_credible, trials), key=lambda each: each.solution.cost)
         least, windows = best.solution.cost, list[tuple[int, int]]()
         if best.solution.schedule.days:
-            best, windows = self._dated(best)
-            best = self._settled(best.solution.schedule, *self._market_of(best))
+            dated, windows = self._dated(best)
+            settled = self._settled(dated.solution.schedule, *self._market_of(dated))
+            best = settled if settled.solution.cost < np.inf else dated
         # A cost depends on the noise that it is judged by, so the rivals keep their margins over the winner.
         rivals = [each.solution._replace(cost=each.solution.cost - least + best.solution.cost) for each in others]
         return Outcome(best, self._market_of(best)[1], windows, rivals)
@@ -104,7 +105,7 @@ class Search(NamedTuple):
             or not len(days := ex_dates.days_in(0))
         ):
             return None
-        schedule = solution.schedule._replace(special=(*solution.schedule.special, int(days[0])))
+        schedule = solution.schedule._replace(special=(*solution.schedule.special, int(days[len(days) // 2])))
         unknowns = np.insert(solution.unknowns, self.model.falls.start + len(solution.schedule.days), fall)
         point = solution.point._replace(log_spot=0.0)
         payments = self.model.payments_of(solution._replace(schedule=schedule, unknowns=unknowns), point)
