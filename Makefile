@@ -15,7 +15,7 @@ test: .venv/.has-dev
 test-cuda: .venv/.has-dev .venv/.has-dev-cuda
 	$(BIN)/pytest -n 2 tests/backends/cuda
 
-lint: .venv/.has-dev
+lint: .venv/.has-dev | gpupricer/kernels
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -23,6 +23,10 @@ lint: .venv/.has-dev
 
 bench: .venv/.has-dev .venv/.has-bench
 	for name in default_method europeans market_terms further_greeks lattices schemes scale; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+# mypy, import-linter and editors find a module by its folder, so a link shows them kernels/ where it is installed.
+gpupricer/kernels:
+	ln -s ../kernels $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -2,7 +2,8 @@
 
 import subprocess
 import sys
-from pathlib import Path
+
+from processes import copy_package
 
 SCRIPT = """
 import datetime as dt
@@ -57,7 +58,7 @@ gp.bounds(kind="put", strikes=100)  # type: ignore[call-arg]
 
 def test_a_users_script(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
-    (tmp_path / "gpupricer").symlink_to(Path(__file__).parents[1] / "gpupricer")
+    copy_package(tmp_path)
     # As for an installed package, only the script's own errors are reported.
     command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "script.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -28,5 +28,5 @@ def variant(name: str, **constants: int) -> Variant:
 
 
 def _text(name: str) -> str:
-    text = resources.files("gpupricer.kernels").joinpath("cuda", name).read_text(encoding="utf-8")
+    text = resources.files("gpupricer.kernels.cuda").joinpath(name).read_text(encoding="utf-8")
     return re.sub(r'(?m)^#include "(.+)"$', lambda included: _text(included[1]), text)

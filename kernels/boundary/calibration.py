@@ -6,7 +6,7 @@ balance between those two, and how far its spot is from the boundary. benchmarks
 
 import math
 from functools import cache
-from pathlib import Path
+from importlib import resources
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from gpupricer.kernels.boundary.equation import Put
 from gpupricer.kernels.boundary.rules import Sizes
 from gpupricer.lanes import Real, Rows, clamped, floor, larger, log, where
 
-TABLE = Path(__file__).with_name("calibration.npz")
+TABLE = resources.files(__package__) / "calibration.npz"
 # In order of cost. The first is the European value alone.
 TIERS = (
     Sizes(1, 1, 0, 0, True),
@@ -62,7 +62,7 @@ _GREEKS_OVER_PRICE = 100.0
 @cache
 def tier_table() -> Ints:
     """For prices and then for Greeks, and for each tolerance: the cells' tiers, and that of a put outside them all."""
-    with np.load(TABLE) as stored:
+    with TABLE.open("rb") as file, np.load(file) as stored:
         tiers = np.vstack([stored[name].reshape(-1, _CELLS) for name in ("for_prices", "for_greeks")])
     return np.pad(tiers, ((0, 0), (0, 1)), constant_values=~(len(TIERS) - 1)).ravel()
 

@@ -1,0 +1,1 @@
+"""The CUDA C of the named grids and trees."""
