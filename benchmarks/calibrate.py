@@ -13,7 +13,7 @@ from gpupricer.backends import usable_cores
 from gpupricer.backends.simd import SimdBackend
 from gpupricer.engine import sized_boundary
 from gpupricer.kernels.boundary import calibration
-from gpupricer.kernels.boundary.calibration import BALANCES, DEVIATION_OCTAVES, DISTANCES, FLOW_OCTAVES, TIERS
+from gpupricer.kernels.boundary.calibration import BALANCES, DISTANCES, FLOW_OCTAVES, TIERS, VOLATILITY_OCTAVES
 from gpupricer.kernels.boundary.equation import FURTHEST_LOG_SPOT, Put
 from gpupricer.kernels.boundary.rules import Sizes
 from gpupricer.kernels.boundary.sizing import BESIDE
@@ -33,23 +33,25 @@ FIRST_UNTRUSTED_OCTAVE = 4
 BACKEND = SimdBackend(1)
 
 
-def draws(deviation_octave, flow_octave, per_cell, random):
+def draws(volatility_octave, flow_octave, per_cell, random):
     """Puts for each balance and distance. Draws reach past each cell's walls and are clipped, so many lie on them."""
     balance_cell, distance_cell, _ = np.indices((BALANCES, DISTANCES, per_cell)).reshape(3, -1)
     count = len(balance_cell)
     across = np.clip(random.uniform(-0.25, 1.25, (4, count)), 0, 1)
     # Half of the draws in an endless cell go beyond the width of the others.
     beyond = random.exponential(2, (3, count)) * (random.random((3, count)) < 0.5)
-    deviation = 2.0 ** (deviation_octave + across[0] - beyond[0] * (deviation_octave == DEVIATION_OCTAVES.start))
-    flow = deviation * 2.0 ** (flow_octave + across[1] - beyond[1] * (flow_octave == FLOW_OCTAVES.start))
+    total_volatility = 2.0 ** (
+        volatility_octave + across[0] - beyond[0] * (volatility_octave == VOLATILITY_OCTAVES.start)
+    )
+    flow = total_volatility * 2.0 ** (flow_octave + across[1] - beyond[1] * (flow_octave == FLOW_OCTAVES.start))
     low, high = np.take(calibration.BALANCE_WALLS, [balance_cell, balance_cell + 1])
     balance = np.minimum(low + across[2] * (high - low), 1 - 1e-4)
     # The boundary changes shape within about a deviation of ln(q / r) = 0, so half of the draws beside it go there.
     side = (low == 0.5) * 1.0 - (high == 0.5)
-    offset = np.minimum(deviation * 10 ** random.uniform(-2, 0.3, count) / 4, high - low)
+    offset = np.minimum(total_volatility * 10 ** random.uniform(-2, 0.3, count) / 4, high - low)
     balance = np.where((side != 0) & (random.random(count) < 0.5), 0.5 + side * offset, balance)
     scale = flow / np.maximum(1 - np.abs(balance), np.abs(balance))
-    put = Put.guessed(np.zeros(count), deviation, scale * (1 - np.abs(balance)), scale * balance)
+    put = Put.guessed(np.zeros(count), total_volatility, scale * (1 - np.abs(balance)), scale * balance)
     outwards = (distance_cell == DISTANCES - 1) * 1.0 - (distance_cell == 0)
     guessed, step = calibration.distance_scale(put)
     log_spot = guessed + step * (distance_cell + across[3] + outwards * beyond[2] - calibration.BOUNDARY_PLACE)
@@ -63,7 +65,7 @@ def contracts_of(put, is_call):
         is_call, [ones, spot, put.dividend_yield, put.rate], [spot, ones, put.rate, put.dividend_yield]
     )
     kind, american, no_dates = np.where(is_call, Kind.CALL, Kind.PUT), np.zeros(count, dtype=int), np.empty((count, 0))
-    terms = spot, strike, ones, put.deviation, rate, carry, strike, ones, ones
+    terms = spot, strike, ones, put.total_volatility, rate, carry, strike, ones, ones
     return Contracts(np.arange(count), kind, american, *terms, no_dates, no_dates, no_dates)
 
 
@@ -82,9 +84,15 @@ def greek_errors(octaves, random):
     """The largest of the five, scale-free."""
     put = draws(*octaves, DRAWS_FOR_GREEKS, random)
     contracts = contracts_of(put, random.random(len(put.rate)) < 0.5)
-    spot, deviation = np.maximum(contracts.spot, 0.01), put.deviation
+    spot, total_volatility = np.maximum(contracts.spot, 0.01), put.total_volatility
     factors = np.array(
-        [contracts.spot / spot, contracts.spot**2 * deviation / spot, 1 / spot, 1 / (spot * deviation), 1 / spot]
+        [
+            contracts.spot / spot,
+            contracts.spot**2 * total_volatility / spot,
+            1 / spot,
+            1 / (spot * total_volatility),
+            1 / spot,
+        ]
     )
     reference, errors = (
         solve(contracts, REFERENCE, True),
@@ -121,7 +129,7 @@ def cheapest_tiers(errors, safety, tolerances):
 
 
 def measured(measure):
-    cells = [(deviation, flow) for deviation in DEVIATION_OCTAVES for flow in FLOW_OCTAVES]
+    cells = [(total_volatility, flow) for total_volatility in VOLATILITY_OCTAVES for flow in FLOW_OCTAVES]
     with ThreadPoolExecutor(usable_cores()) as pool:
         rows = list(pool.map(partial(worst_errors, measure), cells))
     return np.moveaxis(rows, 1, -1).reshape(*calibration.SHAPE, len(TIERS))

@@ -30,7 +30,7 @@ DEFAULT_KERNELS = {
     "explicit and SERK, uneven grid": variant("stages", **GRID_400, uniform=False),
 }
 # The default method's lane programs, and whether each takes its contracts in order.
-LANE_KERNELS = dict.fromkeys((*programs.survey, *programs.survey_quotes, *programs.survey_further), True)
+LANE_KERNELS = dict.fromkeys((*programs.classify, *programs.classify_quotes, *programs.classify_higher_order), True)
 LANE_KERNELS |= {kernel: False for variants in programs.KERNELS.values() for kernel in variants}
 LANE_KERNELS[programs.boundary_at_size(*room_for(TIERS))] = False
 ARGUMENTS = ("int", "const double*", "const signed char*", *["int"] * len(Layout._fields))

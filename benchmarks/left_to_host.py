@@ -11,10 +11,10 @@ import pandas as pd
 from timing import print_table, table, terms_of
 
 import gpupricer as gp
-from gpupricer.batch.blocks import _Run
+from gpupricer.batch.blocks import _BatchRun
 
-left, _finish = [], _Run._on_host
-_Run._on_host = lambda batch, block, columns, job: left.append(len(columns)) or _finish(batch, block, columns, job)
+left, _finish = [], _BatchRun._on_host
+_BatchRun._on_host = lambda batch, block, columns, job: left.append(len(columns)) or _finish(batch, block, columns, job)
 
 
 def share(call, count):

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
 # As with typeshed's MaybeNone, a checker sees the array and does not ask for a test that the Greeks were requested.
 _Greek: TypeAlias = NDArray[np.float64] | Any
 GREEKS = ("delta", "gamma", "vega", "theta", "rho")
-FURTHER_GREEKS = ("vanna", "volga", "charm", "exercise_now")
+HIGHER_ORDER_GREEKS = ("vanna", "volga", "charm", "exercise_now")
 _PER_POINT = {"vega": 100, "rho": 100, "vanna": 100, "volga": 100**2}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class _Outcome:
+class _BaseResult:
     _answer: ClassVar[str]
 
     delta: _Greek = None
@@ -40,7 +40,7 @@ class _Outcome:
     _lazy_message: Objects | None = None
 
     def __repr__(self) -> str:
-        names = [name for name in (self._answer, *GREEKS, *FURTHER_GREEKS) if getattr(self, name) is not None]
+        names = [name for name in (self._answer, *GREEKS, *HIGHER_ORDER_GREEKS) if getattr(self, name) is not None]
         parts = [f"{name}={_shown(getattr(self, name))}" for name in names]
         if self._lazy_message is None:
             codes, counts = np.unique(on_host(self.status), return_counts=True)
@@ -69,7 +69,7 @@ class _Outcome:
         """One row for each contract, in C order, with the status as its lower-case name. A lazy result is computed."""
         import pandas as pd
 
-        numbers = {name: getattr(self, name) for name in (self._answer, *GREEKS, *FURTHER_GREEKS)}
+        numbers = {name: getattr(self, name) for name in (self._answer, *GREEKS, *HIGHER_ORDER_GREEKS)}
         columns = {name: on_host(values).ravel() for name, values in numbers.items() if values is not None}
         columns["status"] = on_host(self.status).ravel()
         messages = None if self._lazy_message is None else self._lazy_message.ravel()
@@ -89,7 +89,7 @@ class _Outcome:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result(_Outcome):
+class Result(_BaseResult):
     """Prices in the broadcast shape of the terms.
 
     Attributes:
@@ -108,7 +108,7 @@ class Result(_Outcome):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class ImpliedResult(_Outcome):
+class ImpliedResult(_BaseResult):
     """Like `Result`, with `volatility` in the place of `price`. The Greeks are those at that volatility."""
 
     volatility: NDArray[np.float64]
@@ -125,7 +125,7 @@ def _shown(values: Array) -> str:
 
 
 def greek_names(greeks: object) -> tuple[str, ...]:
-    return (*GREEKS, *FURTHER_GREEKS) if greeks == "all" else GREEKS if greeks else ()
+    return (*GREEKS, *HIGHER_ORDER_GREEKS) if greeks == "all" else GREEKS if greeks else ()
 
 
 def greek_divisors(units: str, days_a_year: Array = 365) -> dict[str, Array]:

@@ -1,10 +1,12 @@
 """What a kernel can say of a contract: that it is done, why it has no answer, or which kernel it needs next.
 
-An outcome is a 16-bit whole number. Sorting by it gathers each route's contracts, and within a route like with like.
+An outcome is a whole number of 16 bits, because numpy sorts those by radix, in linear time. Each route has a run of
+them. The run is cut into classes, whose contracts take the same branches in the kernel, and each class into ranks by
+cost. So one sort gathers each route's contracts, with like next to like.
 """
 
 from collections.abc import Mapping
-from enum import IntEnum
+from enum import Enum
 from typing import NamedTuple
 
 from gpupricer.lanes import Flags, Real, floor
@@ -13,40 +15,60 @@ from gpupricer.status import Status
 
 DONE = 0.0
 MISSING_LABEL = -1  # the code of a label that is absent. Unknown ones lie below it.
-# A route's outcomes fall into classes, whose contracts take the same paths through its kernel, and those into ranks.
-CLASSES, RANKS = 32, 128
+END_OF_OUTCOMES = (1 << 16) - 1
+# The classes and the ranks of a method's routes. Those of the boundary method have a class for each of its tiers.
+_BY_BOUNDARY, _BY_LATTICE = (24, 16), (32, 128)
 
 
-class Route(IntEnum):
-    FINISHED = 0  # done, or one of FAULTS
-    HOST = 1  # valid, but not for these kernels
-    DETERMINISTIC = 2
-    CLOSED_FORM = 3
-    BOUNDARY_GUESS = 4  # a rough search
-    BOUNDARY_SEARCH = 5
-    BOUNDARY_PRICE = 6
-    BOUNDARY_GREEKS = 7
-    LATTICE_GUESS = 8
-    LATTICE_SEARCH = 9
-    LATTICE_PRICE = 10
-    LATTICE_GREEKS = 11
-    BOUNDARY_FURTHER = 12  # vanna, volga and charm
-    LATTICE_FURTHER = 13
+class Route(Enum):
+    """Each takes only the outcomes that it needs, which leaves room for ten more routes of the largest size."""
 
-    def outcome(self, group: Real = 0.0, rank: Real = 0.0) -> Real:
-        return float(self * CLASSES * RANKS) + group * RANKS + rank
+    FINISHED = 1, 256  # done, or one of FAULTS
+    HOST = 1, 1  # valid, but not for these kernels
+    DETERMINISTIC = 1, 1
+    CLOSED_FORM = 1, 1
+    BOUNDARY_GUESS = 1, 128  # a rough search for a volatility
+    BOUNDARY_SEARCH = _BY_BOUNDARY
+    BOUNDARY_PRICE = _BY_BOUNDARY
+    BOUNDARY_GREEKS = _BY_BOUNDARY
+    LATTICE_GUESS = _BY_LATTICE
+    LATTICE_SEARCH = _BY_LATTICE
+    LATTICE_PRICE = _BY_LATTICE
+    LATTICE_GREEKS = _BY_LATTICE
+    BOUNDARY_HIGHER_ORDER = _BY_BOUNDARY  # vanna, volga and charm
+    LATTICE_HIGHER_ORDER = _BY_LATTICE
+
+    def __new__(cls, classes: int, ranks: int) -> "Route":
+        route = object.__new__(cls)
+        route._value_ = sum(earlier.classes * earlier.ranks for earlier in cls.__members__.values())
+        if route._value_ + classes * ranks > END_OF_OUTCOMES:
+            raise OverflowError("the routes have more outcomes than 16 bits hold; give one fewer classes or ranks")
+        return route
+
+    def __init__(self, classes: int, ranks: int) -> None:
+        self.classes, self.ranks = classes, ranks
+
+    @property
+    def start(self) -> float:
+        """Its first outcome."""
+        return float(self._value_)
+
+    def outcome(self, class_: Real, rank: Real = 0.0) -> Real:
+        return self.start + class_ * self.ranks + rank
 
     def holds(self, outcome: Real) -> Flags:
-        return (outcome >= self.outcome()) & (outcome < self.outcome(CLASSES))
+        return (outcome >= self.start) & (outcome < self.outcome(self.classes))
 
     def class_of(self, outcome: Real) -> Real:
-        return floor((outcome - self.outcome()) * (1 / RANKS))
+        return floor((outcome - self.start) * (1 / self.ranks))  # exact, for the ranks are a power of two
 
 
-TO_HOST = Route.HOST.outcome()
+TO_HOST = Route.HOST.start
 
 
 class Routed(NamedTuple):
+    """Where a contract goes next, and what it will cost there."""
+
     outcome: Real
     work: Real = 0.0  # in updates of a lattice's node
 

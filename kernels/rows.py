@@ -6,17 +6,19 @@ from typing import NamedTuple
 from gpupricer.lanes import Index
 from gpupricer.model.terms import FRACTIONS, LABELS, NUMBERS, PAIRS, TERMS
 
-# What is given. Only a survey, which reads curves and forwards at expiry, and a search for a volatility change these.
+# The terms. `classify` writes here what curves and forwards give at expiry, and a search writes its volatility.
 _ALWAYS = [name for name in (*LABELS, *NUMBERS) if not TERMS[name].is_rare]
 ROW_OF = {name: row for row, name in enumerate((*_ALWAYS, "tolerance"))}
 VOLATILITY, QUOTE = ROW_OF["volatility"], len(ROW_OF)
-# What one kernel leaves for the next, or for the host: where the contract goes now, about how many nodes it will
-# update there, two numbers for a message, and what a search knows. Then come the price, the five Greeks,
-# and the four that `greeks="all"` adds.
-OUTCOME, WORK, DETAIL, OTHER_DETAIL, FLOOR, DISTANCE, VEGA, PRICE = range(QUOTE + 1, QUOTE + 9)
-FURTHER = PRICE + 6
+# What one kernel leaves for the next, or for the host.
+OUTCOME = QUOTE + 1  # where the contract goes now
+WORK = OUTCOME + 1  # about how many nodes it will update there
+DETAIL, OTHER_DETAIL = WORK + 1, WORK + 2  # two numbers for a fault's message
+FLOOR, DISTANCE, VEGA = range(OTHER_DETAIL + 1, OTHER_DETAIL + 4)  # for a search: see `Quote` and `Estimate`
+PRICE = VEGA + 1  # the five Greeks follow it
+HIGHER_ORDER = PRICE + 6  # vanna, volga, charm and exercise_now
 # From here on a `Layout` says what each row holds.
-SCHEDULE = FURTHER + 4
+SCHEDULE = HIGHER_ORDER + 4
 
 
 class Layout(NamedTuple):
@@ -38,6 +40,7 @@ class Layout(NamedTuple):
     is_checked: Index = 0
 
     def start(self, name: str) -> Index:
+        """The first row of a list or a rare term."""
         earlier = zip(self._fields[: self._fields.index(name)], self, strict=False)
         return sum((count * (2 if each in PAIRS or each in FRACTIONS else 1) for each, count in earlier), SCHEDULE)
 
@@ -47,11 +50,11 @@ class Layout(NamedTuple):
 
     @property
     def may_vary(self) -> bool:
-        """Whether a contract's market may change in time. Only the host can ask."""
-        return any(self[_VARYING])
+        """Whether any term may change in time. Only the host can ask, for in a kernel the counts are symbols."""
+        return any(self[_FIRST_VARYING:_END_OF_ROWS])
 
 
-_VARYING = slice(Layout._fields.index("events"), Layout._fields.index("lacks_exercise_times"))
+_FIRST_VARYING, _END_OF_ROWS = Layout._fields.index("events"), Layout._fields.index("lacks_exercise_times")
 
 
 @lru_cache

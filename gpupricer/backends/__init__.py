@@ -6,6 +6,7 @@ from functools import cache
 
 from gpupricer.backends.arrays import ArrayBackend
 from gpupricer.backends.base import Backend
+from gpupricer.backends.numba_health import give_up, numba_problem, unavailable
 
 BACKENDS = ("auto", "cupy", "numba", "numpy")
 
@@ -27,29 +28,23 @@ def choose_backend(name: str, threads: int | None, *, gpu_pays: bool) -> Backend
 def _cpu_backend(name: str, threads: int) -> Backend:
     if name == "numpy":
         return ArrayBackend()
+    is_optional = name == "auto"
     if (problem := numba_problem()) is None:
-        return _simd_backend()(int(threads))
-    if name == "auto":
-        return ArrayBackend()
-    raise RuntimeError(f"backend 'numba' cannot run: {problem}; run `pip install numba`, or use backend='numpy'")
+        try:
+            return _simd_backend()(int(threads), is_optional)
+        except Exception as error:  # internals that have moved can raise anything
+            give_up(error, is_optional=is_optional)
+    elif not is_optional:
+        raise unavailable(problem)
+    return ArrayBackend()
 
 
 @cache
-def _simd_backend() -> Callable[[int], Backend]:
+def _simd_backend() -> Callable[[int, bool], Backend]:
     """Loaded at first use, since numba is slow to import; and remembered, since even asking again is not free."""
     from gpupricer.backends.simd import SimdBackend
 
     return SimdBackend
-
-
-@cache
-def numba_problem() -> str | None:
-    """Why the numba backend cannot run here, if it cannot."""
-    try:
-        import numba
-    except (ImportError, OSError) as error:
-        return f"numba cannot be imported ({error})"
-    return "NUMBA_DISABLE_JIT is set" if numba.config.DISABLE_JIT else None
 
 
 def usable_cores() -> int:

@@ -35,13 +35,13 @@ Legs: TypeAlias = NDArray[np.void]  # (contracts, legs) of LEG; contracts with f
 
 
 def legs_between(legs: Legs, start: int, stop: int) -> Legs:
-    """The steps after the first `start` and up to `stop`, with their events. `start` is -1 to take those at expiry."""
+    """The steps after the first `start` and up to `stop`, with their dates. `start` is -1 to take those at expiry."""
     part = legs.copy()
     begins = np.hstack([np.zeros((len(legs), 1)), legs["end"][:, :-1]])
     part["first_step"] += legs["growth"] * np.maximum(start - begins, 0)
     part["end"] = np.clip(legs["end"], max(start, 0), stop) - max(start, 0)
-    for event in ("dividend", "exercisable"):
-        part[event] *= (start < legs["end"]) & (legs["end"] <= stop)
+    for date in ("dividend", "exercisable"):
+        part[date] *= (start < legs["end"]) & (legs["end"] <= stop)
     return part
 
 

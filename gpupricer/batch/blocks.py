@@ -23,9 +23,9 @@ from gpupricer.engine.job import Job
 from gpupricer.engine.request import Request
 from gpupricer.engine.sheet import Sheet
 from gpupricer.kernels.outcomes import DONE, FAULTS, OVERFLOW, TO_HOST
-from gpupricer.kernels.rows import FURTHER, OUTCOME, PRICE, QUOTE, ROW_OF, VOLATILITY
+from gpupricer.kernels.rows import HIGHER_ORDER, OUTCOME, PRICE, QUOTE, ROW_OF, VOLATILITY
 from gpupricer.methods.auto import Auto
-from gpupricer.methods.fallbacks import further_greeks
+from gpupricer.methods.fallbacks import higher_order_greeks
 from gpupricer.model.contracts import Contracts
 from gpupricer.result import greek_names
 from gpupricer.status import Failures, Status
@@ -42,7 +42,7 @@ _MOST_BLOCKS = 8
 Finish: TypeAlias = Callable[[Contracts, Floats, Job], Floats]
 
 
-class _Report(NamedTuple):
+class _BlockReport(NamedTuple):
     stop: int
     failures: Failures
     highest_yield: float
@@ -63,7 +63,7 @@ def run_batch(
         warnings.warn(warning_for(name), stacklevel=3)
     names, (grain, gpu_pays) = (*outputs, *greek_names(options.greeks)), options.weigh(batch)
     backend = choose_backend(options.backend, options.threads, gpu_pays=gpu_pays)
-    run = _Run(batch, options, len(names), finish, raising if options.raises else ())
+    run = _BatchRun(batch, options, len(names), finish, raising if options.raises else ())
     failures, highest_yield = Failures(), 0.0
     with closing(run.reports(backend, grain)) as reports:
         for report in reports:
@@ -83,7 +83,7 @@ def run_batch(
     return fields | {"status": run.status.reshape(batch.shape), "backend": backend.name, "_failures": failures}
 
 
-class _Run:
+class _BatchRun:
     """The results lie where the terms came from."""
 
     def __init__(
@@ -92,10 +92,10 @@ class _Run:
         self.batch, self.options, self.finish, self.raising = batch, options, finish, raising
         self.request = Request(batch.is_quoted, bool(options.greeks), options.routes) if options.routes else None
         self.values = batch.xp.empty((outputs, batch.size))
-        self.first = self.values[: FURTHER - PRICE] if options.greeks == "all" else self.values
+        self.first = self.values[: HIGHER_ORDER - PRICE] if options.greeks == "all" else self.values
         self.status = batch.xp.zeros(batch.size, dtype=np.int8)
 
-    def reports(self, backend: Backend, grain: int) -> Generator[_Report, None, None]:
+    def reports(self, backend: Backend, grain: int) -> Generator[_BlockReport, None, None]:
         done, count = 0, self.batch.size
         if self.request:
             for report in backend.while_working(partial(self._run, backend), count, self.batch.layout.rows):
@@ -113,7 +113,7 @@ class _Run:
             lambda start: self._run(backend, start, min(start + size, count)), range(done, count, size), backend
         )
 
-    def _run(self, backend: Backend, start: int, stop: int) -> _Report:
+    def _run(self, backend: Backend, start: int, stop: int) -> _BlockReport:
         batch, options, request = self.batch, self.options, self.request
         # Infinities and NaNs arise in branches that are then discarded. Any that survive get a status.
         with np.errstate(all="ignore"), backend.turn or nullcontext():
@@ -126,11 +126,11 @@ class _Run:
                 self._on_host(block, unanswered[int(TO_HOST)], job)
             highest_yield = self._highest_yield(block.sheet)
             if options.greeks == "all":
-                self._further(block, job)
+                self._higher_order(block, job)
             for failure in reversed(job.failures):  # the first reason found is the one that stays
                 failed = batch.placed(failure.rows)
                 self.values[:, failed], self.status[failed] = np.nan, failure.status.value
-            return _Report(stop, job.failures, highest_yield)
+            return _BlockReport(stop, job.failures, highest_yield)
 
     def _on_host(self, block: Block, columns: Array, job: Job) -> None:
         """Values on the host what no kernel has answered."""
@@ -148,20 +148,20 @@ class _Run:
         job.refuse(contracts, np.asarray(~np.isfinite(found).all(axis=0)), *FAULTS[OVERFLOW][:2])
         self.first[:, slice(rows[0], rows[-1] + 1) if is_whole else self.batch.placed(rows)] = self.batch.placed(found)
         if self.options.greeks == "all":
-            block.sheet.cells[PRICE:FURTHER, columns[: len(rows)]] = block.sheet.xp.asarray(found)
+            block.sheet.cells[PRICE:HIGHER_ORDER, columns[: len(rows)]] = block.sheet.xp.asarray(found)
 
-    def _further(self, block: Block, job: Job) -> None:
+    def _higher_order(self, block: Block, job: Job) -> None:
         """Adds the rest of all the Greeks, for the contracts that have the first five."""
-        sheet, request = block.sheet, Request(is_quoted=False, greeks=True, is_further=True)
+        sheet, request = block.sheet, Request(is_quoted=False, greeks=True, is_higher_order=True)
         for failure in job.failures:
             sheet.cells[PRICE, sheet.xp.asarray(failure.rows) - block.start] = np.nan
         if self.batch.is_quoted:
             sheet.cells[VOLATILITY] = sheet.cells[PRICE]
         if (columns := dispatch.settle(request, sheet, job.backend).get(int(TO_HOST))) is not None:
             contracts = sheet.on_host(columns).contracts(on_host(columns) + block.start)
-            found = further_greeks.by_differences(Auto()._value, contracts, job)
+            found = higher_order_greeks.by_differences(Auto()._value, contracts, job)
             job.refuse(contracts, np.asarray(~np.isfinite(found).all(axis=0)), *FAULTS[OVERFLOW][:2])
-            sheet.cells[FURTHER : FURTHER + len(found), columns] = sheet.xp.asarray(found)
+            sheet.cells[HIGHER_ORDER : HIGHER_ORDER + len(found), columns] = sheet.xp.asarray(found)
         self.values[len(self.first) :, block.start : block.start + sheet.size] = self.batch.placed(
             request.answers(sheet)
         )
@@ -187,7 +187,9 @@ def _share_out(batch: Batch, backend: Backend, grain: int) -> tuple[int, int]:
     return size, min(backend.threads, _MOST_BLOCKS * full // size, max(-(-batch.size // size), 1))
 
 
-def _in_order(run: Callable[[int], _Report], starts: range, backend: Backend) -> Generator[_Report, None, None]:
+def _in_order(
+    run: Callable[[int], _BlockReport], starts: range, backend: Backend
+) -> Generator[_BlockReport, None, None]:
     """Like `map`, with few blocks in flight, so that an error or an interrupt stops the work soon.
 
     The pool lasts for one call, so no thread is left to be lost in a fork.
@@ -197,7 +199,7 @@ def _in_order(run: Callable[[int], _Report], starts: range, backend: Backend) ->
         return
     pool = ThreadPoolExecutor(threads, thread_name_prefix="gpupricer")
     try:
-        running: deque[Future[_Report]] = deque()
+        running: deque[Future[_BlockReport]] = deque()
         for start in starts:
             running.append(pool.submit(run, start))
             if len(running) > _BLOCKS_PER_THREAD * threads:

@@ -6,13 +6,13 @@ import pandas as pd
 
 from gpupricer.batch.unused import unused_among, warning_for
 from gpupricer.chains.inputs.by_symbol import BySymbol
-from gpupricer.chains.job import Job
+from gpupricer.chains.job import ChainJob
 from gpupricer.chains.misreadings import misreadings
 
 _CHECKED = ("kind", "spot", "forward", "expiry")
 
 
-def check_keywords(job: Job, chain: pd.DataFrame | None, stacklevel: int = 3) -> None:
+def check_keywords(job: ChainJob, chain: pd.DataFrame | None, stacklevel: int = 3) -> None:
     """Given the whole chain if it is at hand. It warns of any that is not used, and its parts are run without those."""
     given, columns = dict(job.sources.values), job.sources.columns
     if "exercise" in columns and chain is not None:
@@ -25,7 +25,7 @@ def check_keywords(job: Job, chain: pd.DataFrame | None, stacklevel: int = 3) ->
         warnings.warn(warning_for(name), stacklevel=stacklevel)
 
 
-def misreadings_of(job: Job, chain: pd.DataFrame) -> list[str]:
+def misreadings_of(job: ChainJob, chain: pd.DataFrame) -> list[str]:
     """What the reader has not seen: a frame from elsewhere, or the kind or the spot as a keyword."""
     values = job.sources.values
     given = {name: values[name] for name in _CHECKED if isinstance(values.get(name), str | int | float)}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpupricer.arrays import Array, Floats
 from gpupricer.chains.inputs.by_symbol import BySymbol
-from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, CURVE_COLUMNS, TermSources
 from gpupricer.distinct import Distinct, distinct_rows
 from gpupricer.market.dated_lists import as_text
@@ -48,7 +48,7 @@ def overruled_by(sources: TermSources, columns: Collection[str]) -> list[str]:
     return names + ["as_of_time"] * ("as_of" in sources.values and "as_of_time" in columns)
 
 
-def used_values(names: Iterable[str], rows: Rows, terms: Terms) -> dict[str, Array]:
+def used_values(names: Iterable[str], rows: ChainRows, terms: Terms) -> dict[str, Array]:
     """Of those that are no lists and were used. A curve shows its value at expiry."""
     found: dict[str, Array] = {}
     for name in names:
@@ -62,7 +62,7 @@ def used_values(names: Iterable[str], rows: Rows, terms: Terms) -> dict[str, Arr
     return found
 
 
-def used_lists(names: Iterable[str], rows: Rows) -> dict[str, Array]:
+def used_lists(names: Iterable[str], rows: ChainRows) -> dict[str, Array]:
     """Of those that are lists, as text that a chain's cell may hold."""
     found = {}
     for name in (name for name in names if name in SCHEDULES and rows.has(name)):

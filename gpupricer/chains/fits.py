@@ -9,16 +9,16 @@ import pandas as pd
 from gpupricer.arrays import Array, Ints
 from gpupricer.chains.columns import curve_column, may_be_curve, used_lists, used_values
 from gpupricer.chains.inputs.quotes import QuoteColumns
-from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, CURVE_COLUMNS
-from gpupricer.chains.job import Job
+from gpupricer.chains.job import ChainJob
 from gpupricer.chains.snapshots import quoted_at, quoted_chain
-from gpupricer.chains.verdicts import NO_TIME, Verdict
+from gpupricer.chains.verdicts import NO_TIME, Refusal
 from gpupricer.fitting.bands import LEAST_STRIKES
 from gpupricer.fitting.findings import ForwardsAssumed, RateInDoubt
 from gpupricer.fitting.fit import Fit, fit
 from gpupricer.fitting.markets import Particulars, market_of
-from gpupricer.fitting.smiles import Source
+from gpupricer.fitting.smiles import SmileOrigin
 from gpupricer.groups import members_of
 from gpupricer.market.estimates import Estimates
 from gpupricer.market.market import Market
@@ -28,9 +28,11 @@ from gpupricer.status import Status
 
 _TOO_FEW = f"has quotes at fewer than {LEAST_STRIKES} strikes"
 _REMARKS = {
-    Source.BORROWED: f"this expiry {_TOO_FEW}, so it borrows the smile of its neighbours",
-    Source.OVERRULED: "this expiry's quotes are out of order with others, so it borrows the smile of its neighbours",
-    Source.SCANT: f"every expiry {_TOO_FEW}, so away from those the smile is a guess",
+    SmileOrigin.BORROWED: f"this expiry {_TOO_FEW}, so it borrows the smile of its neighbours",
+    SmileOrigin.OVERRULED: (
+        "this expiry's quotes are out of order with others, so it borrows the smile of its neighbours"
+    ),
+    SmileOrigin.SCANT: f"every expiry {_TOO_FEW}, so away from those the smile is a guess",
 }
 _NO_TIME_LEFT = "no time is left, so the price is the payoff and there is no volatility"
 _NOTHING_TO_FIT = (
@@ -44,7 +46,7 @@ _NOT_VANILLA = (
 )
 
 
-def fitted(job: Job, rows: Rows) -> Fit:
+def fitted(job: ChainJob, rows: ChainRows) -> Fit:
     """Its rows that have no smile have no numbers either, and say why."""
     found = fit(quoted_chain(rows, job.quote), job.unknowns, job.options)
     terms, result, expiry = found.carry.terms, found.result, rows.terms.numbers("expiry")
@@ -61,18 +63,18 @@ def fitted(job: Job, rows: Rows) -> Fit:
     return found._replace(result=result)
 
 
-def remarks(found: Fit) -> Iterator[Verdict]:
+def remarks(found: Fit) -> Iterator[Refusal]:
     """On rows that are OK."""
     is_ok = found.result.ok
-    yield Verdict(is_ok & found.carry.is_assumed, Status.OK, ForwardsAssumed.WORDS)
+    yield Refusal(is_ok & found.carry.is_assumed, Status.OK, ForwardsAssumed.WORDS)
     guessed = [each.snapshot for each in found.findings if isinstance(each, RateInDoubt)]
-    yield Verdict(is_ok & np.isin(found.chain.grouping.snapshots, guessed), Status.OK, _RATE_GUESSED)
+    yield Refusal(is_ok & np.isin(found.chain.grouping.snapshots, guessed), Status.OK, _RATE_GUESSED)
     for source, remark in _REMARKS.items():
-        yield Verdict(is_ok & (found.smiles.sources == source), Status.OK, remark)
-    yield Verdict(is_ok & (found.carry.terms.numbers("expiry") == 0), Status.OK, _NO_TIME_LEFT)
+        yield Refusal(is_ok & (found.smiles.sources == source), Status.OK, remark)
+    yield Refusal(is_ok & (found.carry.terms.numbers("expiry") == 0), Status.OK, _NO_TIME_LEFT)
 
 
-def term_columns(job: Job, rows: Rows, found: Fit) -> dict[str, Array]:
+def term_columns(job: ChainJob, rows: ChainRows, found: Fit) -> dict[str, Array]:
     """Every term that priced the rows and that the chain's own columns do not show."""
     sources, terms = job.sources, found.carry.terms
     names = [
@@ -97,7 +99,7 @@ def term_columns(job: Job, rows: Rows, found: Fit) -> dict[str, Array]:
     }
 
 
-def outside_quotes(rows: Rows, found: Fit) -> Array:
+def outside_quotes(rows: ChainRows, found: Fit) -> Array:
     """From the chain's bids and asks, also where other prices were fitted; or else from those."""
     outside = found.chain.sides.outside(found.result.price)
     if found.chain.sides.is_single.any() and {"bid", "ask"} <= {*rows.chain}:
@@ -106,7 +108,9 @@ def outside_quotes(rows: Rows, found: Fit) -> Array:
     return outside
 
 
-def markets_in(rows: Rows, found: Fit, estimates: Sequence[Estimates], answers: pd.DataFrame) -> list[Market | str]:
+def markets_in(
+    rows: ChainRows, found: Fit, estimates: Sequence[Estimates], answers: pd.DataFrame
+) -> list[Market | str]:
     """For each snapshot. One that has nothing to fit gives its name and the commonest of its rows' messages."""
     markets: list[Market | str] = []
     is_fitted = ~np.isnan(found.result.price + found.smiles.volatility)
@@ -122,7 +126,7 @@ def markets_in(rows: Rows, found: Fit, estimates: Sequence[Estimates], answers: 
     return markets
 
 
-def _particulars(rows: Rows, members: Ints, estimates: Estimates) -> Particulars:
+def _particulars(rows: ChainRows, members: Ints, estimates: Estimates) -> Particulars:
     """Where the rows differ, the last to expire speaks for them all: its lists reach furthest."""
     last = members[-1]
     lists = {name: rows.lists_of(name).at(last) for name in PAIRS}

@@ -14,9 +14,9 @@ from gpupricer.batch.options import OptionKeywords
 from gpupricer.chains.checks import check_keywords, misreadings_of
 from gpupricer.chains.columns import Added
 from gpupricer.chains.inputs.pairs import PairsLike
-from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.inputs.term_sources import MissingTerms
-from gpupricer.chains.job import Command, Job, job_for
+from gpupricer.chains.job import ChainJob, Command, job_for
 from gpupricer.chains.misreadings import warn_of
 from gpupricer.chains.notes import notes_on, notes_on_estimates
 from gpupricer.chains.reading import read_in_place_of
@@ -37,16 +37,16 @@ if TYPE_CHECKING:
     from gpupricer.market.smiles import Smiles
 
 Frame = TypeVar("Frame")
-_Fraction: TypeAlias = ArrayLike | CurveLike | Mapping[str, CurveLike | float]
+_FractionLike: TypeAlias = ArrayLike | CurveLike | Mapping[str, CurveLike | float]
 
 
 class _BesideExpiry(OptionKeywords, total=False):
     kind: ArrayLike
     spot: ArrayLike | None
     strike: ArrayLike | None
-    volatility: _Fraction | None
-    rate: _Fraction | None
-    dividend_yield: _Fraction | None
+    volatility: _FractionLike | None
+    rate: _FractionLike | None
+    dividend_yield: _FractionLike | None
     dividends: PairsLike | None
     exercise: ArrayLike | None
     exercise_times: ScheduleLike | None
@@ -223,7 +223,7 @@ def _markets(
         raise TypeError("chain is a Dask frame; select the rows that are wanted, and give their .compute()")
     given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
     job, rows = _job_for(Command.FIT, given, {**options, "greeks": False})
-    if only_one and (count := grouping_of(Rows(job.sources, rows)).snapshot_count) > 1:
+    if only_one and (count := grouping_of(ChainRows(job.sources, rows)).snapshot_count) > 1:
         raise ChainError(
             f"the chain has {count} underlyings or quote times, and a market and its smiles are for one; "
             f"select its rows, or use {only_one} for all"
@@ -250,7 +250,7 @@ def _eager(chain: object) -> Any:
         raise TypeError(f"chain is a {type(chain).__name__}; give a frame, such as read_chain(path) returns") from None
 
 
-def _job_for(command: Command, rows: pd.DataFrame, options: Mapping[str, object]) -> tuple[Job, pd.DataFrame]:
+def _job_for(command: Command, rows: pd.DataFrame, options: Mapping[str, object]) -> tuple[ChainJob, pd.DataFrame]:
     """With the rows that it is for. A frame that lacks our names may be a vendor's, and is then read as its file is."""
     doubts = []
     try:
@@ -282,7 +282,7 @@ def _apply(command: Command, chain: Frame, options: Mapping[str, object]) -> Fra
     return cast(Frame, _like(chain, frame, None if rows is given else rows, found.added))
 
 
-def _notes(job: Job, result: pd.DataFrame, found: Run) -> dict[Hashable, list[str]]:
+def _notes(job: ChainJob, result: pd.DataFrame, found: Run) -> dict[Hashable, list[str]]:
     """Those that the command prints of what was implied."""
     if job.command != Command.FIT and not job.implied_terms:
         return {}

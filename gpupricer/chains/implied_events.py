@@ -4,7 +4,7 @@ import numpy as np
 
 from gpupricer.arrays import Floats
 from gpupricer.batch.options import OptionKeywords
-from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.distinct import Distinct
 from gpupricer.fitting.carry import fitted_carry
 from gpupricer.fitting.implying.at_the_money import at_the_money_variances
@@ -19,8 +19,8 @@ _EVENT_PASSES = 2  # the second allows for what the events do to early exercise
 
 
 def with_implied_events(
-    rows: Rows, chain: QuotedChain, unknowns: Unknowns, options: OptionKeywords
-) -> tuple[Rows, list[tuple[SizeEstimate, ...]]]:
+    rows: ChainRows, chain: QuotedChain, unknowns: Unknowns, options: OptionKeywords
+) -> tuple[ChainRows, list[tuple[SizeEstimate, ...]]]:
     """With each snapshot's events that were to be implied and are still to come."""
     given, (snapshots, groups) = rows.lists_of("events"), chain.grouping
     firsts = np.unique(groups, return_index=True)[1]

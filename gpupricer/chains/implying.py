@@ -8,8 +8,8 @@ import numpy as np
 from gpupricer.arrays import Floats, Ints
 from gpupricer.batch.options import OptionKeywords
 from gpupricer.chains.inputs.by_symbol import BySymbol
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Command, Job
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob, Command
 from gpupricer.chains.snapshots import quoted_at, quoted_chain
 from gpupricer.distinct import Distinct
 from gpupricer.fitting.findings import DividendsInDoubt, DividendsTooLarge, EventInDoubt, Finding, RateInDoubt
@@ -23,12 +23,12 @@ _LOWEST_BORROWING = -0.01  # nobody is paid to borrow a stock
 
 
 class Implied(NamedTuple):
-    rows: Rows
+    rows: ChainRows
     estimates: Sequence[tuple[str, Estimates]] = ()  # with the name of each snapshot
     findings: Sequence[Finding] = ()
 
 
-def with_implied_terms(job: Job, rows: Rows, unknowns: Unknowns | None = None) -> Implied:
+def with_implied_terms(job: ChainJob, rows: ChainRows, unknowns: Unknowns | None = None) -> Implied:
     """The rows must be whole days. The unknowns are by default those of the job."""
     unknowns = unknowns or job.unknowns
     if not (unknowns.rate or unknowns.dividends or unknowns.events):
@@ -68,7 +68,7 @@ def with_implied_terms(job: Job, rows: Rows, unknowns: Unknowns | None = None) -
     return Implied(rows, list(zip(chain.names, estimates, strict=True)), findings)
 
 
-def _question(rows: Rows, members: Ints, paid: Distinct[DatedList], unknowns: Unknowns) -> Question:
+def _question(rows: ChainRows, members: Ints, paid: Distinct[DatedList], unknowns: Unknowns) -> Question:
     """An index pays a little on most days, which its yield describes. An empty list says that there are none."""
     row, listing = members[0], rows.listings.at(members[0])
     given = rows.sources.values.get("dividends")

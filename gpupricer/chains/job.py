@@ -32,7 +32,7 @@ class Command(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Job:
+class ChainJob:
     command: Command
     sources: TermSources
     options: OptionKeywords
@@ -75,7 +75,7 @@ class Job:
         return found
 
 
-def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any]) -> Job:
+def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any]) -> ChainJob:
     """`sample` needs only the chain's columns."""
     columns, is_fit = list(sample.columns), command == Command.FIT
     defaults = {"errors": "coerce"} | ({} if command == Command.PRICE else {"greeks": True, "quote": "mid"})
@@ -109,7 +109,7 @@ def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any])
     quotes = QuoteColumns()
     if quote or unknowns.events or (found and not markets):
         quotes = QuoteColumns.of(quote or "mid", columns, takes_past_prices=is_fit)
-    return Job(
+    return ChainJob(
         command=command,
         sources=sources,
         options=cast(OptionKeywords, options),

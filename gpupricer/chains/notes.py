@@ -7,8 +7,8 @@ import pandas as pd
 
 from gpupricer.arrays import Ints
 from gpupricer.chains.implying import with_implied_terms
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Job
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob
 from gpupricer.chains.snapshots import day_keys, grouping_of, quoted_chain
 from gpupricer.fitting.carry import with_spots_checked
 from gpupricer.fitting.findings import Finding, ForwardsAssumed
@@ -24,7 +24,9 @@ _BORROW = 0.01  # a yield that is usual, and worth no hint
 _MOST_ROWS = 1 << 17  # of a longer chain only the start is looked at
 
 
-def notes_on(job: Job, result: pd.DataFrame, findings: Sequence[Finding], *, lists_forwards: bool = True) -> list[str]:
+def notes_on(
+    job: ChainJob, result: pd.DataFrame, findings: Sequence[Finding], *, lists_forwards: bool = True
+) -> list[str]:
     notes = list(job.assumptions)
     if job.unknowns.forward and lists_forwards:
         notes.append(
@@ -46,7 +48,7 @@ def notes_on(job: Job, result: pd.DataFrame, findings: Sequence[Finding], *, lis
     return notes
 
 
-def _on_forwards(job: Job, result: pd.DataFrame, assumed: int) -> str:
+def _on_forwards(job: ChainJob, result: pd.DataFrame, assumed: int) -> str:
     when = "expiration" if "expiration" in result else "expiry"
     firsts = _firsts_of_expirations(result)
     dates, forwards = result[when].to_numpy()[firsts], result["forward"].to_numpy()[firsts]
@@ -80,15 +82,15 @@ def _in_a_line(estimates: Estimates) -> str:
     return "".join(f"; {name} {words}" if name else f", {words}" for name, words in lines_on(estimates))[2:]
 
 
-def hints_from_quotes(job: Job, chain: pd.DataFrame) -> list[str]:
+def hints_from_quotes(job: ChainJob, chain: pd.DataFrame) -> list[str]:
     """Where the calls and puts of the first few days disagree with the terms that were used."""
     if not job.quote.names or job.sources.has("forward"):
         return []
     chain = chain[:_MOST_ROWS]
-    keys = day_keys(Rows(job.sources, chain))
+    keys = day_keys(ChainRows(job.sources, chain))
     chain = chain[np.isin(keys, pd.unique(keys)[:_MOST_SNAPSHOTS])]
-    snapshots = grouping_of(Rows(job.sources, chain)).snapshots
-    rows = Rows(job.sources, chain[snapshots < _MOST_SNAPSHOTS])
+    snapshots = grouping_of(ChainRows(job.sources, chain)).snapshots
+    rows = ChainRows(job.sources, chain[snapshots < _MOST_SNAPSHOTS])
     seeks_dividends = not rows.has("proportional_dividends")
     found = with_implied_terms(job, rows, job.unknowns._replace(dividends=seeks_dividends, events=False))
     hints = []
@@ -103,7 +105,7 @@ def hints_from_quotes(job: Job, chain: pd.DataFrame) -> list[str]:
     return hints
 
 
-def _hints(job: Job, estimates: Estimates, given_yield: float) -> Iterator[str]:
+def _hints(job: ChainJob, estimates: Estimates, given_yield: float) -> Iterator[str]:
     further, dividends = estimates.dividend_yield, estimates.dividends
     if dividends and dividends[0].is_fixed and not job.unknowns.dividends:
         absorbed = "; until then the yield absorbs it, and theta is off" * job.unknowns.forward

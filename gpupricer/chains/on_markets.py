@@ -7,9 +7,9 @@ import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.chains.columns import curve_as_text, text_column
-from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.inputs.term_sources import CURVE_COLUMNS
-from gpupricer.chains.job import Job
+from gpupricer.chains.job import ChainJob
 from gpupricer.distinct import Distinct, distinct_in
 from gpupricer.groups import members_of
 from gpupricer.market.carry import TermStructure
@@ -30,7 +30,7 @@ _NO_MARKET_THAT_DAY = (
 )
 
 
-def rows_for(job: Job, chain: pd.DataFrame) -> Rows:
+def rows_for(job: ChainJob, chain: pd.DataFrame) -> ChainRows:
     """Where the chain has no symbol or no date, those of its only market stand in."""
     states = [market._state for market in job.markets]
     if "symbol" not in chain and len({state.symbol for state in states}) == 1:
@@ -39,10 +39,10 @@ def rows_for(job: Job, chain: pd.DataFrame) -> Rows:
         symbols = distinct_in(chain.get("symbol"), len(chain)).map(lambda symbol: underlying_of(symbol or ""))
         dates = symbols.map(lambda symbol: [states[place].carry.as_of for place in _candidates(states, symbol)])
         chain = chain.assign(as_of=dates.map(lambda each: each[0] if len(each) == 1 else None).by_row("datetime64[us]"))
-    return Rows(job.sources, chain)
+    return ChainRows(job.sources, chain)
 
 
-def priced_on_markets(job: Job, rows: Rows) -> tuple[Result, dict[str, Array], Floats]:
+def priced_on_markets(job: ChainJob, rows: ChainRows) -> tuple[Result, dict[str, Array], Floats]:
     """With the columns of the terms that were used, and the days in a year of each row's clock."""
     states = [market._state for market in job.markets]
     quoted_at = rows.clock.as_of if job.sources.has("as_of") else np.full(rows.count, "NaT", dtype="datetime64[us]")

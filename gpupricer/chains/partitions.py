@@ -12,9 +12,9 @@ import pandas as pd
 from gpupricer.chains.checks import check_keywords
 from gpupricer.chains.inputs.by_symbol import BySymbol
 from gpupricer.chains.inputs.pairs import ForAll
-from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.inputs.term_sources import MissingTerms
-from gpupricer.chains.job import Command, Job, job_for
+from gpupricer.chains.job import ChainJob, Command, job_for
 from gpupricer.chains.misreadings import warn_of
 from gpupricer.chains.reading import read_in_place_of
 from gpupricer.chains.runs import run
@@ -35,7 +35,7 @@ _DAY, _PLACE, _LABEL = "_gpupricer_day", "_gpupricer_place", "_gpupricer_label"
 _PLACES = 1 << 40  # in each partition
 
 
-def _job_on(command: Command, chain: "dd.DataFrame", options: Mapping[str, object]) -> tuple[Job, "dd.DataFrame"]:
+def _job_on(command: Command, chain: "dd.DataFrame", options: Mapping[str, object]) -> tuple[ChainJob, "dd.DataFrame"]:
     """With the frame that it is for."""
     options = {**options, "threads": options.get("threads") or 1}  # Dask owns the cores
     try:
@@ -78,7 +78,7 @@ def on_partitions(command: Command, chain: "dd.DataFrame", options: Mapping[str,
     return chain.map_partitions(_result, job, yields.repartition(npartitions=1), meta=meta)
 
 
-def _result(rows: pd.DataFrame, job: Job, yields: pd.Series | None = None) -> pd.DataFrame:
+def _result(rows: pd.DataFrame, job: ChainJob, yields: pd.Series | None = None) -> pd.DataFrame:
     found = run(job, rows, yields)
     for text in warnings_of(found.findings):
         warnings.warn(text, stacklevel=1)
@@ -105,7 +105,7 @@ def _read_partition(rows: pd.DataFrame, lacking: MissingTerms, meta: pd.DataFram
     return found.astype({"read_error": "string"}).astype(meta.dtypes, errors="ignore")
 
 
-def _by_days(job: Job, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.DataFrame":
+def _by_days(job: ChainJob, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.DataFrame":
     """Gathers each underlying's day in one partition, and then sends every row back to its own."""
     gathered = _gathered(job, chain)
     found = gathered.map_partitions(
@@ -115,17 +115,17 @@ def _by_days(job: Job, chain: "dd.DataFrame", meta: pd.DataFrame) -> "dd.DataFra
     return back.map_partitions(_unmarked, meta.index.name, meta=meta, clear_divisions=True)
 
 
-def _gathered(job: Job, chain: "dd.DataFrame") -> "dd.DataFrame":
+def _gathered(job: ChainJob, chain: "dd.DataFrame") -> "dd.DataFrame":
     marks = chain._meta.assign(**{_DAY: 0, _PLACE: 0, _LABEL: chain._meta.index})
     return chain.map_partitions(_marked, job, meta=marks).shuffle(_DAY)
 
 
-def _marked(rows: pd.DataFrame, job: Job, partition_info: Mapping[str, int] | None = None) -> pd.DataFrame:
+def _marked(rows: pd.DataFrame, job: ChainJob, partition_info: Mapping[str, int] | None = None) -> pd.DataFrame:
     places = (partition_info["number"] if partition_info else 0) * _PLACES + np.arange(len(rows))
-    return rows.assign(**{_DAY: day_keys(Rows(job.sources, rows)), _PLACE: places}).assign(**{_LABEL: rows.index})
+    return rows.assign(**{_DAY: day_keys(ChainRows(job.sources, rows)), _PLACE: places}).assign(**{_LABEL: rows.index})
 
 
-def _run_marked(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
+def _run_marked(rows: pd.DataFrame, job: ChainJob) -> pd.DataFrame:
     rows = rows.sort_values(_PLACE, ignore_index=True)
     return pd.concat([_result(rows.drop(columns=[_DAY, _PLACE, _LABEL]), job), rows[[_PLACE, _LABEL]]], axis=1)
 

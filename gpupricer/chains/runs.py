@@ -8,9 +8,9 @@ import pandas as pd
 from gpupricer.arrays import Array
 from gpupricer.chains.columns import Added, overruled_by, used_lists, used_values
 from gpupricer.chains.implying import Implied, with_implied_terms
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Command, Job
-from gpupricer.chains.verdicts import Verdict, on_failures, reword
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob, Command
+from gpupricer.chains.verdicts import Refusal, on_failures, reword
 from gpupricer.chains.yields import terms_with_spot, yield_of_each
 from gpupricer.fitting.carry import at_implied_yields
 from gpupricer.fitting.findings import Finding
@@ -32,7 +32,7 @@ class Run(NamedTuple):
     markets: Sequence["Market | str"] = ()  # of a fit that was asked for them: each snapshot's, or why it has none
 
 
-def run(job: Job, chain: pd.DataFrame, yields: pd.Series | None = None, *, keeps_markets: bool = False) -> Run:
+def run(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None = None, *, keeps_markets: bool = False) -> Run:
     """`yields` must be given if the job needs them, and the rows are only a part of their expirations."""
     if job.command == Command.FIT:
         return _fit(job, chain, keeps_markets)
@@ -46,7 +46,7 @@ def in_order(found: Sequence["Market | str"]) -> tuple[list["Market"], list[str]
     return markets, [each for each in found if isinstance(each, str)]
 
 
-def _on_own_terms(job: Job, chain: pd.DataFrame, yields: pd.Series | None) -> Run:
+def _on_own_terms(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None) -> Run:
     rows, estimates, findings = _implied_and_used(job, chain)
     terms = terms_with_spot(job, rows)
     overruled = _overruled(job, chain)
@@ -70,7 +70,7 @@ def _on_own_terms(job: Job, chain: pd.DataFrame, yields: pd.Series | None) -> Ru
     return Run(_added(shown, answers, overruled), result.backend, findings, estimates)
 
 
-def _on_markets(job: Job, chain: pd.DataFrame) -> Run:
+def _on_markets(job: ChainJob, chain: pd.DataFrame) -> Run:
     from gpupricer.chains.on_markets import priced_on_markets, rows_for
 
     rows = rows_for(job, chain)
@@ -82,7 +82,7 @@ def _on_markets(job: Job, chain: pd.DataFrame) -> Run:
     return Run(_added(shown, answers, overruled), result.backend)
 
 
-def _fit(job: Job, chain: pd.DataFrame, keeps_markets: bool) -> Run:
+def _fit(job: ChainJob, chain: pd.DataFrame, keeps_markets: bool) -> Run:
     from gpupricer.chains import fits  # which loads scipy
 
     rows, estimates, doubts = _implied_and_used(job, chain)
@@ -98,22 +98,24 @@ def _fit(job: Job, chain: pd.DataFrame, keeps_markets: bool) -> Run:
     return Run(_added(shown, answers, overruled), result.backend, found.findings, estimates, markets)
 
 
-def _implied_and_used(job: Job, chain: pd.DataFrame) -> Implied:
+def _implied_and_used(job: ChainJob, chain: pd.DataFrame) -> Implied:
     """A yield is estimated beside the rate and the dividends, but it is no finding of a job that keeps its own."""
-    found = with_implied_terms(job, Rows(job.sources, chain))
+    found = with_implied_terms(job, ChainRows(job.sources, chain))
     if job.unknowns.forward:
         return found
     return found._replace(estimates=[(name, each._replace(dividend_yield=None)) for name, each in found.estimates])
 
 
-def _overruled(job: Job, chain: pd.DataFrame) -> list[str]:
+def _overruled(job: ChainJob, chain: pd.DataFrame) -> list[str]:
     """An implied forward and its yield go among the new columns, and not in the place of the chain's own."""
     return [
         name for name in overruled_by(job.sources, chain.columns) if not (job.unknowns.forward and name in _OF_FORWARD)
     ]
 
 
-def _answers(job: Job, result: Result | ImpliedResult, verdicts: Iterable[Verdict], days_a_year: Array) -> pd.DataFrame:
+def _answers(
+    job: ChainJob, result: Result | ImpliedResult, verdicts: Iterable[Refusal], days_a_year: Array
+) -> pd.DataFrame:
     frame = result.to_frame()
     reword(frame, verdicts)
     divisors = greek_divisors(job.units, days_a_year)

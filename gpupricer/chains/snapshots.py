@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.chains.inputs.quotes import QuoteColumns
-from gpupricer.chains.inputs.rows import Rows
+from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.fitting.quotes import Grouping, QuotedChain
 from gpupricer.groups import codes_of
 
@@ -20,13 +20,13 @@ def expiration_keys(chain: pd.DataFrame, expiry: Floats) -> Ints:
     return _hashed(keys if "expiration" in keys else keys | {"expiry": expiry})
 
 
-def day_keys(rows: Rows) -> Ints:
+def day_keys(rows: ChainRows) -> Ints:
     """The same for its underlying and its quote date alone."""
     symbols = _hashed({"symbol": np.array(rows.underlyings.values, dtype=object)})[rows.underlyings.places]
     return _hashed({"symbol": symbols, "day": _days(rows)})
 
 
-def quoted_chain(rows: Rows, columns: QuoteColumns) -> QuotedChain:
+def quoted_chain(rows: ChainRows, columns: QuoteColumns) -> QuotedChain:
     """The typed quotes that a fit takes."""
     grouping = grouping_of(rows)
     follows_spot = rows.listings.map(lambda listing: listing.follows_spot).by_row(bool)
@@ -34,18 +34,18 @@ def quoted_chain(rows: Rows, columns: QuoteColumns) -> QuotedChain:
     return QuotedChain(rows.terms.as_arrays(), sides, grouping, follows_spot, _names(rows, grouping.snapshots))
 
 
-def quoted_at(rows: Rows, members: Ints) -> dt.datetime | None:
+def quoted_at(rows: ChainRows, members: Ints) -> dt.datetime | None:
     """The middle one of these rows' moments."""
     moments = np.sort(rows.clock.as_of[members]) if rows.has("as_of") else np.empty(0, "datetime64[us]")
     known = moments[~np.isnat(moments)]
     return known[len(known) // 2].item() if len(known) else None
 
 
-def _days(rows: Rows) -> Ints:
+def _days(rows: ChainRows) -> Ints:
     return np.asarray(rows.as_given("as_of").astype("datetime64[D]").astype(np.int64))
 
 
-def grouping_of(rows: Rows) -> Grouping:
+def grouping_of(rows: ChainRows) -> Grouping:
     """A day's rows are told apart by their times if those mark whole chains, and not single quotes."""
     expiry, underlyings = rows.terms.numbers("expiry"), rows.underlyings
     days = codes_of(codes_of(np.array(underlyings.values, dtype=object))[underlyings.places], _days(rows))
@@ -60,7 +60,7 @@ def grouping_of(rows: Rows) -> Grouping:
     return Grouping(codes_of(days, moments), codes_of(days, moments, settles, expiry))
 
 
-def _names(rows: Rows, snapshots: Ints) -> list[str]:
+def _names(rows: ChainRows, snapshots: Ints) -> list[str]:
     """Such as "SPY 2023-09-14 16:00", from each snapshot's first row."""
     firsts = np.unique(snapshots, return_index=True)[1]
     symbols = (rows.underlyings.values[place] for place in rows.underlyings.places[firsts])

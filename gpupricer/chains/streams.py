@@ -16,8 +16,8 @@ import pyarrow.parquet as pq
 from gpupricer.arrays import Ints
 from gpupricer.atomic import atomically
 from gpupricer.chains.checks import misreadings_of
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Command, Job, job_for
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob, Command, job_for
 from gpupricer.chains.misreadings import misreadings
 from gpupricer.chains.runs import run
 from gpupricer.chains.snapshots import day_keys
@@ -92,7 +92,7 @@ class Stream:
         joined.attrs = chains[0].attrs
         return joined
 
-    def job_for(self, chain: pd.DataFrame, part: Part) -> Job:
+    def job_for(self, chain: pd.DataFrame, part: Part) -> ChainJob:
         try:
             return job_for(self.command, chain, self.options)
         except ChainError as error:
@@ -109,7 +109,7 @@ class Stream:
         return {key for chain in self.chains(part) for key in np.unique(self._day_keys_in(chain, part)).tolist()}
 
     def _day_keys_in(self, chain: pd.DataFrame, part: Part) -> Ints:
-        return day_keys(Rows(self.job_for(chain, part).sources, chain))
+        return day_keys(ChainRows(self.job_for(chain, part).sources, chain))
 
     def results(self, part: Part, yields: pd.Series | None) -> Iterator[tuple[pd.DataFrame, Tally]]:
         for chain in self.chains(part) if part.companions is None else [self.whole(part)]:

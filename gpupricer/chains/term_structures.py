@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.backends import usable_cores
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Command, Job
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob, Command
 from gpupricer.chains.runs import in_order, run
 from gpupricer.chains.snapshots import day_keys
 from gpupricer.chains.streams import Stream, with_companions
@@ -48,7 +48,7 @@ def no_rows(expiry: ExpiryLike | None) -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in columns.items() if name not in listed})
 
 
-def term_structures_of(chain: pd.DataFrame, job: Job, expiry: ExpiryLike | None) -> TermStructures:
+def term_structures_of(chain: pd.DataFrame, job: ChainJob, expiry: ExpiryLike | None) -> TermStructures:
     """The chain has whole days. A time is on its exchange's own clock, so that any markets share a column."""
     if not len(chain):
         return TermStructures(no_rows(expiry))
@@ -74,7 +74,7 @@ def _in_order(frames: Sequence[pd.DataFrame], expiry: ExpiryLike | None) -> pd.D
     return pd.concat(frames or [empty]).sort_values(["symbol", "as_of"], kind="stable", ignore_index=True)
 
 
-def in_partition(chain: pd.DataFrame, job: Job, expiry: ExpiryLike | None) -> pd.DataFrame:
+def in_partition(chain: pd.DataFrame, job: ChainJob, expiry: ExpiryLike | None) -> pd.DataFrame:
     found = term_structures_of(chain, job, expiry)
     for text in found.warnings:
         warnings.warn(text, stacklevel=1)
@@ -82,7 +82,7 @@ def in_partition(chain: pd.DataFrame, job: Job, expiry: ExpiryLike | None) -> pd
 
 
 @dataclass(frozen=True)
-class _Files:
+class _PartReader:
     """What a worker needs for any part. Each day of an underlying is fitted with the first part that has some of it."""
 
     stream: Stream
@@ -100,7 +100,7 @@ class _Files:
         job, rows = self.stream.job_for(chain, part), self.stream.with_companions(chain, part)
         earlier = [other for other in part.companions or () if other.name < part.name]
         if taken := [key for other in earlier for key in self.stream.day_keys(other)]:
-            rows = rows[~np.isin(day_keys(Rows(job.sources, rows)), taken)]
+            rows = rows[~np.isin(day_keys(ChainRows(job.sources, rows)), taken)]
         found = term_structures_of(rows, job, self.expiry)
         doubts = [f"{MISREAD}: {part.source.name}: {each}" for each in chain.attrs["warnings"]]
         return found._replace(faults=[*doubts, *found.faults], assumptions=chain.attrs["assumptions"])
@@ -117,7 +117,7 @@ def in_files(
     """A file that cannot be used is named among the faults, so that one of a year's files does not stop the rest."""
     threads = min(options.get("threads") or usable_cores(), len(sources))
     options = {**options, "greeks": False} | ({"threads": 1} if mapper or threads > 1 else {})
-    files, parts = _Files(Stream(overrides, Command.FIT, options, Path()), expiry), parts_of(sources)
+    files, parts = _PartReader(Stream(overrides, Command.FIT, options, Path()), expiry), parts_of(sources)
     with ThreadPoolExecutor(threads, thread_name_prefix="gpupricer") as pool:
         mapper = mapper or pool.map
         keys = dict(zip(parts, mapper(files.day_keys, parts), strict=True))

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Array, Mask
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Job
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob
 from gpupricer.fitting.findings import NO_PAIRS
 from gpupricer.fitting.pairs import LEAST_PAIRS
 from gpupricer.market.terms import Terms
@@ -30,20 +30,20 @@ _NO_RATE = f"{NO_PAIRS} fix the rate; give it as a number"
 _NO_VOLATILITY = Status.ABOVE_BOUND, Status.BELOW_BOUND, Status.INDETERMINATE, Status.EXPIRED
 
 
-class Verdict(NamedTuple):
+class Refusal(NamedTuple):
     rows: Mask
     status: Status
     message: str | Array  # for all of those rows, or for each
 
 
-def reword(frame: pd.DataFrame, verdicts: Iterable[Verdict]) -> None:
+def reword(frame: pd.DataFrame, verdicts: Iterable[Refusal]) -> None:
     """The later overrule the earlier."""
     for rows, status, message in verdicts:
         if rows.any():
             frame.loc[rows, "status"], frame.loc[rows, "message"] = status.name.lower(), message
 
 
-def on_failures(job: Job, rows: Rows, terms: Terms, statuses: Array) -> Iterator[Verdict]:
+def on_failures(job: ChainJob, rows: ChainRows, terms: Terms, statuses: Array) -> Iterator[Refusal]:
     """Better reasons for rows that failed with these terms."""
     is_missing = statuses == Status.MISSING_INPUT
     if not is_missing.any() and not np.isin(statuses, (*_NO_VOLATILITY, Status.NO_QUOTE)).any():
@@ -52,14 +52,14 @@ def on_failures(job: Job, rows: Rows, terms: Terms, statuses: Array) -> Iterator
     has_spot = ~np.isnan(terms.numbers("spot"))
     if job.unknowns.forward:
         has_others = is_described & has_spot & ~np.isnan(terms.numbers("rate"))
-        yield Verdict(has_others & np.isnan(terms.numbers("forward")), Status.MISSING_INPUT, _NO_YIELD)
+        yield Refusal(has_others & np.isnan(terms.numbers("forward")), Status.MISSING_INPUT, _NO_YIELD)
     if job.unknowns.rate:
-        yield Verdict(is_described & np.isnan(terms.numbers("rate")), Status.MISSING_INPUT, _NO_RATE)
+        yield Refusal(is_described & np.isnan(terms.numbers("rate")), Status.MISSING_INPUT, _NO_RATE)
     if job.implies_spot:
-        yield Verdict(is_described & ~has_spot, Status.MISSING_INPUT, _NO_SPOT)
+        yield Refusal(is_described & ~has_spot, Status.MISSING_INPUT, _NO_SPOT)
     is_over = (terms.numbers("expiry") <= 0) & np.isin(statuses, _NO_VOLATILITY)
     if rows.has_dates and is_over.any():
-        yield Verdict(is_over & rows.clock.needs_time, Status.MISSING_INPUT, NO_TIME)
+        yield Refusal(is_over & rows.clock.needs_time, Status.MISSING_INPUT, NO_TIME)
     if "read_error" in rows.chain:  # the reader knows the line and the cell behind a missing number
         is_unread = (is_missing | (statuses == Status.NO_QUOTE)) & rows.chain["read_error"].notna().to_numpy()
-        yield Verdict(is_unread, Status.INVALID_INPUT, rows.chain["read_error"].to_numpy()[is_unread])
+        yield Refusal(is_unread, Status.INVALID_INPUT, rows.chain["read_error"].to_numpy()[is_unread])

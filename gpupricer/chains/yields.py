@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.arrays import Floats
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Job
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob
 from gpupricer.chains.snapshots import GROUP_COLUMNS, expiration_keys, quoted_chain
 from gpupricer.fitting.carry import implied_spots, without_forward
 from gpupricer.fitting.pairs import Quoted
@@ -16,7 +16,7 @@ from gpupricer.market.terms import Terms
 from gpupricer.market.valuation import lenient
 
 
-def terms_with_spot(job: Job, rows: Rows) -> Terms:
+def terms_with_spot(job: ChainJob, rows: ChainRows) -> Terms:
     """The rows must be whole days if the job implies the spot."""
     if not job.implies_spot:
         return rows.terms
@@ -24,9 +24,9 @@ def terms_with_spot(job: Job, rows: Rows) -> Terms:
     return rows.terms.but(spot=implied_spots(chain, ParityPairs.of(chain), job.unknowns.forward, lenient(job.options)))
 
 
-def candidates(chain: pd.DataFrame, job: Job) -> pd.DataFrame:
+def candidates(chain: pd.DataFrame, job: ChainJob) -> pd.DataFrame:
     """The few rows and columns that `yields_by_key` might need of this part of a chain, with their groups in `key`."""
-    terms = without_forward(Rows(job.sources, chain).terms)
+    terms = without_forward(ChainRows(job.sources, chain).terms)
     keys = expiration_keys(chain, terms.numbers("expiry"))
     near = Quoted.of(codes_of(keys), terms, job.quote.sides_in(chain).middle).near(terms.numbers("spot")).rows
     used = {*job.sources.columns.values(), *job.sources.shapes.values(), *job.quote.names, *GROUP_COLUMNS}
@@ -34,15 +34,15 @@ def candidates(chain: pd.DataFrame, job: Job) -> pd.DataFrame:
     return chain.iloc[near][[name for name in chain if name in used]].assign(key=keys[near])
 
 
-def yields_by_key(chain: pd.DataFrame, job: Job, terms: Terms | None = None) -> pd.Series:
+def yields_by_key(chain: pd.DataFrame, job: ChainJob, terms: Terms | None = None) -> pd.Series:
     """The implied yields of those expirations that lie whole in `chain` and have one."""
-    terms = without_forward(terms or Rows(job.sources, chain).terms)
+    terms = without_forward(terms or ChainRows(job.sources, chain).terms)
     groups, keys = pd.factorize(expiration_keys(chain, terms.numbers("expiry")))
     found = implied_yields(groups, terms, job.quote.sides_in(chain).middle, lenient(job.options))
     return pd.Series(found, index=keys, dtype=np.float64).dropna()
 
 
-def yield_of_each(job: Job, chain: pd.DataFrame, terms: Terms, known: pd.Series | None) -> Floats:
+def yield_of_each(job: ChainJob, chain: pd.DataFrame, terms: Terms, known: pd.Series | None) -> Floats:
     """`known` must be given if the rows are only a part of their expirations."""
     known = yields_by_key(chain, job, terms) if known is None else known
     return known.reindex(expiration_keys(chain, terms.numbers("expiry"))).to_numpy()

@@ -12,8 +12,8 @@ from gpupricer.cli.pipes import piped
 from gpupricer.methods import METHODS
 from gpupricer.model.terms import PAIRS, TERMS
 
-Flags: TypeAlias = Mapping[str, Any]  # as they were given, each with the type that its line below declares
-Command: TypeAlias = Callable[..., None]
+GivenFlags: TypeAlias = Mapping[str, Any]  # as they were given, each with the type that its line below declares
+CommandFunction: TypeAlias = Callable[..., None]
 
 _ALL_GREEKS = "--with-all-greeks"
 
@@ -39,10 +39,10 @@ def flag(
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
-def taking(*flags: inspect.Parameter, without: Collection[str] = ()) -> Callable[[Command], Command]:
+def taking(*flags: inspect.Parameter, without: Collection[str] = ()) -> Callable[[CommandFunction], CommandFunction]:
     """Spells out a command's `**flags` in its signature, which is where Typer looks for them."""
 
-    def spelt_out(command: Command) -> Command:
+    def spelt_out(command: CommandFunction) -> CommandFunction:
         *own, _ = inspect.signature(command).parameters.values()
         shared = [each for each in flags if each.name not in without]
         command.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
@@ -76,7 +76,7 @@ def output(help: str, type: object) -> inspect.Parameter:
     return flag("output", help, "PATH", type, None, "--output", "-o")
 
 
-def output_of(flags: Flags) -> str | None:
+def output_of(flags: GivenFlags) -> str | None:
     """None for standard output."""
     return None if flags["output"] == "-" else flags["output"]
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any, cast
 
-from gpupricer.cli.flags import DATES, METHOD_SETTINGS, OPTIONS, Flags
+from gpupricer.cli.flags import DATES, METHOD_SETTINGS, OPTIONS, GivenFlags
 from gpupricer.cli.markets import loaded_markets
 from gpupricer.methods import choose_method
 from gpupricer.methods.base import Method
@@ -17,7 +17,7 @@ _COLON = re.compile(r"(?<!\d[ T]\d\d):")  # other than that in a time of day
 METHOD_FIELDS = tuple(each.name for each in METHOD_SETTINGS)
 
 
-def keywords(flags: Flags) -> dict[str, Any]:
+def keywords(flags: GivenFlags) -> dict[str, Any]:
     """The terms and options among the flags that were given. A number's text that is no number names a column."""
     given = {name: value for name, value in flags.items() if value is not None}
     found = {name: given[name] for name in _PASSED_ON if name in given}
@@ -41,7 +41,7 @@ def keywords(flags: Flags) -> dict[str, Any]:
     return found
 
 
-def files_of_pairs(flags: Flags) -> dict[str, Path]:
+def files_of_pairs(flags: GivenFlags) -> dict[str, Path]:
     """Such a flag may also list the pairs themselves, as a cell does."""
     given = {
         name: flags[name] for name in PAIRS if flags.get(name) and not (name == "dividends" and flags[name] in _WORDS)
@@ -53,7 +53,7 @@ def files_of_pairs(flags: Flags) -> dict[str, Path]:
     }
 
 
-def chain_keywords(command: str, flags: Flags) -> dict[str, Any]:
+def chain_keywords(command: str, flags: GivenFlags) -> dict[str, Any]:
     """`keywords` with any markets, less those that the reader works into the chain's columns.
 
     A fit must know that its spot was given, or it might take another. A market must know it, to refuse it.
@@ -65,7 +65,7 @@ def chain_keywords(command: str, flags: Flags) -> dict[str, Any]:
     return found | {"market": markets} if markets else found
 
 
-def reading_keywords(flags: Flags) -> dict[str, Any]:
+def reading_keywords(flags: GivenFlags) -> dict[str, Any]:
     """The arguments of `read_chain`."""
     spot = None if flags["spot"] is None else _number(flags["spot"])
     return {
@@ -122,7 +122,7 @@ def _by_symbol(flag: str, entries: list[str], example: str) -> dict[str, list[tu
     return found
 
 
-def _method(given: Flags) -> Method | str:
+def _method(given: GivenFlags) -> Method | str:
     settings = {name: given[name] for name in METHOD_FIELDS if name in given}
     method: Any = choose_method(given["method"])
     if unknown := settings.keys() - {field.name for field in dataclasses.fields(method)}:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import gpupricer
-from gpupricer.cli.flags import Flags
+from gpupricer.cli.flags import GivenFlags
 from gpupricer.cli.terminal import say
 from gpupricer.errors import ChainError
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from gpupricer.market.market import Market
 
 
-def market_files(flags: Flags) -> list[Path]:
+def market_files(flags: GivenFlags) -> list[Path]:
     """A folder stands for the JSON files in it."""
     files: list[Path] = []
     for path in map(Path, flags.get("market") or ()):
@@ -25,7 +25,7 @@ def market_files(flags: Flags) -> list[Path]:
     return files
 
 
-def loaded_markets(flags: Flags) -> list["Market"]:
+def loaded_markets(flags: GivenFlags) -> list["Market"]:
     return [gpupricer.load_market(path) for path in market_files(flags)]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 
-from gpupricer.cli.flags import Flags
+from gpupricer.cli.flags import GivenFlags
 from gpupricer.errors import MISREAD
 from gpupricer.result import greek_names
 
@@ -108,7 +108,7 @@ def summarise(counts: Counter[str], seconds: float, backends: set[str], examples
         say(f"  first {status}: {message}")
 
 
-def exit_if_strict(flags: Flags, is_all_ok: bool) -> None:
+def exit_if_strict(flags: GivenFlags, is_all_ok: bool) -> None:
     if flags["strict"] and not is_all_ok:
         sys.exit(1)
 

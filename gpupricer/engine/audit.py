@@ -9,11 +9,12 @@ from gpupricer.backends.arrays import ArrayBackend
 from gpupricer.backends.base import AGREEMENT_OF_OTHERS, AGREEMENT_OF_PRICES, Backend
 from gpupricer.engine.request import Request
 from gpupricer.engine.sheet import Sheet
-from gpupricer.kernels.outcomes import CLASSES, DONE, FAULTS, Route
-from gpupricer.kernels.rows import FURTHER, OUTCOME, PRICE, ROW_OF, SCHEDULE, VOLATILITY, Layout
+from gpupricer.kernels.outcomes import DONE, END_OF_OUTCOMES, FAULTS, Route
+from gpupricer.kernels.rows import HIGHER_ORDER, OUTCOME, PRICE, ROW_OF, SCHEDULE, VOLATILITY, Layout
 
-_CLASSES = [DONE, *FAULTS, *(route.outcome(group) for route in Route if route for group in range(CLASSES))]
-_EDGES = np.array([*_CLASSES, np.iinfo(np.uint16).max], dtype=np.uint16)
+_ROUTES = [route for route in Route if route != Route.FINISHED]
+_CLASSES = [DONE, *FAULTS, *(route.outcome(class_) for route in _ROUTES for class_ in range(route.classes))]
+_EDGES = np.array([*_CLASSES, END_OF_OUTCOMES], dtype=np.uint16)
 _ENOUGH = 8  # contracts of a class, over all calls
 
 
@@ -31,7 +32,7 @@ class Audit:
         classes = xp.vstack([xp.arange(len(_CLASSES)), ends[:-1], ends[1:]]).T
         for place, start, stop in on_host(classes[ends[1:] > ends[:-1]]).tolist():
             path = self._request, self._terms, (outcome := _CLASSES[place])
-            # Only the survey's own answers are new among those that are done.
+            # Only the first kernel's own answers are new among those that are done.
             if backend.compared[path] < _ENOUGH and (outcome != DONE or self.is_blank):
                 self._chosen.append((path, order[start : stop : -(-(stop - start) // _ENOUGH)]))
         self.is_blank = False
@@ -63,8 +64,8 @@ class Audit:
             1,
         )
         greeks = [(row, size, AGREEMENT_OF_OTHERS) for row, size in zip(range(PRICE + 1, SCHEDULE), sizes, strict=True)]
-        first = FURTHER - PRICE - 1
-        outputs = greeks[first:] if self._request.is_further else outputs + greeks[:first] * self._request.greeks
+        first = HIGHER_ORDER - PRICE - 1
+        outputs = greeks[first:] if self._request.is_higher_order else outputs + greeks[:first] * self._request.greeks
         for row, size, agreement in outputs:
             gap = (np.abs(found[row] - expected[row]) / (size + np.abs(expected[row])))[expected[OUTCOME] == DONE]
             if not (gap <= agreement).all():

@@ -16,7 +16,7 @@ from gpupricer.engine.sheet import FOOTPRINT, Sheet
 from gpupricer.kernels import programs
 from gpupricer.kernels.boundary.calibration import TIERS, tier_table
 from gpupricer.kernels.boundary.rules import table_of
-from gpupricer.kernels.outcomes import DONE, FAULTS, TO_HOST
+from gpupricer.kernels.outcomes import DONE, END_OF_OUTCOMES, FAULTS, TO_HOST
 from gpupricer.kernels.rows import OUTCOME, WORK
 from gpupricer.kernels.terms.admission import admitted
 from gpupricer.kernels.terms.checks import record
@@ -29,9 +29,9 @@ from gpupricer.model.contracts import Contracts
 Unanswered: TypeAlias = dict[int, Array]
 Name = TypeVar("Name")
 
-_ROUTES = [int(route.outcome()) for route in programs.KERNELS]
+_ROUTES = [int(route.start) for route in programs.KERNELS]
 _ENDINGS = [*map(int, FAULTS), int(TO_HOST)]
-_ROUTE_EDGES = np.array([*_ROUTES, np.iinfo(np.uint16).max], dtype=np.uint16)
+_ROUTE_EDGES = np.array([*_ROUTES, END_OF_OUTCOMES], dtype=np.uint16)
 _ENDING_EDGES = np.array([*_ENDINGS, _ROUTES[0]], dtype=np.uint16)
 # A kernel's work counts one march without slopes. A search makes a few, and the slopes of each cost as much again.
 _MARCHES = 6
@@ -42,7 +42,7 @@ def settle(request: Request, sheet: Sheet, backend: Backend) -> Unanswered:
     """Leaves the answers on the sheet."""
     xp, arguments = backend.xp, (int(request.greeks), *_tables(), *sheet.layout)
     audit = None if xp is np else Audit(request, sheet.layout, backend)
-    backend.launch(request.survey.for_(sheet.layout), sheet.cells, range(sheet.size), arguments)
+    backend.launch(request.classify.for_(sheet.layout), sheet.cells, range(sheet.size), arguments)
     outcomes, unanswered = sheet.cells[OUTCOME, : sheet.size], {}
     while xp.count_nonzero(keys := outcomes.astype(np.uint16)) or (audit and audit.is_blank):
         order = keys.argsort(kind="stable")

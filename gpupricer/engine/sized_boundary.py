@@ -20,7 +20,7 @@ class Solved(NamedTuple):
     values: Floats  # in the layout of `Job.blank`
     put_value: Floats  # in units of the put's strike, before any bound is applied
     change: Floats  # of the boundary's depth in the last sweep
-    distance: Floats  # of the spot from the boundary, in deviations, if Greeks were asked for
+    distance: Floats  # of the spot from the boundary, in standard deviations, if Greeks were asked for
 
 
 def solve(contracts: Contracts, tiers: Ints, sizes: tuple[Sizes, ...], greeks: bool, backend: Backend) -> Solved:

@@ -31,7 +31,7 @@ class Payouts(NamedTuple):
     variances: Floats
 
 
-class _Smile(NamedTuple):
+class _Americans(NamedTuple):
     """Some Americans of one group, in order of strike."""
 
     rows: Ints
@@ -44,7 +44,9 @@ def ordered_payouts(
     """`rows` are some Americans over each group's strikes, with their `volatilities`."""
     order = np.argsort(chain.terms.numbers("strike")[rows])
     rows, volatilities, group_of = rows[order], volatilities[order], chain.grouping.groups
-    smiles = {group_of[rows[each[0]]]: _Smile(rows[each], volatilities[each]) for each in members_of(group_of[rows])}
+    smiles = {
+        group_of[rows[each[0]]]: _Americans(rows[each], volatilities[each]) for each in members_of(group_of[rows])
+    }
     expiry, owners = chain.terms.numbers("expiry"), chain.grouping.owners
     groups = np.array(sorted(smiles, key=lambda group: expiry[smiles[group].rows[0]]), dtype=np.intp)
     groups = groups[np.isfinite(payouts.values[groups])]
@@ -60,7 +62,7 @@ def ordered_payouts(
 
 
 def _probed(
-    chain: QuotedChain, smiles: list[_Smile], payouts: Floats, options: OptionKeywords
+    chain: QuotedChain, smiles: list[_Americans], payouts: Floats, options: OptionKeywords
 ) -> tuple[Floats, Floats]:
     """The probes' prices over the spot, and their slopes in the payout; by group and then by probe."""
     listed, firsts = np.nan_to_num(chain.terms.numbers("strike")), np.array([smile.rows[0] for smile in smiles])

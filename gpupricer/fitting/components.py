@@ -31,13 +31,13 @@ _SECOND_DIFFERENCE, _THIRD_DIFFERENCE, _LEVEL = 0.2, 12.0, 1e-4
 _FIRST_DIFFERENCE, _RAMP = 10.0, 5
 
 
-class Grid(NamedTuple):
+class ComponentGrid(NamedTuple):
     total_volatility: float
     reach: float  # of the outermost centres
     end_width: float  # of the outermost components
     dense: tuple[Floats, ...] = ()  # around each of these sets of moneyness, there are twice as many components
 
-    def denser_around(self, moneyness: Floats) -> "Grid":
+    def denser_around(self, moneyness: Floats) -> "ComponentGrid":
         return self._replace(dense=(*self.dense, moneyness))
 
     def components(self) -> tuple[Floats, Floats]:
@@ -59,7 +59,7 @@ class Grid(NamedTuple):
         return unit * np.sinh(places), widths
 
 
-def grids_for(expiries: Sequence[Bands]) -> list[Grid]:
+def grids_for(expiries: Sequence[Bands]) -> list[ComponentGrid]:
     """None reaches less far than the one before, or ends in a narrower component: so the far tails stay in order."""
     grids, reach, end_width = [], 0.0, 0.0
     for bands in expiries:
@@ -68,11 +68,11 @@ def grids_for(expiries: Sequence[Bands]) -> list[Grid]:
             reach, min(_REACH * volatility, 4 + 4 * volatility), _BEYOND_QUOTES * np.abs(bands.ends.moneyness).max()
         )
         end_width = max(end_width, _STEP * math.hypot(reach, 2 * volatility))
-        grids.append(Grid(volatility, reach, end_width))
+        grids.append(ComponentGrid(volatility, reach, end_width))
     return grids
 
 
-def first_guess(bands: Bands, grid: Grid) -> Mixture:
+def first_guess(bands: Bands, grid: ComponentGrid) -> Mixture:
     """Like Student's distribution, with on each side the power that gives about the price of the furthest bid."""
     centres, gaps = grid.components()
     widths = np.minimum(gaps, grid.end_width)

@@ -11,7 +11,7 @@ from gpupricer.fitting.carry import FittedCarry, fitted_carry
 from gpupricer.fitting.findings import Cause, Finding, PoorFit, SpotInDoubt
 from gpupricer.fitting.misfits import Misfit, Suspects, has_uneven_yields, misfits_in
 from gpupricer.fitting.quotes import QuotedChain, Unknowns
-from gpupricer.fitting.smiles import Source
+from gpupricer.fitting.smiles import SmileOrigin
 from gpupricer.fitting.volatilities import FittedSmiles, fitted_smiles
 from gpupricer.groups import members_of
 from gpupricer.market.valuation import lenient, priced, with_verdict
@@ -37,7 +37,7 @@ def fit(chain: QuotedChain, unknowns: Unknowns, options: OptionKeywords) -> Fit:
     doubted = [each.snapshot for each in carry.findings if isinstance(each, SpotInDoubt)]
     suspects = Suspects(
         has_doubted_spot=np.isin(chain.grouping.snapshots, doubted),
-        is_overruled=smiles.sources == Source.OVERRULED,
+        is_overruled=smiles.sources == SmileOrigin.OVERRULED,
         has_uneven_yields=has_uneven_yields(chain, carry.yields),
         is_forward_given=not unknowns.forward,
     )

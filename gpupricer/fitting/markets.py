@@ -14,7 +14,7 @@ from gpupricer.market.dated_lists import DatedList
 from gpupricer.market.estimates import Estimates
 from gpupricer.market.market import Market
 from gpupricer.market.poor_ranges import PoorRange
-from gpupricer.market.state import Listed, MarketState
+from gpupricer.market.state import ListedExpiry, MarketState
 from gpupricer.market.trading_clock import TradingClock
 from gpupricer.market.volatility import FittedVolatility
 from gpupricer.model.curves import Curves
@@ -95,10 +95,10 @@ def market_of(fit: Fit, rows: Ints, particulars: Particulars) -> Market:
     return Market._of(state)
 
 
-def _listed(fit: Fit, rows: Ints, dates: Moments) -> tuple[Listed, ...]:
+def _listed(fit: Fit, rows: Ints, dates: Moments) -> tuple[ListedExpiry, ...]:
     expiries, firsts, places = np.unique(fit.smiles.listed_expiry[rows], return_index=True, return_inverse=True)
     sides = fit.chain.sides
     is_quoted = ((sides.bid <= sides.ask) & ~sides.is_single)[rows]
     is_inside = is_quoted & (sides.outside(fit.result.price)[rows] == 0)
     counts = (np.bincount(places, each).astype(int).tolist() for each in (is_quoted, is_inside))
-    return tuple(map(Listed, expiries.tolist(), dates[firsts].astype("datetime64[D]").tolist(), *counts))
+    return tuple(map(ListedExpiry, expiries.tolist(), dates[firsts].astype("datetime64[D]").tolist(), *counts))

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.fitting.bands import Bands, VolatilityQuotes
-from gpupricer.fitting.components import Grid
+from gpupricer.fitting.components import ComponentGrid
 from gpupricer.fitting.robust import belief
 from gpupricer.market.mixture import Mixture, black_log_prices, black_prices
 
@@ -122,7 +122,7 @@ class Ceiling(NamedTuple):
         moneyness = np.sort(np.concatenate([centres, between, *ends]))
         return Ceiling(mixture, moneyness, mixture.log_price(moneyness), years_ratio)
 
-    def confined(self, grid: Grid) -> Grid:
+    def confined(self, grid: ComponentGrid) -> ComponentGrid:
         """Very far out only the outermost components count, so none may be further out or wider than the next's."""
         reach = min(grid.reach, -self.mixture.centres[0], self.mixture.centres[-1])
         return grid._replace(reach=reach, end_width=min(grid.end_width, self.mixture.widths[-1]))

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpupricer.arrays import Floats
 from gpupricer.fitting.bands import LEAST_STRIKES, Bands, VolatilityQuotes
-from gpupricer.fitting.components import Grid, grids_for
+from gpupricer.fitting.components import ComponentGrid, grids_for
 from gpupricer.fitting.order import Ceiling, Floors, Limits
 from gpupricer.fitting.weights import ExpiryFit, fitted_expiry
 from gpupricer.market.distributions import Distributions
@@ -31,7 +31,7 @@ _MOST_FITS = 2  # under one ceiling
 _MOST_REFINEMENTS, _MOST_COMPONENTS = 6, 300
 
 
-class Source(IntEnum):
+class SmileOrigin(IntEnum):
     """Of an expiry's smile."""
 
     OWN = 0
@@ -42,7 +42,7 @@ class Source(IntEnum):
 
 def fitted_distributions(
     expiries: Floats, clock_years: Floats, quotes: Sequence[VolatilityQuotes], *, are_futures: bool
-) -> tuple[Distributions | None, list[Source]]:
+) -> tuple[Distributions | None, list[SmileOrigin]]:
     """The expiries rise. There are no distributions if no quote has two sides.
 
     Futures are different underlyings, so between them order yields to the quotes.
@@ -54,9 +54,9 @@ def fitted_distributions(
         return None, []
     leading = [place for place in bands if counts[place] >= LEAST_STRIKES] or list(bands)
     kept = leading if are_futures else _longest_run_in_order({place: bands[place] for place in leading}, counts)
-    sources = [Source.OVERRULED if place in leading else Source.BORROWED for place in range(len(quotes))]
+    sources = [SmileOrigin.OVERRULED if place in leading else SmileOrigin.BORROWED for place in range(len(quotes))]
     for place in kept:
-        sources[place] = Source.OWN if counts[place] >= LEAST_STRIKES else Source.SCANT
+        sources[place] = SmileOrigin.OWN if counts[place] >= LEAST_STRIKES else SmileOrigin.SCANT
 
     chosen = {place: bands[place] for place in kept}
     distributions = _in_order(expiries, chosen, kept, are_futures)
@@ -65,7 +65,7 @@ def fitted_distributions(
         if borrowed := _borrowed(on_clock, clock_years[place], quotes[place], are_futures):
             chosen[place] = borrowed
         else:
-            sources[place] = Source.OVERRULED
+            sources[place] = SmileOrigin.OVERRULED
     return distributions if len(chosen) == len(kept) else _in_order(expiries, chosen, kept, are_futures), sources
 
 
@@ -101,7 +101,7 @@ def _in_order(expiries: Floats, bands: dict[int, Bands], own: Collection[int], a
     return Distributions.of(expiries[places], mixtures[::-1])
 
 
-def _under(ceiling: Ceiling, bands: Bands, grid: Grid, limits: Limits) -> Mixture:
+def _under(ceiling: Ceiling, bands: Bands, grid: ComponentGrid, limits: Limits) -> Mixture:
     """The limits start with the ceiling's. A smile that bulges through it between two of those is fitted again."""
     for _ in range(_MOST_FITS):
         fit = _sharp_enough(ceiling.reachable(bands), ceiling.confined(grid), limits)
@@ -112,7 +112,7 @@ def _under(ceiling: Ceiling, bands: Bands, grid: Grid, limits: Limits) -> Mixtur
     return ceiling.imposed_on(fit.mixture, log_prices, bands)
 
 
-def _sharp_enough(bands: Bands, grid: Grid, limits: Limits) -> ExpiryFit:
+def _sharp_enough(bands: Bands, grid: ComponentGrid, limits: Limits) -> ExpiryFit:
     """On ever finer grids around missed quotes that agree with their neighbours, if that meets most of the misses.
 
     A smooth chain keeps its coarse grid, on which noise cannot make peaks.

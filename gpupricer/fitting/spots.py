@@ -73,13 +73,13 @@ def spots_by_parity(
     is_worth_trying = (np.abs(led_back) > _NEARBY) & ~is_absurd
     chosen = np.append(np.arange(len(snapshots)), np.flatnonzero(is_worth_trying[snapshots]))
     searches = snapshots[chosen] + count * (np.arange(len(chosen)) >= len(snapshots))
-    search = _Search(pairs.take(chosen), searches, places[pairs.groups][chosen], expiry[chosen], 2 * count, doubt)
+    search = _SpotSearch(pairs.take(chosen), searches, places[pairs.groups][chosen], expiry[chosen], 2 * count, doubt)
     log_factors, errors, costs = search.run(chain, np.append(led_back, np.zeros(count)), options)
     best = np.arange(count) + count * (costs[count:] < costs[:count] - _CLEARLY_BETTER)
     return SpotEstimates(log_factors[best], errors[best])
 
 
-class _Search(NamedTuple):
+class _SpotSearch(NamedTuple):
     """Several at once. The unknowns of each are the log factor, the common yield, and each expiry's payout."""
 
     pairs: ParityPairs
@@ -99,7 +99,9 @@ class _Search(NamedTuple):
         is_open = np.full(self.size, True)
         for _ in range(_MOST_PASSES):
             rows = np.flatnonzero(is_open[self.searches])
-            left = _Search(self.pairs.take(rows), self.searches[rows], self.places[rows], self.expiry[rows], *self[4:])
+            left = _SpotSearch(
+                self.pairs.take(rows), self.searches[rows], self.places[rows], self.expiry[rows], *self[4:]
+            )
             steps, found_errors, found_costs = left._step(chain, unknowns, options)
             shortening = _LONGEST_STEP / np.maximum(np.abs(steps[:, :1]), _LONGEST_STEP)
             unknowns[is_open] += (shortening * steps)[is_open]

@@ -1,11 +1,11 @@
 """The weights of one expiry's mixture, by Newton's method on one cost.
 
-The cost adds up the roughness of the log weights, a slight pull of each price to its mid, a steep toll on a price
-outside its band, and the square of any excess over the limits that other expiries set. A miss is measured in its own
-quote's spread. So a tight quote outbids a wide one, and any quote outbids the smoothness of a wing that is a guess.
+The cost adds up the roughness of the log weights, a slight pull of each price to its mid, a steep hinge penalty on a
+price outside its band, and the square of any excess over the limits that other expiries set. A miss is measured in its
+own quote's spread. So a tight quote outbids a wide one, and any quote outbids the smoothness of a wing that is a guess.
 
 Prices are linear in the weights, so the unknowns of a step are the weights' relative changes. The first steps have no
-tolls. They bring the smile near enough to tell which quotes are stale.
+hinges. They bring the smile near enough to tell which quotes are stale.
 """
 
 from typing import NamedTuple
@@ -15,21 +15,21 @@ from scipy.linalg.lapack import dposv
 
 from gpupricer.arrays import Floats, Mask
 from gpupricer.fitting.bands import Bands
-from gpupricer.fitting.components import Grid, first_guess, roughness_of
+from gpupricer.fitting.components import ComponentGrid, first_guess, roughness_of
+from gpupricer.fitting.hinges import Hinges
 from gpupricer.fitting.order import Limits
 from gpupricer.fitting.robust import belief
-from gpupricer.fitting.tolls import Tolls
 from gpupricer.market.mixture import Mixture
 
 # Costs, beside 1 for the square of a price that is one scale off the mid.
-_OUTSIDE = 300.0  # the toll for each scale
+_OUTSIDE = 300.0  # the hinge's slope: the cost of each scale
 _MOMENTS = 1e10  # of the square of a relative error in the mass or the mean
 # Of the square of a limit's unit. A ceiling stiffens at each step, until no quotes can outbid it.
 _EARLY_STIFFNESS, _LATE_STIFFNESS, _STIFFENING, _STIFFEST_CEILING = 3.0, 30.0, 3.0, 1e6
 _FLOOR_SHARE, _STIFFEST_FLOOR = 0.3, 30.0
 
 _LOOSENING = 0.3  # of the roughness's cost, for each time that the grid has been made finer
-_MARGIN = 0.04  # scales inside a band, from where its toll is due
+_MARGIN = 0.04  # scales inside a band, from where its hinge starts
 _BELOW_ASK = 1.3  # scales: without a bid, a price is drawn down to here, and never up
 _STRONGEST_PULL = 2.0  # scales off the mid, beyond which the pull grows no more (Huber's cost)
 _DEAREST = 3e3  # scales: a dearer price counts for less, or the roughness would be lost to rounding
@@ -78,16 +78,16 @@ class _QuoteCosts:
         return np.maximum(self._low - prices, prices - self._high)
 
     def excesses(self, prices: Floats) -> Floats:
-        """On which tolls are due: those below the bands, and those above."""
+        """What the hinges penalise: those below the bands, and those above."""
         return np.asarray(np.array([self._low - prices, prices - self._high]) + self._margin)
 
-    def derivatives(self, prices: Floats, trust: Floats, tolls: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
+    def derivatives(self, prices: Floats, trust: Floats, hinges: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
         """The gradient in the weights, and rows whose outer products add up to the Hessian."""
         off_middle = prices - self._middle
         curvature = (self._has_middle | (off_middle > 0)) / np.maximum(np.abs(off_middle) / _STRONGEST_PULL, 1.0)
         slope = curvature * off_middle
-        if tolls is not None:
-            (below, above), curvatures = tolls
+        if hinges is not None:
+            (below, above), curvatures = hinges
             slope += _OUTSIDE * (above - below)
             curvature += _OUTSIDE * curvatures.sum(axis=0)
         per_price = trust * self._worth / self._scale
@@ -132,8 +132,8 @@ class _LimitCosts:
         return change
 
 
-class _Problem:
-    def __init__(self, bands: Bands, grid: Grid, limits: Limits) -> None:
+class _WeightsProblem:
+    def __init__(self, bands: Bands, grid: ComponentGrid, limits: Limits) -> None:
         self.guess = guess = first_guess(bands, grid)
         self.quotes, self.limits = _QuoteCosts(bands, guess), _LimitCosts(limits, guess)
         self._roughness = roughness_of(guess.centres, bands) * _LOOSENING ** len(grid.dense)
@@ -141,10 +141,10 @@ class _Problem:
         self._moments = np.array([np.ones(len(excess_means)), excess_means / (np.abs(excess_means) @ guess.weights)])
         self.weights, self.prices = guess.weights, self.quotes.prices(guess.weights)
 
-    def newton_step(self, trust: Floats, tolls: tuple[Floats, Floats] | None, stiffness: float) -> Floats:
-        """The weights' relative changes. `tolls` has the slope and the curvature of each, once they are due."""
+    def newton_step(self, trust: Floats, hinges: tuple[Floats, Floats] | None, stiffness: float) -> Floats:
+        """The weights' relative changes. `hinges` has the slope and the curvature of each, once they apply."""
         weights = self.weights
-        gradient, rows = self.quotes.derivatives(self.prices, trust, tolls)
+        gradient, rows = self.quotes.derivatives(self.prices, trust, hinges)
         gradient += _MOMENTS * (self._moments @ weights - (1.0, 0.0)) @ self._moments
         hessian = (rows.T @ rows + _MOMENTS * self._moments.T @ self._moments) * weights * weights[:, None]
         smoothing = self._roughness @ np.log(weights / self.guess.weights)
@@ -159,9 +159,9 @@ class _Problem:
         return float((np.abs(self.prices - before) * trust).max())
 
 
-def fitted_expiry(bands: Bands, grid: Grid, limits: Limits, is_vouched: Mask | bool = False) -> ExpiryFit:
+def fitted_expiry(bands: Bands, grid: ComponentGrid, limits: Limits, is_vouched: Mask | bool = False) -> ExpiryFit:
     """A band that is vouched for keeps its trust, however far it is missed."""
-    problem, early_trust = _Problem(bands, grid, limits), np.maximum(bands.trust, is_vouched)
+    problem, early_trust = _WeightsProblem(bands, grid, limits), np.maximum(bands.trust, is_vouched)
     for _ in range(_MOST_EARLY_STEPS):
         change = problem.newton_step(early_trust, None, _EARLY_STIFFNESS)
         largest_move = problem.move_by(_longest_step(change) * change, early_trust)
@@ -169,19 +169,19 @@ def fitted_expiry(bands: Bands, grid: Grid, limits: Limits, is_vouched: Mask | b
             break
 
     quotes, barrier, stiffness = problem.quotes, _FIRST_BARRIER, _LATE_STIFFNESS
-    tolls, misses = Tolls(quotes.excesses(problem.prices), barrier), quotes.misses(problem.prices)
+    hinges, misses = Hinges(quotes.excesses(problem.prices), barrier), quotes.misses(problem.prices)
     for _ in range(_MOST_STEPS + _STEPS_FOR_REFINEMENT * len(grid.dense)):
         trust = belief(misses / (_EARLY_DOUBT if barrier > _SMALL_BARRIER else _LATE_DOUBT))
         trust = np.maximum(trust, is_vouched)
-        change = problem.newton_step(trust, tolls.derivatives(barrier), stiffness)
+        change = problem.newton_step(trust, hinges.derivatives(barrier), stiffness)
         moves = quotes.prices(problem.weights * change)
-        share = min(tolls.longest_step(np.array([-moves, moves]), trust), _longest_step(change))
+        share = min(hinges.longest_step(np.array([-moves, moves]), trust), _longest_step(change))
         largest_move, misses = problem.move_by(share * change, trust), quotes.misses(problem.prices)
         may_come_inside = ((misses > 0) & (misses < 2 * largest_move)).any()
         is_still = largest_move < _STILL and np.abs(change).max() < _SETTLED and not may_come_inside
         if is_still and barrier == _LAST_BARRIER and problem.limits.are_met(problem.weights, limits.leeway):
             break
-        tolls.move_to(quotes.excesses(problem.prices), share)
+        hinges.move_to(quotes.excesses(problem.prices), share)
         barrier = max(barrier * (1 - share * (1 - _SHRINKING)), _LAST_BARRIER)
         stiffness = min(stiffness * _STIFFENING**share, _STIFFEST_CEILING)
     mixture = problem.guess.reweighted(problem.weights)

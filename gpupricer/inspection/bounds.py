@@ -12,7 +12,7 @@ from gpupricer.batch.options import Options
 from gpupricer.engine.job import Job
 from gpupricer.kernels.formulas.bounds import best_along_forward, upper_bound
 from gpupricer.kernels.terms.contract import as_lanes
-from gpupricer.kernels.terms.market import flat_batch, log_growth
+from gpupricer.kernels.terms.varying import flat_batch, log_growth
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import Kind, payoff_of
 from gpupricer.model.terms import TermKeywords
@@ -38,7 +38,12 @@ def bounds(*, errors: str = "raise", **terms: Unpack[TermKeywords]) -> Bounds:
 
 
 def _both(contracts: Contracts, _quotes: Floats, _job: Job) -> Floats:
-    return np.minimum([_lower_bound(contracts), upper_bound(as_lanes(contracts))], np.finfo(np.float64).max)
+    upper = np.asarray(upper_bound(as_lanes(contracts)))
+    return np.minimum([_lower_bound(contracts), upper], np.finfo(np.float64).max)
+
+
+def _along_forward(contracts: Contracts) -> Floats:
+    return np.asarray(best_along_forward(as_lanes(contracts)))
 
 
 def _lower_bound(contracts: Contracts) -> Floats:
@@ -48,18 +53,17 @@ def _lower_bound(contracts: Contracts) -> Floats:
     bound = np.where(contracts.is_exercisable_now | (contracts.expiry == 0), now, 0.0)
     # A perpetual is worth at least as much as any of its finite versions.
     contracts = contracts._replace(expiry=np.minimum(contracts.expiry, 100))
-    call = best_along_forward(as_lanes(contracts._replace(kind=np.full_like(kind, Kind.CALL))))
-    # A dividend that the spot cannot pay is not paid, so a put gains less than its amount. Chord of that payoff:
+    call = _along_forward(contracts._replace(kind=np.full_like(kind, Kind.CALL)))
+    # A dividend that the spot cannot pay is not paid, so a put gains less than its amount. Its payoff is then not
+    # convex, but lies above its chord from a spot of 0, to which Jensen's inequality applies.
     put = contracts._replace(kind=np.full_like(kind, Kind.PUT))
     flat, lanes, expiry = flat_batch(contracts), as_lanes(contracts), contracts.expiry
     growth = flat.carry * expiry
     drops = zip(flat.dividend_times.T, flat.dividend_amounts.T, strict=True)
-    at_expiry = sum(amount * np.exp(growth - log_growth(lanes, time)) for time, amount in drops)
+    at_expiry = sum(amount * np.exp(growth - np.asarray(log_growth(lanes, time))) for time, amount in drops)
     forward = flat.spot * np.exp(growth)
     chord = contracts.strike * np.exp(-contracts.rate * expiry) * (1 - forward / (contracts.strike + at_expiry))
-    put_value = np.fmax(
-        best_along_forward(as_lanes(put._replace(dividend_amounts=contracts.dividend_amounts - flat.dividend_amounts))),
-        chord,
-    )
+    without_drops = put._replace(dividend_amounts=contracts.dividend_amounts - flat.dividend_amounts)
+    put_value = np.fmax(_along_forward(without_drops), chord)
     bound = np.where(np.isin(kind, (Kind.CALL, Kind.STRADDLE, Kind.ASSET_CALL)), np.fmax(bound, call), bound)
     return np.where(np.isin(kind, (Kind.PUT, Kind.STRADDLE)), np.fmax(bound, put_value), bound)

@@ -13,13 +13,13 @@ from gpupricer.backends.plans import legs_between
 from gpupricer.engine.job import Job
 from gpupricer.inspection.one_contract import ROUNDING, is_exercised, one_contract
 from gpupricer.kernels.terms.contract import as_lanes
-from gpupricer.kernels.terms.market import moves_at
-from gpupricer.kernels.terms.times import event_at
+from gpupricer.kernels.terms.times import scheduled_at
+from gpupricer.kernels.terms.varying import jumps_at
 from gpupricer.methods import choose_method
 from gpupricer.methods.base import Method
 from gpupricer.methods.grids.grid_method import GridMethod
 from gpupricer.methods.grids.periods import periods_of
-from gpupricer.methods.grids.planning import Mesh, grid_plan
+from gpupricer.methods.grids.planning import Discretisation, grid_plan
 from gpupricer.methods.grids.theta_method import ThetaMethod
 from gpupricer.methods.grids.time_steps import duration
 from gpupricer.methods.grids.varying_march import march_by_steps
@@ -62,7 +62,7 @@ def surface(
     job = Job(choose_backend(backend, 1, gpu_pays=False), Failures())
     with np.errstate(all="ignore"):
         contract = one_contract(terms)
-        if contract.market and not (isinstance(chosen, ThetaMethod) and contract.has_drops == contract.has_dividends):
+        if contract.varying and not (isinstance(chosen, ThetaMethod) and contract.has_drops == contract.has_dividends):
             raise ValueError(
                 "a surface follows a market that changes in time only by 'crank-nicolson' or 'implicit', and without "
                 "escrowed dividends; use one of those, or price"
@@ -70,19 +70,21 @@ def surface(
         _, keys = chosen._admit(contract, job)
         job.failures.raise_first(())
         scaled = in_error_units(contract)
-        mesh = chosen._mesh(contract, int(keys[0]))
-        spots = mesh.axis.spots_at(mesh.axis.positions(np), np)[:, 0]
+        discretisation = chosen._discretisation(contract, int(keys[0]))
+        spots = discretisation.axis.spots_at(discretisation.axis.positions(np), np)[:, 0]
         paid = payoff_of(scaled).widened(ROUNDING).at(spots)
-        times, values, iterations = (_varying if contract.market else _flat)(scaled, mesh, job.backend)
+        times, values, iterations = (_varying if contract.varying else _flat)(scaled, discretisation, job.backend)
     if not np.isfinite(iterations + values.sum()):
         raise ValueError("the march did not converge; use more time_steps, or another solver")
 
     values, lanes = np.maximum(values, 0.0), as_lanes(contract)
-    has_moved = contract.market is not None and np.any(moves_at(lanes, contract.expiry))
-    if not (has_moved or event_at(lanes, contract.expiry).dividend[0]):
+    has_moved = contract.varying is not None and np.asarray(jumps_at(lanes, contract.expiry)).any()
+    if not (has_moved or np.asarray(scheduled_at(lanes, contract.expiry).dividend).any()):
         values[0] = paid  # the march starts from its cell averages
     is_date = np.isclose(times[:, None], [*contract.exercise_times[0], *contract.expiry], rtol=1e-9, atol=0)
-    may_exercise = (contract.is_american & (times >= lanes.first_exercise * (1 - 1e-9))) | is_date.any(axis=1)
+    may_exercise = (contract.is_american & (times >= np.asarray(lanes.first_exercise) * (1 - 1e-9))) | is_date.any(
+        axis=1
+    )
     exercised = may_exercise[:, None] & is_exercised(values, paid)
 
     # A march runs back in time, and down in spot for a put.
@@ -100,11 +102,11 @@ def surface(
     )
 
 
-def _flat(contract: Contracts, mesh: Mesh, backend: Backend) -> tuple[Floats, Floats, float]:
+def _flat(contract: Contracts, discretisation: Discretisation, backend: Backend) -> tuple[Floats, Floats, float]:
     """Some times from the expiry back to today, the values then, and the iterations in all."""
-    plan, legs = grid_plan(contract, mesh, backend.xp), mesh.legs
-    events = legs[(legs["dividend"] > 0) | (legs["exercisable"] > 0)]
-    stops = np.union1d(np.linspace(0, legs["end"].max(), _MOST_SLICES + 1).round(), events["end"]).astype(int)
+    plan, legs = grid_plan(contract, discretisation, backend.xp), discretisation.legs
+    dated = legs[(legs["dividend"] > 0) | (legs["exercisable"] > 0)]
+    stops = np.union1d(np.linspace(0, legs["end"].max(), _MOST_SLICES + 1).round(), dated["end"]).astype(int)
     rows, iterations, values = [], 0.0, plan.values
     for start, stop in pairwise([-1, *stops]):
         values, count = backend.march_grid(plan._replace(values=values, legs=legs_between(legs, start, stop)))
@@ -114,10 +116,10 @@ def _flat(contract: Contracts, mesh: Mesh, backend: Backend) -> tuple[Floats, Fl
     return to_expiry[-1] - to_expiry, np.array(rows), iterations
 
 
-def _varying(contract: Contracts, mesh: Mesh, backend: Backend) -> tuple[Floats, Floats, float]:
+def _varying(contract: Contracts, discretisation: Discretisation, backend: Backend) -> tuple[Floats, Floats, float]:
     """The same. Of the steps through an event, which all have its date, the last stays."""
-    periods, stride, rows = periods_of(contract), -(-mesh.legs["end"].max() // _MOST_SLICES), {}
-    for index, (marched, (date,)) in enumerate(march_by_steps(contract, mesh, periods, backend)):
+    periods, stride, rows = periods_of(contract), -(-discretisation.legs["end"].max() // _MOST_SLICES), {}
+    for index, (marched, (date,)) in enumerate(march_by_steps(contract, discretisation, periods, backend)):
         ends = [end for end in (*periods.later[:, 0], 0.0) if abs(end - date) <= 1e-9 * end]
         if ends or index % stride == 0:
             rows[min(ends, default=date)] = backend.download(marched.values)[:, 0].copy()

@@ -36,7 +36,7 @@ def tree(*, steps: int = 4, lattice: str = "crr", **terms: Unpack[TermKeywords])
     with np.errstate(all="ignore"):
         contract = one_contract(terms)
         method, job = Binomial(steps, lattice), Job(ArrayBackend(), Failures())
-        if contract.market is not None:
+        if contract.varying is not None:
             raise ValueError("a tree needs a market that is flat in time; use surface, or price")
         method._refuse_misfits(contract, job)
         job.failures.raise_first(())

@@ -5,7 +5,8 @@ A choice is made on the value alone. So a derivative never straddles a change of
 
 from collections.abc import Callable
 
-from gpupricer.lanes.symbols import Flags, Real, select
+from gpupricer.lanes.symbols import select
+from gpupricer.lanes.values import Flags, Real
 
 
 class Dual:
@@ -69,6 +70,15 @@ class Dual:
     def __ge__(self, other: Real) -> Flags:
         return plain(self) >= plain(other)
 
+    def __eq__(self, other: Real) -> Flags:  # type: ignore[override]
+        return plain(self) == plain(other)
+
+    def __ne__(self, other: Real) -> Flags:  # type: ignore[override]
+        return plain(self) != plain(other)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a number with derivatives is no condition; compare it, and use `where` or `any_lane`")
+
 
 def plain(number: Real) -> Real:
     """The value, without derivatives."""
@@ -78,6 +88,11 @@ def plain(number: Real) -> Real:
 def value_of(number: Real) -> Real:
     """Without its outermost derivatives."""
     return number.value if isinstance(number, Dual) else number
+
+
+def slope_of(number: Real, variable: int = 0) -> Real:
+    """Its derivative by that one of the outermost `variables`."""
+    return number.slopes[variable] if isinstance(number, Dual) else 0.0
 
 
 def variables(*numbers: Real) -> tuple[Dual, ...]:

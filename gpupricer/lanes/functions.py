@@ -1,4 +1,8 @@
-"""The normal distribution, from the primitives. Every target runs the same polynomial, so they agree in the tails."""
+"""The normal distribution, from the primitives. Every backend runs the same polynomial, so they agree in the tails.
+
+N(-x) is the density φ(x) times Mills's ratio, which is a polynomial in (x - 4) / (x + 4) over x + 4. That change of
+variable is from Shepherd and Laframboise (1981).
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,7 +12,7 @@ import numpy as np
 
 from gpupricer.lanes.duals import Dual, value_of
 from gpupricer.lanes.primitives import exp, larger, where
-from gpupricer.lanes.symbols import Real
+from gpupricer.lanes.values import Real
 
 _LOG_DENSITY_AT_0 = -math.log(2 * math.pi) / 2
 _TAIL_SCALE = 4.0
@@ -25,11 +29,12 @@ def density(x: Real, log_factor: Real = 0.0, *, rough: bool = False) -> Real:
     return exp((log_factor + _LOG_DENSITY_AT_0) - 0.5 * x * x, rough=rough)
 
 
-def chance(x: Real, scaled_density: Real, scale: Real, log_scale: Real = 0.0, *, rough: bool = False) -> Real:
+def scaled_cdf(x: Real, scaled_density: Real, scale: Real, log_scale: Real = 0.0, *, rough: bool = False) -> Real:
     """scale·N(x), given scale·φ(x). Of `scale` only the value is used, and of `log_scale` only the slopes."""
     if isinstance(x, Dual):
-        value = chance(x.value, scaled_density.value, value_of(scale), value_of(log_scale), rough=rough)
-        found = x.chained(value, scaled_density.value)
+        inner_density = value_of(scaled_density)
+        value = scaled_cdf(x.value, inner_density, value_of(scale), value_of(log_scale), rough=rough)
+        found = x.chained(value, inner_density)
         return found + log_scale.chained(0.0, value) if isinstance(log_scale, Dual) else found
     tail = scaled_density * mills_ratio(abs(x), rough=rough)
     return where(x > 0.0, scale - tail, tail)
@@ -47,17 +52,26 @@ def mills_ratio(x: Real, *, rough: bool = False) -> Real:
 
 
 def polynomial(x: Real, coefficients: Sequence[float]) -> Real:
-    """Σ coefficients[k]·x^k, as two Horner chains in x², which halves the latency."""
+    """Σ coefficients[k]·x^k, as two of Horner's chains in x², which halves the latency."""
     square = x * x
-    even, odd = (reduce(lambda total, term: total * square + term, coefficients[k::2][::-1]) for k in (0, 1))
+    even, odd = _horner(square, coefficients[0::2]), _horner(square, coefficients[1::2])
     return odd * x + even
 
 
-def fitted(function: Callable[[float], float], lowest: float, highest: float, degree: int) -> tuple[float, ...]:
+def _horner(x: Real, coefficients: Sequence[float]) -> Real:
+    total: Real = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
+def fitted(function: Callable[[float], Real], lowest: float, highest: float, degree: int) -> tuple[float, ...]:
     """The polynomial through the function's values at Chebyshev's nodes."""
     nodes = lowest + (highest - lowest) * (1 + np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
     # The matrix is ill-conditioned, but elimination leaves a small residual, and that is all that counts here.
-    return tuple(np.linalg.solve(np.vander(nodes, increasing=True), list(map(function, nodes))).tolist())
+    return tuple(
+        np.linalg.solve(np.vander(nodes, increasing=True), np.array([function(node) for node in nodes])).tolist()
+    )
 
 
 @cache

@@ -1,15 +1,16 @@
 """Work whose sizes all lanes have to share, on lanes that want different ones."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpupricer.lanes.duals import Dual, partwise
 from gpupricer.lanes.primitives import any_lane, highest, rebuilt, where
-from gpupricer.lanes.symbols import Bundle, Index, Real, current_emitter
+from gpupricer.lanes.symbols import current_emitter
 from gpupricer.lanes.tracing import traced
+from gpupricer.lanes.values import Bundle, Index, Real
 
 Inputs = TypeVar("Inputs")
 Outputs = TypeVar("Outputs")
@@ -18,16 +19,16 @@ Outputs = TypeVar("Outputs")
 def by_group(keys: Real, function: Callable[[Index, Inputs], Outputs], inputs: Inputs, otherwise: Outputs) -> Outputs:
     """`function(key, inputs)` for each key that some lane has. A lane whose key is negative gets `otherwise`."""
     if current_emitter.get() is not None:
-        return _in_turns(keys, function, inputs, otherwise)
-    found = otherwise
-    for key in np.unique(keys[keys >= 0]):
-        lanes = np.flatnonzero(keys == key)
-        found = _merged(found, lanes, function(int(key), _taken(inputs, lanes)), len(keys))
+        return cast(Outputs, _in_turns(keys, function, inputs, otherwise))
+    found, array = otherwise, np.asarray(keys)
+    for key in np.unique(array[array >= 0]):
+        lanes = np.flatnonzero(array == key)
+        found = _merged(found, lanes, function(int(key), _taken(inputs, lanes)), len(array))
     return found
 
 
 @traced
-def _in_turns(keys: Real, function: Callable[[Index, Inputs], Outputs], inputs: Inputs, found: Outputs) -> Outputs:
+def _in_turns(keys: Real, function: Callable[[Index, Inputs], Bundle], inputs: Inputs, found: Bundle) -> Bundle:
     """Every lane takes every turn, so this is only fast on contracts that were sorted by their keys."""
     while any_lane(keys >= 0.0):
         key = highest(where(keys >= 0.0, keys, 0.0))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpupricer.lanes.memory import SymbolRows
+from gpupricer.lanes.refusals import refusals_located
 from gpupricer.lanes.symbols import SHEET, Emitter, Form, Handle, Symbol, current_emitter
 
 # A whole number, or a flat table of float64 or int8 that lasts as long as the process.
@@ -30,7 +31,7 @@ class Kernel:
         given = [SymbolRows(k) if each is None else Symbol(each, Form.INDEX) for k, each in enumerate(arguments)]
         token = current_emitter.set(emitter)
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), refusals_located():
                 self.program(SymbolRows(SHEET), *given)
         finally:
             current_emitter.reset(token)

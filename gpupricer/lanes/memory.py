@@ -1,77 +1,36 @@
-"""Rows of values in memory, and the loop that visits every row at once."""
+"""Rows of values in memory: a sheet, a table or scratch space."""
 
-from collections.abc import Iterator
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpupricer.lanes.duals import Dual, as_dual, partwise
-from gpupricer.lanes.symbols import SCRATCH, Form, Index, Memory, Real, Symbol, as_symbol, current_emitter, emitter
-
-
-class Span:
-    """The indices of a loop whose turns are independent. On arrays it has one turn, in which it acts as a slice."""
-
-    def __init__(self, start: Index, stop: Index, step: int = 1) -> None:
-        self.start, self.stop, self.step = start, stop, step
-
-    def __iter__(self) -> Iterator[Index]:
-        return iter([self] if self.stop > self.start else [])
-
-    def __add__(self, offset: int) -> "Span":
-        return Span(self.start + offset, self.stop + offset, self.step)
-
-    def __sub__(self, offset: int) -> "Span":
-        return self + -offset
-
-    def __mul__(self, factor: int) -> "Span":
-        return Span(self.start * factor, self.stop * factor, self.step * factor)
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
-        return np.arange(self.start, self.stop, self.step, dtype=dtype)[:, None]
-
-
-def span(start: Index, stop: Index) -> Span:
-    """At every index from `start` up to `stop`. No turn may read what another writes.
-
-    A variable that outlives the loop can only gather its turns, as in `total = total + summed(term)`.
-    """
-    return Span(start, stop)
-
-
-def summed(term: Real) -> Real:
-    """Over the turns of a span."""
-    if isinstance(term, Dual):
-        return partwise(summed, term)
-    return term.sum(axis=0) if isinstance(term, np.ndarray) else term
-
-
-def greatest(term: Real) -> Real:
-    """Over the turns of a span, of a term without derivatives or NaNs."""
-    return term.max(axis=0) if isinstance(term, np.ndarray) else term
+from gpupricer.lanes.duals import Dual, as_dual
+from gpupricer.lanes.spans import Span
+from gpupricer.lanes.symbols import SCRATCH, SHEET, Form, Memory, Symbol, as_symbol, current_emitter, emitter, form_of
+from gpupricer.lanes.values import Bundle, Index, Real
 
 
 class Rows(Protocol):
-    """Indices are not checked."""
+    """An index is never negative, and is not checked against the end."""
 
     def __getitem__(self, row: Index) -> Real: ...
 
     def __setitem__(self, row: Index, value: Real) -> None: ...
 
     def after(self, rows: Index | Real) -> "Rows":
-        """The rows from that one on. Each lane may name its own, but then a span cannot be the index."""
+        """The rows from that one on. In a table or in scratch each lane may name its own, but not for a span."""
         ...
 
 
-def scratch(count: int, model: Real) -> Rows:
+def scratch(count: int, model: Bundle) -> Rows:
     """Room for values like `model`, which has a number in each lane. It is not cleared."""
     if isinstance(model, Dual):
         return _DualRows(scratch(count, model.value), tuple(scratch(count, model.value) for _ in model.slopes))
     if (writer := current_emitter.get()) is None:
         return ArrayRows(np.empty((count, len(model))))
+    if not isinstance(count, int):
+        raise TypeError("the size of scratch space has to be a constant")
     writer.scratch_rows += count
     return SymbolRows(SCRATCH, writer.scratch_rows - count)
 
@@ -82,39 +41,55 @@ class ArrayRows:
     def __init__(self, array: NDArray[Any], shift: NDArray[np.intp] | None = None) -> None:
         self.array, self.shift = array, shift
 
-    def _key(self, row: Index) -> Any:
+    def _key(self, row: Index | Span) -> Any:
         if self.shift is not None:
             return self.shift + row, np.arange(self.array.shape[1])
         return slice(row.start, row.stop, row.step) if isinstance(row, Span) else row
 
-    def __getitem__(self, row: Index) -> Real:
-        found = self.array[self._key(row)]
-        return found if isinstance(row, Span) else found.astype(np.float64)  # a copy, which later writes leave alone
+    def __getitem__(self, row: Index) -> Bundle:
+        return self.array[self._key(row)].astype(np.float64)  # a copy, which later writes leave alone
 
     def __setitem__(self, row: Index, value: Real) -> None:
         self.array[self._key(row)] = value
 
-    def after(self, rows: Index | Real) -> "ArrayRows":
+    def after(self, rows: Bundle) -> "ArrayRows":
         if isinstance(rows, int):
             return ArrayRows(self.array[rows:], self.shift)
-        return ArrayRows(self.array, rows.astype(np.intp))
+        shift = rows.astype(np.intp)
+        return ArrayRows(self.array, shift if self.shift is None else self.shift + shift)
 
 
 class SymbolRows:
-    def __init__(self, memory: Memory, start: Index = 0, shift: Symbol | None = None) -> None:
+    def __init__(self, memory: Memory, start: Bundle = 0, shift: Symbol | None = None) -> None:
         self._memory, self._start, self._shift = memory, start, shift
 
-    def __getitem__(self, row: Index) -> Real:
-        return Symbol(emitter().read(self._memory, as_symbol(self._start + row, Form.INDEX), self._shift), Form.REAL)
+    def __getitem__(self, row: Index) -> Bundle:
+        return Symbol(emitter().read(self._memory, self._place(row), self._shift), Form.REAL)
 
     def __setitem__(self, row: Index, value: Real) -> None:
-        place = as_symbol(self._start + row, Form.INDEX)
-        emitter().write(self._memory, place, self._shift, as_symbol(value, Form.REAL))
+        if self._memory not in (SHEET, SCRATCH):
+            raise TypeError("a table cannot be written to; use `scratch`")
+        emitter().write(self._memory, self._place(row), self._shift, as_symbol(value, Form.REAL))
 
-    def after(self, rows: Index | Real) -> "SymbolRows":
-        if isinstance(rows, Symbol) and rows.form == Form.REAL:
-            return SymbolRows(self._memory, self._start, rows)
-        return SymbolRows(self._memory, self._start + rows, self._shift)
+    def __iter__(self) -> None:
+        raise TypeError("rows have no end to iterate to; index them in a `range`")
+
+    def after(self, rows: Bundle) -> "SymbolRows":
+        if form_of(rows) != Form.REAL:
+            return SymbolRows(self._memory, self._start + _not_negative(rows), self._shift)
+        if self._memory == SHEET:
+            raise TypeError("all lanes have to use the same row of the sheet; copy the rows to `scratch` first")
+        shift = as_symbol(rows, Form.REAL)
+        return SymbolRows(self._memory, self._start, shift if self._shift is None else self._shift + shift)
+
+    def _place(self, row: Index) -> Symbol:
+        return as_symbol(self._start + _not_negative(row), Form.INDEX)
+
+
+def _not_negative(row: Index) -> Index:
+    if form_of(row) == Form.INDEX and not isinstance(row, Symbol) and row < 0:
+        raise TypeError("rows have no end to count back from, so an index cannot be negative")
+    return row
 
 
 class _DualRows:

@@ -1,22 +1,27 @@
 """The operations that every target supplies, with numpy's own and with their derivatives."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar, overload
+from typing import Any, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpupricer.lanes.duals import Dual, like, partwise, plain
-from gpupricer.lanes.symbols import Bundle, Flags, Form, Index, Real, Symbol, as_symbol, emit, form_of, operate, select
+from gpupricer.lanes.spans import Gathering, joined
+from gpupricer.lanes.symbols import PER_LANE, Form, Symbol, as_symbol, emit, form_of, operate, select
+from gpupricer.lanes.values import Bundle, Flags, Index, Real
 
-Record = TypeVar("Record", bound=tuple[Bundle, ...])
+Fields = TypeVar("Fields", bound=tuple[Bundle, ...])
 
 
 @overload
-def where(flags: Flags, chosen: Bundle, otherwise: Record) -> Record: ...
+def where(flags: Flags, chosen: Real, otherwise: Real) -> Real: ...
 @overload
-def where(flags: Flags, chosen: Bundle, otherwise: Bundle) -> Bundle: ...
+def where(flags: Flags, chosen: Flags, otherwise: Flags) -> Flags: ...
+@overload
+def where(flags: Flags, chosen: tuple[Bundle, ...], otherwise: Fields) -> Fields: ...
 def where(flags: Flags, chosen: Bundle, otherwise: Bundle) -> Bundle:
     """Of reals, of flags, or of like tuples of them."""
     if isinstance(otherwise, tuple):
@@ -33,15 +38,19 @@ def rebuilt(model: tuple[Bundle, ...], parts: Sequence[Bundle]) -> Bundle:
 
 def larger(first: Real, second: Real) -> Real:
     """`second` if either is NaN."""
-    if isinstance(first, np.ndarray) and type(second) is float:
+    if isinstance(first, np.ndarray) and type(second) is float and not math.isnan(second):
         return np.fmax(first, second)
+    if isinstance(first, Gathering) or isinstance(second, Gathering):
+        return joined("greatest", larger, first, second)
     return where(first > second, first, second)
 
 
 def smaller(first: Real, second: Real) -> Real:
     """`second` if either is NaN."""
-    if isinstance(first, np.ndarray) and type(second) is float:
+    if isinstance(first, np.ndarray) and type(second) is float and not math.isnan(second):
         return np.fmin(first, second)
+    if isinstance(first, Gathering) or isinstance(second, Gathering):
+        return joined("smallest", smaller, first, second)
     return where(first < second, first, second)
 
 
@@ -52,8 +61,10 @@ def clamped(number: Real, least: Real, most: Real) -> Real:
 
 def filled(model: Real, constant: float) -> Real:
     """The constant in every lane, with room for the derivatives that `model` has."""
-    value = plain(model)
-    return like(model, as_symbol(constant, Form.REAL) if isinstance(value, Symbol) else np.full_like(value, constant))
+    value: Bundle = plain(model)
+    if isinstance(value, Symbol):
+        return like(model, as_symbol(constant, Form.REAL))
+    return like(model, np.full_like(value, constant, dtype=np.float64)[()])
 
 
 def is_nan(number: Real) -> Flags:
@@ -86,35 +97,53 @@ def floor(number: Real) -> Real:
     return _apply("floor", np.floor, plain(number))
 
 
-def any_lane(flags: Flags) -> Flags:
-    return operate("any", Form.TRUTH, flags) if isinstance(flags, Symbol) else bool(flags.any())
+def any_lane(flags: Flags) -> bool:
+    """A condition, which unlike flags can steer an `if` or a `while`."""
+    if isinstance(flags, Symbol):
+        return _operate("any", Form.TRUTH, as_symbol(flags, Form.FLAGS))  # type: ignore[no-any-return]
+    return bool(flags.any()) if isinstance(flags, np.ndarray) else bool(flags)
 
 
-def seldom(flags: Flags) -> Flags:
+def seldom(flags: Flags) -> bool:
     """Like `any_lane`, for a branch that is so rare that it should not take registers from the loop around it."""
-    return operate("seldom", Form.TRUTH, any_lane(flags)) if isinstance(flags, Symbol) else any_lane(flags)
+    condition: Bundle = any_lane(flags)
+    is_met: bool = _operate("seldom", Form.TRUTH, condition) if isinstance(condition, Symbol) else condition
+    return is_met
 
 
 def highest(count: Real) -> Index:
-    """The largest of whole numbers that are not negative."""
-    return operate("highest", Form.INDEX, count) if isinstance(count, Symbol) else int(np.max(count))
+    """The largest over all lanes, of whole numbers that are not negative."""
+    if isinstance(count, Symbol):
+        return _operate("highest", Form.INDEX, as_symbol(count, Form.REAL))  # type: ignore[no-any-return]
+    return int(np.asarray(count).max())
 
 
 def real(index: Index) -> Real:
     """An index in every lane. For a span, that is each of its indices."""
-    return as_symbol(index, Form.REAL) if isinstance(index, Symbol) else np.asarray(index, dtype=np.float64)[()]
+    if isinstance(index, Symbol):
+        return as_symbol(index, Form.REAL)
+    return np.asarray(index, dtype=np.float64)[()]
 
 
-def lookup(constants: NDArray[np.generic], position: Real) -> Real:
+@overload
+def lookup(constants: NDArray[np.bool_], position: Real) -> Flags: ...
+@overload
+def lookup(constants: NDArray[np.float64], position: Real) -> Real: ...
+def lookup(constants: NDArray[Any], position: Real) -> Bundle:
     """From a short array. A position outside it gives one of its entries."""
     if not isinstance(position, Symbol):
         return constants.take(np.asarray(position).astype(np.intp, copy=False), mode="clip")
     first, *others = constants.tolist()
-    found = as_symbol(first, form_of(first))
+    found = as_symbol(first, PER_LANE[form_of(first)])
     for place, constant in enumerate(others, start=1):
-        found = found if constant == first else where(position == place, constant, found)
+        found = found if constant == first else select(position == place, constant, found)
     return found
 
 
-def _apply(name: str, on_arrays: Callable[[Real], Real], number: Real) -> Real:
+def _operate(name: str, form: Form, operand: Symbol) -> Bundle:
+    """A symbol, which a program takes for an int or a bool."""
+    return operate(name, form, operand)
+
+
+def _apply(name: str, on_arrays: Callable[[Bundle], Real], number: Real) -> Real:
     return emit(name, number) if isinstance(number, Symbol) else on_arrays(number)

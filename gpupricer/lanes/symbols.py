@@ -9,22 +9,34 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-# Each is a constant, a numpy array or a `Symbol`, and a real may be a `Dual` of those.
-Real: TypeAlias = Any  # a float64 in each lane
-Flags: TypeAlias = Any  # a boolean in each lane
-Index: TypeAlias = Any  # a whole number that all lanes share
-Bundle: TypeAlias = Any  # any of those, a dual number, or a tuple of them to any depth
+from gpupricer.lanes.values import Bundle
+
 Handle: TypeAlias = Any  # an emitter's own name for a value
 
 
 class Form(Enum):
-    REAL = "real"
-    FLAGS = "flags"
-    INDEX = "index"
-    TRUTH = "truth"  # a boolean that all lanes share, and so the only thing that a program can branch on
+    REAL = "a real"
+    FLAGS = "a flag in each lane"
+    INDEX = "a whole number"
+    TRUTH = "a condition"  # a boolean that all lanes share, and so the only thing that a program can branch on
 
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+# The forms that each operator works on, the narrowest first. Any other operation works on reals.
+_NUMBERS, _BOOLEANS = (Form.INDEX, Form.REAL), (Form.TRUTH, Form.FLAGS)
+_OPERAND_FORMS: dict[str, tuple[Form, ...]] = {
+    **dict.fromkeys(("+", "-", "*", "negative", *COMPARISONS), _NUMBERS),
+    **dict.fromkeys(("==", "!="), _NUMBERS + _BOOLEANS),
+    **dict.fromkeys(("&", "|"), _BOOLEANS),
+    "not": (Form.FLAGS,),
+}
+# What all lanes share may stand for the same in each lane.
+PER_LANE = {Form.INDEX: Form.REAL, Form.TRUTH: Form.FLAGS, Form.REAL: Form.REAL, Form.FLAGS: Form.FLAGS}
+_REMEDIES = {
+    (Form.FLAGS, Form.TRUTH): "lanes cannot branch apart, so use `where` or `any_lane`",
+    (Form.FLAGS, Form.REAL): "use `where(flags, 1.0, 0.0)`",
+    (Form.REAL, Form.INDEX): "use `highest`; or if a variable is meant to be a real, start it as one",
+}
 # The memories that every program has. A table is known by its position among the arguments.
 SHEET, SCRATCH = "sheet", "scratch"
 Memory: TypeAlias = str | int
@@ -76,8 +88,8 @@ def emitter() -> Emitter:
     return found
 
 
-def _operator(name: str, *, reflected: bool = False) -> Callable[["Symbol", Real], Real]:
-    def method(self: "Symbol", other: Real) -> Real:
+def _operator(name: str, *, reflected: bool = False) -> Callable[["Symbol", Any], Any]:
+    def method(self: "Symbol", other: Any) -> Any:
         if not isinstance(other, Symbol | float | int | np.generic):
             return NotImplemented
         return emit(name, other, self) if reflected else emit(name, self, other)
@@ -85,7 +97,15 @@ def _operator(name: str, *, reflected: bool = False) -> Callable[["Symbol", Real
     return method
 
 
+def _in_place(self: "Symbol", other: Any) -> Any:
+    if self.form in (Form.REAL, Form.FLAGS):
+        raise TypeError("on arrays, `x += y` and its like also change every alias of x; write `x = x + y`")
+    return NotImplemented  # Python then takes the plain operator, as it does for an int
+
+
 class Symbol:
+    """A value that the target's code will compute."""
+
     __array_ufunc__ = None  # so that numpy's scalars leave the operation to us
 
     def __init__(self, handle: Handle, form: Form) -> None:
@@ -99,6 +119,7 @@ class Symbol:
     __or__ = __ror__ = _operator("|")
     __lt__, __le__, __gt__, __ge__ = _operator("<"), _operator("<="), _operator(">"), _operator(">=")
     __eq__, __ne__ = _operator("=="), _operator("!=")
+    __iadd__ = __isub__ = __imul__ = __itruediv__ = __iand__ = __ior__ = _in_place
 
     def __neg__(self) -> "Symbol":
         return emit("negative", self)
@@ -107,45 +128,55 @@ class Symbol:
         return emit("abs", self)
 
     def __invert__(self) -> "Symbol":
+        if self.form == Form.TRUTH:
+            raise TypeError("on arrays a condition is a Python bool, and ~True is -2; turn its comparison round")
         return emit("not", self)
 
     def __bool__(self) -> bool:
-        raise TypeError("a symbol has no value yet; use `where`, or mark the function @traced")
+        raise TypeError(
+            "a symbol has no value yet; use `&`, `|` and `where`, or for `if` and `while` mark the function @traced"
+        )
 
 
 def form_of(value: Bundle) -> Form:
     if isinstance(value, Symbol):
         return value.form
-    if isinstance(value, bool | np.bool_):
-        return Form.FLAGS
-    return Form.INDEX if isinstance(value, int | np.integer) else Form.REAL
+    for kind, form in ((bool, Form.TRUTH), (np.bool_, Form.FLAGS), (int, Form.INDEX), (np.integer, Form.INDEX)):
+        if isinstance(value, kind):
+            return form
+    if isinstance(value, float):
+        return Form.REAL
+    raise TypeError(f"a number or a flag is needed here, and not {getattr(value, 'role', type(value).__name__)}")
 
 
 def as_symbol(value: Bundle, form: Form) -> Symbol:
+    given = form_of(value)
+    if form not in (given, PER_LANE[given]):
+        remedy = _REMEDIES.get((given, form))
+        raise TypeError(f"{given.value} cannot stand for {form.value}" + (f"; {remedy}" if remedy else ""))
     if not isinstance(value, Symbol):
         return Symbol(emitter().constant(value, form), form)
-    if value.form == form:
-        return value
-    if (value.form, form) not in ((Form.INDEX, Form.REAL), (Form.TRUTH, Form.FLAGS)):
-        raise TypeError(f"{value.form.value} cannot stand for {form.value}")
-    return operate("convert", form, value)
+    return value if given == form else operate("convert", form, value)
 
 
 def operate(operation: str, form: Form, *operands: Symbol) -> Symbol:
     return Symbol(emitter().operate(operation, form, *operands), form)
 
 
-def emit(operation: str, *operands: Real) -> Symbol:
-    """An operation whose operands are brought to one form."""
-    forms = set(map(form_of, operands))
-    form = next(each for each in (Form.REAL, Form.FLAGS, Form.INDEX, Form.TRUTH) if each in forms)
-    result = form if operation not in COMPARISONS else Form.TRUTH if form == Form.INDEX else Form.FLAGS
-    return operate(operation, result, *(as_symbol(operand, form) for operand in operands))
+def emit(operation: str, *operands: Bundle) -> Symbol:
+    """An operation whose operands are first brought to the narrowest form that suits them all."""
+    given = [form_of(operand) for operand in operands]
+    for form in _OPERAND_FORMS.get(operation, (Form.REAL,)):
+        if all(form in (each, PER_LANE[each]) for each in given):
+            compared = Form.FLAGS if form == PER_LANE[form] else Form.TRUTH
+            symbols = (as_symbol(operand, form) for operand in operands)
+            return operate(operation, compared if operation in COMPARISONS else form, *symbols)
+    raise TypeError(f"`{operation}` does not apply to {' and '.join(each.value for each in given)}")
 
 
-def select(flags: Flags, chosen: Real, otherwise: Real) -> Real:
-    """Between two reals without derivatives, or two flags."""
+def select(flags: Bundle, chosen: Bundle, otherwise: Bundle) -> Bundle:
+    """Chooses between two reals without derivatives, or between two flags."""
     if not any(isinstance(each, Symbol) for each in (flags, chosen, otherwise)):
         return np.asarray(np.where(flags, chosen, otherwise))[()]
-    form = Form.FLAGS if form_of(chosen) == Form.FLAGS else Form.REAL
+    form = PER_LANE[form_of(chosen)]
     return operate("where", form, as_symbol(flags, Form.FLAGS), as_symbol(chosen, form), as_symbol(otherwise, form))

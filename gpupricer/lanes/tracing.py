@@ -1,24 +1,32 @@
-"""Runs a function on symbols. Python evaluates its expressions; only its loops and branches are interpreted here."""
+"""Runs a function on symbols. Python evaluates its expressions; only its loops and branches are interpreted here.
+
+A loop or a branch on constants is decided now, and leaves no trace. One on symbols is written out as such, and its body
+is run once.
+"""
 
 import ast
 import inspect
-import textwrap
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache, wraps
-from types import CodeType
-from typing import TypeVar, cast
+from types import CodeType, FunctionType
+from typing import TypeAlias, TypeVar, cast
 
-from gpupricer.lanes.duals import Dual, as_dual
-from gpupricer.lanes.memory import Span
-from gpupricer.lanes.primitives import rebuilt
-from gpupricer.lanes.symbols import Bundle, Form, Index, Symbol, as_symbol, current_emitter, emitter, form_of
+from gpupricer.lanes.refusals import refusals_located
+from gpupricer.lanes.source import FunctionSource, body_of
+from gpupricer.lanes.spans import Span
+from gpupricer.lanes.state import Variable, Watch, captured_by
+from gpupricer.lanes.symbols import Form, Symbol, as_symbol, current_emitter, emitter, operate
+from gpupricer.lanes.values import Bundle
 
 Function = TypeVar("Function", bound=Callable[..., Bundle])
+_Variables: TypeAlias = dict[str, Variable]
+_ITEM = "<item>"  # no variable can have this name
 
 
 def traced(function: Function) -> Function:
-    """Lets a module's function loop and branch on symbols. On arrays it runs as it stands."""
+    """Lets a function loop and branch on symbols. On arrays it runs as it stands."""
+    source = FunctionSource.of(function)
 
     @wraps(function)
     def call(*arguments: Bundle, **keywords: Bundle) -> Bundle:
@@ -26,16 +34,9 @@ def traced(function: Function) -> Function:
             return function(*arguments, **keywords)
         given = inspect.signature(function).bind(*arguments, **keywords)
         given.apply_defaults()
-        return _Frame(function, given.arguments).run()
+        return _TracedCall(cast(FunctionType, function), given.arguments).run(body_of(source))
 
     return cast(Function, call)
-
-
-@cache
-def _body_of(function: Callable[..., Bundle]) -> list[ast.stmt]:
-    lines, first = inspect.getsourcelines(function)
-    module = ast.increment_lineno(ast.parse(textwrap.dedent("".join(lines))), first - 1)
-    return cast(ast.FunctionDef, module.body[0]).body
 
 
 @cache
@@ -45,85 +46,83 @@ def _compiled(node: ast.stmt | ast.expr, file: str) -> CodeType:
     return compile(ast.Module([node], []), file, "exec")
 
 
-def _range(*ends: Index) -> range | Span:
-    if not any(isinstance(end, Symbol) for end in ends):
-        return range(*ends)
-    return Span(*ends) if len(ends) > 1 else Span(0, *ends)
+@cache
+def _assignment(loop: ast.For) -> ast.stmt:
+    """Of the next item to the loop's target."""
+    return ast.fix_missing_locations(ast.copy_location(ast.Assign([loop.target], ast.Name(_ITEM, ast.Load())), loop))
 
 
-class _Variable:
-    """A place in the target's code for a number, a dual or a tuple of them, whose first value fixes its form."""
+class _Range:
+    """A `range` with a symbol at one end."""
 
-    def __init__(self, value: Bundle) -> None:
-        self._model = value
-        if isinstance(value, tuple | Dual):
-            self._parts = list(map(_Variable, self._split(value)))
-        else:
-            self._form = form_of(value)
-            self._handle = emitter().variable(self._form)
-            self.store(value)
+    def __init__(self, start: Bundle, stop: Bundle, step: Bundle = 1) -> None:
+        if not isinstance(step, int) or step == 0:
+            raise TypeError("the step of a range has to be a constant whole number other than 0")
+        self.start, self.stop, self.step = as_symbol(start, Form.INDEX), as_symbol(stop, Form.INDEX), step
 
-    def _split(self, value: Bundle) -> tuple[Bundle, ...]:
-        if isinstance(self._model, tuple):
-            return tuple(value)
-        dual = as_dual(value, len(self._model.slopes))
-        return dual.value, *dual.slopes
+    def __iter__(self) -> Iterator[int]:
+        raise TypeError("only a `for` statement can loop over a range whose ends are not constants")
 
-    def store(self, value: Bundle) -> None:
-        if isinstance(self._model, tuple | Dual):
-            for part, each in zip(self._parts, self._split(value), strict=True):
-                part.store(each)
-        elif isinstance(value, Dual):
-            raise TypeError("a variable gains derivatives in a loop or a branch; start it with `like`")
-        else:
-            emitter().store(self._handle, as_symbol(value, self._form))
-
-    def load(self) -> Bundle:
-        if not isinstance(self._model, tuple | Dual):
-            return Symbol(emitter().load(self._handle, self._form), self._form)
-        parts = [part.load() for part in self._parts]
-        return rebuilt(self._model, parts) if isinstance(self._model, tuple) else Dual(parts[0], tuple(parts[1:]))
+    def __bool__(self) -> bool:
+        raise TypeError("a range whose ends are not constants is no condition; compare its ends")
 
 
-class _Frame:
+def _range(*arguments: Bundle) -> range | _Range:
+    if not any(isinstance(each, Symbol) for each in arguments):
+        return range(*arguments)
+    return _Range(*arguments) if len(arguments) > 1 else _Range(0, *arguments)
+
+
+class _TracedCall:
     """One call of a traced function."""
 
-    def __init__(self, function: Callable[..., Bundle], arguments: dict[str, Bundle]) -> None:
-        self._function = function
-        self._locals = {*function.__code__.co_varnames, *function.__code__.co_cellvars}
+    def __init__(self, function: FunctionType, arguments: dict[str, Bundle]) -> None:
+        code = function.__code__
+        self._file = code.co_filename
+        self._locals = {*code.co_varnames, *code.co_cellvars}
         outer = {name: value for name, value in function.__globals__.items() if name not in self._locals}
-        self._names = outer | {"range": _range} | arguments
+        self._names = {"range": _range} | outer | dict(captured_by(function)) | arguments
+        self._watches: list[Watch] = []  # one for each block of the target's code that is open
 
-    def run(self) -> Bundle:
-        *body, last = _body_of(self._function)
-        self._block(body)
-        return self._evaluate(last.value) if isinstance(last, ast.Return) and last.value else self._block([last])
+    def run(self, body: list[ast.stmt]) -> Bundle:
+        *earlier, last = body
+        if not isinstance(last, ast.Return):
+            return self._block(body)
+        self._block(earlier)
+        return last.value and self._evaluate(last.value)
 
     def _evaluate(self, node: ast.stmt | ast.expr) -> Bundle:
-        return eval(_compiled(node, self._function.__code__.co_filename), self._names)
+        value = eval(_compiled(node, self._file), self._names)
+        for watch in self._watches:
+            watch.check()
+        return value
 
     def _block(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
-            match statement:
-                case ast.If():
-                    self._if(statement)
-                case ast.While():
-                    self._while(statement)
-                case ast.For(target=ast.Name(id=name)):
-                    self._for(statement, name)
-                case _:
-                    self._evaluate(statement)
+            with refusals_located((self._file, statement.lineno)):
+                match statement:
+                    case ast.If():
+                        self._if(statement)
+                    case ast.While():
+                        self._while(statement)
+                    case ast.For():
+                        self._for(statement)
+                    case _:
+                        self._evaluate(statement)
 
     def _if(self, statement: ast.If) -> None:
-        if not isinstance(condition := self._evaluate(statement.test), Symbol):
+        condition = self._evaluate(statement.test)
+        if not isinstance(condition, Symbol):
             self._block(statement.body if condition else statement.orelse)
             return
         condition = as_symbol(condition, Form.TRUTH)
         with self._changes_in(statement) as variables:
-            for body, holds in ((statement.body, condition), (statement.orelse, ~condition)):
-                if body:
-                    with emitter().branch(holds):
-                        self._nested(body, variables)
+            with emitter().branch(condition):
+                self._nested(statement.body, variables)
+            if statement.orelse:
+                self._forget(_names_set_in(statement))
+                with emitter().branch(operate("not", Form.TRUTH, condition)):
+                    self._nested(statement.orelse, variables)
 
     def _while(self, statement: ast.While) -> None:
         def condition() -> Symbol:
@@ -133,33 +132,73 @@ class _Frame:
         with self._changes_in(statement) as variables, emitter().loop(condition):
             self._nested(statement.body, variables)
 
-    def _for(self, statement: ast.For, name: str) -> None:
-        if not isinstance(turns := self._evaluate(statement.iter), Span):
-            for self._names[name] in turns:
+    def _for(self, statement: ast.For) -> None:
+        turns = self._evaluate(statement.iter)
+        if not isinstance(turns, Span | _Range):
+            for item in turns:
+                self._assign(statement, item)
                 self._block(statement.body)
             return
-        counter = _Variable(turns.start)
-        with self._changes_in(statement) as variables, emitter().loop(lambda: counter.load() < turns.stop):
-            self._names[name] = index = counter.load()
-            self._nested(statement.body, variables)
-            counter.store(index + 1)
+
+        def condition() -> Symbol:
+            is_inside: Symbol = counter.load() < turns.stop if turns.step > 0 else counter.load() > turns.stop
+            return is_inside
+
+        counter = Variable(as_symbol(turns.start, Form.INDEX))
+        span = turns.entered() if isinstance(turns, Span) else nullcontext()
+        with span, self._changes_in(statement) as variables, emitter().loop(condition):
+            index = counter.load()
+            self._assign(statement, index)
+            self._nested(statement.body, variables, in_span=isinstance(turns, Span))
+            counter.store(index + turns.step)
+
+    def _assign(self, loop: ast.For, item: Bundle) -> None:
+        self._names[_ITEM] = item
+        self._evaluate(_assignment(loop))
 
     @contextmanager
-    def _changes_in(self, statement: ast.stmt) -> Iterator[dict[str, _Variable]]:
+    def _changes_in(self, statement: ast.stmt) -> Iterator[_Variables]:
         """Gives a variable to each name that the statement changes. Those that it introduces end with it."""
-        stored = (node for node in ast.walk(statement) if isinstance(node, ast.Name) and type(node.ctx) is ast.Store)
-        names = sorted({node.id for node in stored} & self._locals)
-        variables = {name: _Variable(self._names[name]) for name in names if name in self._names}
+        changed = _names_set_in(statement)
+        self._forget(_counters_in(statement))
+        used = {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
+        if any(isinstance(self._names.get(name), Iterator) for name in used):
+            raise TypeError("a loop or a branch on symbols cannot take from an iterator that was made before it")
+        variables = {name: Variable(self._names[name]) for name in sorted(changed & self._locals & self._names.keys())}
+        self._watches.append(Watch(self._names.get(name) for name in used | self._locals))
         yield variables
-        for name in names:
-            self._names.pop(name, None)
+        self._watches.pop()
+        self._forget(changed)
         self._load(variables)
 
-    def _nested(self, body: list[ast.stmt], variables: dict[str, _Variable]) -> None:
-        self._load(variables)
+    def _nested(self, body: list[ast.stmt], variables: _Variables, *, in_span: bool = False) -> None:
+        self._load(variables, in_span=in_span)
         self._block(body)
         for name, variable in variables.items():
-            variable.store(self._names[name])
+            try:
+                variable.store(self._names[name], in_span=in_span)
+            except TypeError as error:
+                raise TypeError(f"in `{name}`, {error}") from None
 
-    def _load(self, variables: dict[str, _Variable]) -> None:
-        self._names |= {name: variable.load() for name, variable in variables.items()}
+    def _load(self, variables: _Variables, *, in_span: bool = False) -> None:
+        self._names.update({name: variable.load(in_span=in_span) for name, variable in variables.items()})
+
+    def _forget(self, names: frozenset[str]) -> None:
+        for name in names & self._locals:
+            self._names.pop(name, None)
+
+
+@cache
+def _names_set_in(node: ast.AST) -> frozenset[str]:
+    """Without those of inner functions and comprehensions, which are their own."""
+    if isinstance(node, ast.FunctionDef):
+        return frozenset([node.name])
+    if isinstance(node, ast.Name):
+        return frozenset([node.id] if isinstance(node.ctx, ast.Store) else [])
+    inner = () if isinstance(node, ast.comprehension) else ast.iter_child_nodes(node)
+    return frozenset().union(*map(_names_set_in, inner))
+
+
+def _counters_in(statement: ast.stmt) -> frozenset[str]:
+    loops = (node for node in ast.walk(statement) if isinstance(node, ast.For))
+    return frozenset().union(*(_names_set_in(loop.target) for loop in loops))

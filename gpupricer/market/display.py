@@ -32,12 +32,12 @@ _COLUMNS = {
 LEAST_NEEDED = ("rate", "bf25", "var swap", "fwd vol")  # headings, of which the last is the first to give way
 
 
-class Table(NamedTuple):
+class ShownTable(NamedTuple):
     header: list[str]
     rows: list[list[str]]
 
 
-def table_of(term_structure: pd.DataFrame) -> Table:
+def table_of(term_structure: pd.DataFrame) -> ShownTable:
     """Without any column that is empty. An expiry is shown in days, and the share inside is never rounded up."""
     frame = term_structure.assign(expiry=365 * term_structure["expiry"])
     frame = frame.assign(inside=np.floor(1000 * frame["inside"]) / 1000) if "inside" in frame else frame
@@ -46,7 +46,7 @@ def table_of(term_structure: pd.DataFrame) -> Table:
     if "forward" in names:  # with as many places in each row
         places = max(2, 3 - int(np.log10(max(frame["forward"].max(), 1e-9))))
         columns[names.index("forward")] = [f"{forward:.{places}f}" for forward in frame["forward"]]
-    return Table([_COLUMNS[name][0] for name in names], list(map(list, zip(*columns, strict=True))))
+    return ShownTable([_COLUMNS[name][0] for name in names], list(map(list, zip(*columns, strict=True))))
 
 
 def title_of(state: MarketState) -> str:
@@ -106,7 +106,7 @@ def as_html(state: MarketState) -> str:
     return f"<div>{''.join([*parts, *(f'<p>{html.escape(each)}</p>' for each in remarks)])}</div>"
 
 
-def _table_and_rest(state: MarketState) -> tuple[Table, list[str]]:
+def _table_and_rest(state: MarketState) -> tuple[ShownTable, list[str]]:
     rest = len(state.listed[_MOST_ROWS:])
     table = table_of(listed_term_structure(state)[:_MOST_ROWS])
     return table, [f"and {rest} more expirations, which term_structure() gives"] * bool(rest)

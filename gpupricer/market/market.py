@@ -34,7 +34,7 @@ from gpupricer.status import Failures, Status
 from gpupricer.text.dates import DateLike
 
 ExpiryLike: TypeAlias = ArrayLike | DateLike | Iterable[float | DateLike]
-_Listed: TypeAlias = Iterable[tuple[float | DateLike, float]] | Mapping[Any, float] | pd.DataFrame | None
+_DatedAmounts: TypeAlias = Iterable[tuple[float | DateLike, float]] | Mapping[Any, float] | pd.DataFrame | None
 
 
 class Market:
@@ -72,9 +72,9 @@ class Market:
         rate: float | CurveLike,
         volatility: float | CurveLike,
         dividend_yield: float | CurveLike = 0.0,
-        dividends: _Listed = None,
-        proportional_dividends: _Listed = None,
-        events: _Listed = None,
+        dividends: _DatedAmounts = None,
+        proportional_dividends: _DatedAmounts = None,
+        events: _DatedAmounts = None,
         dividend_model: str = "spot",
         exercise: str | None = None,
         calendar: str | None = None,

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr
 
 from gpupricer.arrays import Floats
-from gpupricer.kernels.formulas.black import deviation_at
+from gpupricer.kernels.formulas.black import total_volatility_at
 
 _ROOT_HALF = math.sqrt(0.5)
 _NEGLIGIBLE = -60.0  # as a logarithm, even beside the range of the weights
@@ -106,4 +106,4 @@ def black_prices(moneyness: Floats, total_volatility: Floats) -> Floats:
 def black_total_volatilities(moneyness: Floats, log_prices: Floats) -> Floats:
     log_shares = log_prices - np.minimum(moneyness, 0.0)
     with np.errstate(all="ignore"):
-        return np.asarray(deviation_at(np.abs(moneyness), np.exp(log_shares), log_shares, log_shares < 0, 1e-6))
+        return np.asarray(total_volatility_at(np.abs(moneyness), np.exp(log_shares), log_shares, log_shares < 0, 1e-6))

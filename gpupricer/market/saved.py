@@ -15,7 +15,7 @@ from gpupricer.market.estimates import Estimates, RateEstimate, SizeEstimate
 from gpupricer.market.listings import underlying_of
 from gpupricer.market.poor_ranges import PoorRange
 from gpupricer.market.records import Record, number, require, surface_from_record, surface_record, typed
-from gpupricer.market.state import Listed, MarketState
+from gpupricer.market.state import ListedExpiry, MarketState
 from gpupricer.model.terms import Exercise
 
 FORMAT = 1
@@ -60,10 +60,12 @@ def market_from_record(record: Record) -> MarketState:
     )
 
 
-def _listed(record: Record) -> Listed:
+def _listed(record: Record) -> ListedExpiry:
     expiry, quotes, inside = number(record, "expiry"), typed(record, "quotes", int), typed(record, "inside", int)
     require(expiry > 0 and 0 <= inside <= quotes, "a listed expiration is out of range")
-    return Listed(expiry, None if record["date"] is None else dt.date.fromisoformat(record["date"]), quotes, inside)
+    return ListedExpiry(
+        expiry, None if record["date"] is None else dt.date.fromisoformat(record["date"]), quotes, inside
+    )
 
 
 def _estimate_record(estimate: object) -> object:

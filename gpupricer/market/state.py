@@ -26,7 +26,7 @@ from gpupricer.status import Status
 from gpupricer.text.dates import MOST_YEARS, is_day_first, parse_moment
 
 
-class Listed(NamedTuple):
+class ListedExpiry(NamedTuple):
     """An expiration of the chain that was fitted."""
 
     expiry: float
@@ -42,7 +42,7 @@ class MarketState:
     carry: Carry
     volatility: FittedVolatility | TermStructure
     settlements: tuple[dt.datetime, ...] = ()  # of the expirations that were listed
-    listed: tuple[Listed, ...] = ()
+    listed: tuple[ListedExpiry, ...] = ()
     estimates: Estimates = field(default_factory=Estimates)
     poor_ranges: tuple[PoorRange, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -10,7 +10,7 @@ import pandas as pd
 from gpupricer.arrays import Floats
 from gpupricer.market.mixture import black_prices
 from gpupricer.market.smiles import Smiles
-from gpupricer.market.state import Listed, MarketState
+from gpupricer.market.state import ListedExpiry, MarketState
 
 COLUMNS = (
     "expiry",
@@ -30,7 +30,7 @@ _NODES, _REACH, _FURTHEST = 48, 60.0, 25.0  # the reach is in total volatilities
 
 
 def listed_term_structure(state: MarketState) -> pd.DataFrame:
-    listed = pd.DataFrame(list(state.listed), columns=Listed._fields)
+    listed = pd.DataFrame(list(state.listed), columns=ListedExpiry._fields)
     frame = term_structure_at(state, listed["expiry"].to_numpy(np.float64))
     frame.insert(0, "expiration", np.array(listed["date"], dtype="datetime64[us]"))
     quotes = listed["quotes"].astype(np.int64)

@@ -17,7 +17,7 @@ from gpupricer.model.payoffs import HAS_UPPER_STRIKE, Kind, Payoff, payoff_of
 from gpupricer.model.terms import FRACTIONS, TERMS, Exercise, own_axes
 
 
-class _PayoffTerms(NamedTuple):
+class _PayoffArrays(NamedTuple):
     kind: Floats
     strike: Floats
     upper_strike: Floats
@@ -127,7 +127,7 @@ class Terms:
         upper_strike = np.where(HAS_UPPER_STRIKE[kinds], self.numbers("upper_strike"), strike)
         payout = np.nan_to_num(self.numbers("payout"), nan=1.0)
         with np.errstate(all="ignore"):
-            return payoff_of(_PayoffTerms(kinds.astype(np.float64), strike, upper_strike, payout))
+            return payoff_of(_PayoffArrays(kinds.astype(np.float64), strike, upper_strike, payout))
 
     def by_underlying(self) -> Iterator[tuple[Ints, "Terms"]]:
         """The rows with a yield, those with a spot and a forward, and those on a future; each for one call of `price`.

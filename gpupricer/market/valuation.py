@@ -24,10 +24,10 @@ from gpupricer.model.curves import Curves
 from gpupricer.model.payoffs import ABOVE, BELOW, BETWEEN
 from gpupricer.model.terms import HIGHEST_VOLATILITY, INSTANT, Exercise
 from gpupricer.pricing import price
-from gpupricer.result import FURTHER_GREEKS, GREEKS, ImpliedResult, Result
+from gpupricer.result import GREEKS, HIGHER_ORDER_GREEKS, ImpliedResult, Result
 from gpupricer.status import Failure, Status
 
-Outcome = TypeVar("Outcome", Result, ImpliedResult)
+AnyResult = TypeVar("AnyResult", Result, ImpliedResult)
 _SPOT_POWERS = {"delta": 1, "gamma": 2, "vanna": 1, "charm": 1}  # how often each Greek is differentiated by the spot
 _PACE_POWERS = {"volatility": -0.5, "vega": 0.5, "vanna": 0.5, "volga": 1.0, "theta": -1.0, "charm": -1.0}
 _NO_TRADING_TIME = "the clock counts no time before expiry; give its overnight or closed_day a share above 0"
@@ -65,7 +65,7 @@ def _on_calendar(terms: Terms) -> Terms:
     return terms.but(volatility=np.where(is_sound, np.minimum(given * np.sqrt(terms.pace), HIGHEST_VOLATILITY), given))
 
 
-def _on_clock(outcome: Outcome, pace: Floats | None) -> Outcome:
+def _on_clock(outcome: AnyResult, pace: Floats | None) -> AnyResult:
     for name, values in numbers_of(outcome).items():
         if pace is not None and name in _PACE_POWERS:
             values *= pace ** _PACE_POWERS[name]
@@ -79,11 +79,11 @@ def lenient(options: OptionKeywords) -> OptionKeywords:
 
 def numbers_of(outcome: Result | ImpliedResult) -> dict[str, Array]:
     """Its answer, and the Greeks that it has."""
-    names = outcome._answer, *GREEKS, *FURTHER_GREEKS
+    names = outcome._answer, *GREEKS, *HIGHER_ORDER_GREEKS
     return {name: values for name in names if (values := getattr(outcome, name)) is not None}
 
 
-def joined(parts: Sequence[tuple[Ints, Outcome]]) -> Outcome:
+def joined(parts: Sequence[tuple[Ints, AnyResult]]) -> AnyResult:
     """From the outcomes of parts, each with its rows in the whole."""
     for rows, outcome in parts:
         if outcome.status.shape != rows.shape:
@@ -91,7 +91,7 @@ def joined(parts: Sequence[tuple[Ints, Outcome]]) -> Outcome:
     if len(parts) == 1:
         return parts[0][1]
     order = np.argsort(np.concatenate([rows for rows, _ in parts]))
-    first: Outcome = parts[0][1]
+    first: AnyResult = parts[0][1]
     fields: dict[str, Array] = {
         name: np.concatenate([getattr(outcome, name) for _, outcome in parts])[order]
         for name in (*numbers_of(first), "status")
@@ -157,7 +157,7 @@ def _exercised(terms: Terms) -> tuple[Floats, Floats]:
         return np.where(may_exercise, payoff.at(spot), np.nan), np.choose(piece, payoff.shares)
 
 
-def _per_spot_before(outcome: Outcome, drop: _Drop) -> Outcome:
+def _per_spot_before(outcome: AnyResult, drop: _Drop) -> AnyResult:
     """The Greeks in the spot that still includes the dividend. What is exercised after the drop is held until then."""
     for name, values in numbers_of(outcome).items():
         if name == "exercise_now":
@@ -167,7 +167,7 @@ def _per_spot_before(outcome: Outcome, drop: _Drop) -> Outcome:
     return outcome
 
 
-def with_verdict(result: Outcome, which: Mask, status: Status, message: str) -> Outcome:
+def with_verdict(result: AnyResult, which: Mask, status: Status, message: str) -> AnyResult:
     """These contracts get this status in the place of their own. They lose their numbers, unless it is `POOR_FIT`."""
     if not which.any():
         return result

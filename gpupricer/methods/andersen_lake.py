@@ -18,7 +18,7 @@ from gpupricer.methods.base import Method, require_count
 from gpupricer.model.contracts import Contracts
 from gpupricer.status import Status
 
-# In deviations, over the square of the sweeps: a last sweep that moves the boundary by more is not settling.
+# In standard deviations, over the square of the sweeps: a last sweep that moves the boundary by more is not settling.
 _SETTLED = 0.5
 
 
@@ -76,9 +76,9 @@ class AndersenLake(Method):
         return Sizes(*counts, smooth_pasting=False), Sizes(*counts, smooth_pasting=True)
 
     def _solve(self, contracts: Contracts, backend: Backend, greeks: bool) -> Floats:
-        allowed = _SETTLED * contracts.deviation / self.sweeps**2
+        allowed = _SETTLED * contracts.total_volatility / self.sweeps**2
         # Smooth pasting converges faster, but it can diverge where the drift outweighs the variance.
-        pastes = np.abs(contracts.carry) * contracts.expiry < contracts.deviation / 2
+        pastes = np.abs(contracts.carry) * contracts.expiry < contracts.total_volatility / 2
         solved = sized_boundary.solve(contracts, pastes.astype(np.intp), self._sizes, greeks, backend)
         if len(retried := np.flatnonzero(pastes & ~(solved.change <= allowed))):
             again = sized_boundary.solve(contracts.take(retried), np.zeros_like(retried), self._sizes, greeks, backend)

@@ -15,7 +15,7 @@ from gpupricer.kernels.formulas.answers import Answer, unflattened
 from gpupricer.kernels.formulas.exercise import has_closed_form, is_deterministic, is_perpetual
 from gpupricer.kernels.outcomes import Route
 from gpupricer.kernels.terms.contract import as_lanes
-from gpupricer.kernels.terms.market import flat_batch
+from gpupricer.kernels.terms.varying import flat_batch
 from gpupricer.model.contracts import Contracts
 from gpupricer.status import Status
 
@@ -27,7 +27,7 @@ class Method(ABC):
     _grain: ClassVar[int] = 16  # the fewest contracts that are worth handing to another thread
     _least_for_gpu: ClassVar[float] = 1024  # an estimate of the batch that repays a GPU's launches and transfers
 
-    # The kernels that may answer for it, after the survey. With none, `_value` gets every contract.
+    # The kernels that may answer for it, after `classify`. With none, `_value` gets every contract.
     _routes: ClassVar[tuple[Route, ...]] = ()
     _has_tolerance: ClassVar[bool] = False  # or else its result is whatever its sizes give
     _has_all_greeks: ClassVar[bool] = False
@@ -37,7 +37,7 @@ class Method(ABC):
         """Values in the layout of `job.blank`. A contract that stays NaN must have been refused through `job`."""
 
     def _value_varying(self, contracts: Contracts, job: Job) -> Floats:
-        """The same in a market that changes in time. Any method can value a European as one in a flat market."""
+        """The same in terms that change in time. Any method can value a European as one with flat terms."""
         is_european = has_closed_form(contracts)
         template = (
             f"method {self._name!r} cannot follow curves, events, exercise_from, or proportional or escrowed dividends "
@@ -56,7 +56,7 @@ class Method(ABC):
             (is_endless, None),
             (is_deterministic(contracts), _exactly),
             (contracts.is_varying, self._value_varying),
-            (True, lambda flat, job: self._value(flat._replace(market=None), job)),
+            (True, lambda flat, job: self._value(flat._replace(varying=None), job)),
         )
 
     def _value_flattened(self, contracts: Contracts, job: Job) -> Floats:

@@ -1,4 +1,7 @@
-"""Binomial trees, of which only the band that the spot can plausibly reach is computed."""
+"""Binomial trees, of which only the band that the spot can plausibly reach is computed.
+
+The usual tree is that of Cox, Ross and Rubinstein (1979). The other is centred on the forward.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -77,8 +80,10 @@ class Binomial(Method):
             "volatility is small beside the rate less the yield; use at least {needed:.0f} steps, or lattice='forward'"
         )
         job.refuse(contracts, improper, Status.UNSTABLE, template, probability=probability, needed=needed)
-        deviation = contracts.deviation
-        exponent = deviation**2 / 2 + (_DEVIATIONS + 2) * deviation + np.abs(contracts.carry) * contracts.expiry
+        total_volatility = contracts.total_volatility
+        exponent = (
+            total_volatility**2 / 2 + (_DEVIATIONS + 2) * total_volatility + np.abs(contracts.carry) * contracts.expiry
+        )
         too_wide = (exponent > _LARGEST_EXPONENT) | (self._dividend_nodes(contracts, moves) > _MOST_DIVIDEND_NODES)
         template = "a tree cannot span the spots that this volatility and these dividends lead to; use method='auto'"
         return improper | job.refuse(contracts, too_wide & ~improper, Status.UNSUPPORTED, template)
@@ -156,7 +161,7 @@ class Binomial(Method):
             old, new = self._moves(contracts), self._moves(bumped)
             ups_to_strike = (np.log(contracts.strike / contracts.spot) - self.steps * old.log_down) / old.log_spacing
             shift = self.steps * (old.log_down - new.log_down) + ups_to_strike * (old.log_spacing - new.log_spacing)
-            move = np.where(np.abs(shift) < contracts.deviation / 10, contracts.spot * np.expm1(shift), 0.0)
+            move = np.where(np.abs(shift) < contracts.total_volatility / 10, contracts.spot * np.expm1(shift), 0.0)
             moved = read(bumped._replace(spot=contracts.spot + move))
             return moved.price - move * (reading.delta + move * reading.gamma / 2)
 

@@ -1,4 +1,7 @@
-"""The Crank–Nicolson scheme with Rannacher's start."""
+"""The scheme of Crank and Nicolson (1947), which averages an explicit and an implicit step.
+
+Its first steps are fully implicit, after Rannacher (1984), so that the payoff's kink does not ring.
+"""
 
 from dataclasses import dataclass, field
 

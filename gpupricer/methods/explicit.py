@@ -1,4 +1,4 @@
-"""The explicit scheme."""
+"""The explicit scheme: Euler's forward step in time. It needs no solve, but is only stable for short steps."""
 
 from dataclasses import KW_ONLY, dataclass
 

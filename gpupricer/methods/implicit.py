@@ -1,4 +1,4 @@
-"""The fully implicit scheme."""
+"""The fully implicit scheme: Euler's backward step in time, which is of first order and never rings."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""SERK2: stabilised explicit Runge–Kutta, which needs no linear solve."""
+"""SERK2: stabilised explicit Runge–Kutta, which needs no linear solve.
+
+A step of s stages is stable for about s² explicit steps. The stages are from Martín-Vaquero, Khaliq and Kleefeld
+(2014), and grids/serk_weights.py has the weights.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.arrays import Array, Floats, Ints, Mask
+from gpupricer.model.derived import Derived
 from gpupricer.model.payoffs import HAS_PAYOUT, Kind, amount_paid
-from gpupricer.model.terms import ESCROWED, Exercise
+from gpupricer.model.terms import ESCROWED
 
 
 def _any_date(flags: Mask) -> Mask:
     return np.any(flags, axis=1) if flags.size else np.zeros(len(flags), dtype=bool)
 
 
-class MarketTerms(NamedTuple):
+class VaryingArrays(NamedTuple):
     """What may change in time. Each list has the shape (contracts, entries, 2), and is as the caller gave it.
 
     The contracts' own rate, yield and volatility are those of the curves at expiry. Changing one shifts its curve.
@@ -29,10 +30,12 @@ class MarketTerms(NamedTuple):
     event_variance: Floats  # over the contract's life
     is_varying: Mask  # or else the contract is the same without all this
 
+    @property
+    def is_escrowed(self) -> Mask:
+        return np.equal(self.dividend_model, ESCROWED)
 
-class Contracts(NamedTuple):
-    """Every array has the contracts on its first axis."""
 
+class _ContractArrays(NamedTuple):
     row: Ints  # position in the caller's flattened batch
     kind: Ints
     exercise: Ints
@@ -49,19 +52,17 @@ class Contracts(NamedTuple):
     dividend_amounts: Floats  # (contracts, dates); zero for padding and for dates outside the contract's life
     exercise_times: Floats  # (contracts, dates), ascending; NaN except for a Bermudan's dates before expiry
     is_future: bool = False  # the spot is a forward, and the yield follows the rate
-    market: MarketTerms | None = None
+    varying: VaryingArrays | None = None
+
+
+class Contracts(_ContractArrays, Derived[Floats, Mask]):
+    """Every array has the contracts on its first axis."""
+
+    __slots__ = ()
 
     @property
     def size(self) -> int:
         return len(self.row)
-
-    @property
-    def is_american(self) -> Mask:
-        return np.equal(self.exercise, Exercise.AMERICAN)
-
-    @property
-    def is_vanilla(self) -> Mask:
-        return self.kind <= Kind.PUT
 
     @property
     def has_dividends(self) -> Mask:
@@ -73,33 +74,18 @@ class Contracts(NamedTuple):
 
     @property
     def is_exercisable_now(self) -> Mask:
-        starts_now = self.market is None or self.market.exercise_from == 0
+        starts_now = self.varying is None or self.varying.exercise_from == 0
         return np.logical_or(self.is_american & starts_now, _any_date(self.exercise_times == 0))
 
     @property
     def is_varying(self) -> Mask:
-        return np.zeros(self.size, dtype=bool) if self.market is None else self.market.is_varying
-
-    @property
-    def has_drops(self) -> Mask:
-        """Cash dividends that the lognormal part of the spot pays."""
-        return self.has_dividends & (self.market is None or self.market.dividend_model != ESCROWED)
-
-    @property
-    def carry(self) -> Floats:
-        return self.rate - self.dividend_yield
-
-    @property
-    def deviation(self) -> Floats:
-        """The standard deviation of the log spot at expiry."""
-        deviation = self.volatility * np.sqrt(self.expiry)
-        return deviation if self.market is None else np.hypot(deviation, np.sqrt(self.market.event_variance))
+        return np.zeros(self.size, dtype=bool) if self.varying is None else self.varying.is_varying
 
     def take(self, which: Ints | Mask | slice) -> "Contracts":
         index = which if isinstance(which, slice) or which.dtype != np.bool_ else which.nonzero()[0]
-        *arrays, is_future, market = self
-        market = market and MarketTerms._make(_taken(each, index) for each in market)
-        return Contracts._make((*(_taken(each, index) for each in arrays), is_future, market))
+        *arrays, is_future, varying = self
+        varying = varying and VaryingArrays._make(_taken(each, index) for each in varying)
+        return Contracts._make((*(_taken(each, index) for each in arrays), is_future, varying))
 
 
 def _taken(values: Array, index: Array) -> Array:
@@ -111,7 +97,7 @@ def _taken(values: Array, index: Array) -> Array:
 
 def error_unit(contracts: Contracts) -> Floats:
     """The amount that errors are measured in: the larger of spot and strike, or a digital's largest payoff."""
-    paid = amount_paid(contracts)
+    paid = np.asarray(amount_paid(contracts))
     return np.where(HAS_PAYOUT[contracts.kind], paid, np.maximum(contracts.spot, contracts.strike))
 
 

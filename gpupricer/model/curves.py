@@ -58,13 +58,13 @@ def years_in(tenor: object) -> float | None:
     return None
 
 
-class _Point(NamedTuple):
+class _CurvePoint(NamedTuple):
     time: float
     value: float
     text: str
 
 
-def _point(name: str, tenor: object, value: object) -> _Point:
+def _point(name: str, tenor: object, value: object) -> _CurvePoint:
     text, time, term = f"{tenor}: {value}", years_in(tenor), FRACTIONS[name]
     # A volatility at the time 0 would count for nothing.
     if time is None or not 0 <= time < np.inf or (time == 0 and name == "volatility"):
@@ -75,4 +75,4 @@ def _point(name: str, tenor: object, value: object) -> _Point:
         number = np.nan
     if not term.lowest <= number <= term.highest:
         raise ValueError(f"the {name} curve has {text}; give {term.wanted}")
-    return _Point(time, number, text)
+    return _CurvePoint(time, number, text)

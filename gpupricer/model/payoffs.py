@@ -18,17 +18,17 @@ _WIDTH = (0, -1, 1, 0)
 _Piece: TypeAlias = tuple[int, int, int, int]
 
 
-class _Shape(NamedTuple):
+class _Pieces(NamedTuple):
     below: _Piece
     between: _Piece
     above: _Piece
     has_upper_strike: bool = False
 
 
-SHAPES: dict[str, _Shape] = {}
+SHAPES: dict[str, _Pieces] = {}
 
 
-def _kind(name: str, shape: _Shape) -> int:
+def _kind(name: str, shape: _Pieces) -> int:
     SHAPES[name] = shape
     return len(SHAPES) - 1
 
@@ -36,16 +36,16 @@ def _kind(name: str, shape: _Shape) -> int:
 class Kind:
     """Codes of the payoffs. They are plain integers because numpy compares arrays with enums slowly."""
 
-    CALL = _kind("call", _Shape(_NOTHING, _CALL, _CALL))
-    PUT = _kind("put", _Shape(_PUT, _PUT, _NOTHING))
-    STRADDLE = _kind("straddle", _Shape(_PUT, _CALL, _CALL))
-    CASH_CALL = _kind("cash_call", _Shape(_NOTHING, _PAYOUT, _PAYOUT))
-    CASH_PUT = _kind("cash_put", _Shape(_PAYOUT, _PAYOUT, _NOTHING))
-    ASSET_CALL = _kind("asset_call", _Shape(_NOTHING, _SHARE, _SHARE))
-    ASSET_PUT = _kind("asset_put", _Shape(_SHARE, _SHARE, _NOTHING))
-    CALL_SPREAD = _kind("call_spread", _Shape(_NOTHING, _CALL, _WIDTH, has_upper_strike=True))
-    PUT_SPREAD = _kind("put_spread", _Shape(_WIDTH, _UPPER_PUT, _NOTHING, has_upper_strike=True))
-    SUPERSHARE = _kind("supershare", _Shape(_NOTHING, _PAYOUT, _NOTHING, has_upper_strike=True))
+    CALL = _kind("call", _Pieces(_NOTHING, _CALL, _CALL))
+    PUT = _kind("put", _Pieces(_PUT, _PUT, _NOTHING))
+    STRADDLE = _kind("straddle", _Pieces(_PUT, _CALL, _CALL))
+    CASH_CALL = _kind("cash_call", _Pieces(_NOTHING, _PAYOUT, _PAYOUT))
+    CASH_PUT = _kind("cash_put", _Pieces(_PAYOUT, _PAYOUT, _NOTHING))
+    ASSET_CALL = _kind("asset_call", _Pieces(_NOTHING, _SHARE, _SHARE))
+    ASSET_PUT = _kind("asset_put", _Pieces(_SHARE, _SHARE, _NOTHING))
+    CALL_SPREAD = _kind("call_spread", _Pieces(_NOTHING, _CALL, _WIDTH, has_upper_strike=True))
+    PUT_SPREAD = _kind("put_spread", _Pieces(_WIDTH, _UPPER_PUT, _NOTHING, has_upper_strike=True))
+    SUPERSHARE = _kind("supershare", _Pieces(_NOTHING, _PAYOUT, _NOTHING, has_upper_strike=True))
 
 
 _HOLDINGS = np.array([shape[:3] for shape in SHAPES.values()], dtype=np.float64).T  # (holdings, pieces, kinds)

@@ -63,7 +63,7 @@ class Fraction(Number):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Schedule(Term):
+class ListTerm(Term):
     """A list for each contract."""
 
     padding: float | tuple[float, float]  # an entry that counts for nothing
@@ -131,7 +131,7 @@ TERMS: dict[str, Term] = {
         wanted="a fraction from -1 to 5, such as 0.02 for 2%",
         help="With the cost of borrowing; a curve; or implied, to find each forward.",
     ),
-    "dividends": Schedule(
+    "dividends": ListTerm(
         default=None,
         padding=(0.0, 0.0),
         wanted="(time, amount) pairs, as in [(0.25, 0.5)], or have the shape (..., n, 2)",
@@ -147,7 +147,7 @@ TERMS: dict[str, Term] = {
         help="american, european or bermudan.",
         metavar="STYLE",
     ),
-    "exercise_times": Schedule(
+    "exercise_times": ListTerm(
         default=None,
         padding=float("nan"),
         wanted="years, in the shape (n,) or (..., n)",
@@ -168,7 +168,7 @@ TERMS: dict[str, Term] = {
         help="The future or forward for the expiry. Without a spot it is the underlying.",
         metavar="PRICE",
     ),
-    "events": Schedule(
+    "events": ListTerm(
         default=None,
         is_rare=True,
         padding=(0.0, 0.0),
@@ -179,7 +179,7 @@ TERMS: dict[str, Term] = {
         entry="deviation",
         entry_help="An extra move of the spot, as on an earnings day, with this standard deviation or an implied one.",
     ),
-    "proportional_dividends": Schedule(
+    "proportional_dividends": ListTerm(
         default=None,
         is_rare=True,
         padding=(0.0, 0.0),
@@ -208,7 +208,7 @@ TERMS: dict[str, Term] = {
 }
 LABELS = {name: term for name, term in TERMS.items() if isinstance(term, Label)}
 NUMBERS = {name: term for name, term in TERMS.items() if isinstance(term, Number)}
-SCHEDULES = {name: term for name, term in TERMS.items() if isinstance(term, Schedule)}
+SCHEDULES = {name: term for name, term in TERMS.items() if isinstance(term, ListTerm)}
 PAIRS = {name: term for name, term in SCHEDULES.items() if term.axes == 2}
 FRACTIONS = {name: term for name, term in TERMS.items() if isinstance(term, Fraction)}
 PAID = "dividends", "proportional_dividends"

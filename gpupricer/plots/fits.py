@@ -17,7 +17,7 @@ _RINGING = 0.01  # of a density's peak
 _LOWEST, _HIGHEST, _LEAST_SHOWN = -10.0, 6.0, 2.5  # of the strikes that are drawn, in deviations
 
 
-class _Smile(NamedTuple):
+class _DrawnSmile(NamedTuple):
     label: str
     expiry: float
     forward: float
@@ -33,8 +33,8 @@ class _Smile(NamedTuple):
         """Strikes, volatilities and the density, between the listed strikes. The ends are in deviations."""
         from scipy.interpolate import make_interp_spline
 
-        deviation = self.at_the_money * self.expiry**0.5
-        ends = np.clip(np.array([lowest, highest]) * deviation, self.strikes[0], self.strikes[-1])
+        total_volatility = self.at_the_money * self.expiry**0.5
+        ends = np.clip(np.array([lowest, highest]) * total_volatility, self.strikes[0], self.strikes[-1])
         strikes, degree = np.linspace(ends[0], ends[1], 300), next(k for k in (5, 3, 1, 0) if k < len(self.strikes))
         spline = make_interp_spline(self.strikes, self.volatilities**2 * self.expiry, degree)
         variance, slope, bend = np.maximum(spline(strikes), 1e-12), spline(strikes, 1), spline(strikes, 2)
@@ -109,7 +109,7 @@ def _years(rows: "pd.DataFrame") -> "pd.Series":
     return (pd.to_datetime(rows["expiration"]) - pd.to_datetime(rows["as_of"])).dt.days.clip(lower=0.25) / 365
 
 
-def _smile(label: str, rows: "pd.DataFrame") -> _Smile:
+def _smile(label: str, rows: "pd.DataFrame") -> _DrawnSmile:
     forward = float(rows["forward"].median())
     # Rows that were quoted moments apart have forwards of their own.
     listed = rows.assign(ratio=rows["strike"] / rows["forward"]).query("strike > 0")
@@ -119,10 +119,10 @@ def _smile(label: str, rows: "pd.DataFrame") -> _Smile:
     is_out = rows["kind"].str.lower().str.startswith("p") == (rows["strike"] < forward)
     quotes = rows[is_out | ~rows["strike"].isin(rows["strike"][is_out])].dropna(subset="ask_volatility")
     strikes = np.log(points.index.to_numpy(np.float64))
-    return _Smile(label, float(rows["expiry"].median()), forward, strikes, points.to_numpy(), quotes)
+    return _DrawnSmile(label, float(rows["expiry"].median()), forward, strikes, points.to_numpy(), quotes)
 
 
-def _draw_smile(axes: "Axes", smile: _Smile, colour: Any) -> None:
+def _draw_smile(axes: "Axes", smile: _DrawnSmile, colour: Any) -> None:
     """Over the strikes that have a bid. Beyond them there is little to compare with."""
     quotes = smile.quotes
     places, has_bid = (

@@ -1,4 +1,8 @@
-"""Collocation nodes and quadrature points, as one flat table, with time in units of the expiry."""
+"""Collocation nodes and quadrature points, as one flat table, with time in units of the expiry.
+
+The boundary is interpolated through Chebyshev nodes in √τ, for the time τ that is left, and each integral is by
+Gauss–Legendre. The table starts with a directory that has one `Rule` for each tier.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -23,8 +27,10 @@ class Sizes(NamedTuple):
     smooth_pasting: bool  # iterate on the condition that delta is -1, and otherwise on the value being the payoff
 
 
-class Point(NamedTuple):
-    """Exercise after a wait of `time`. In the table, the weights that interpolate the boundary there follow it."""
+class QuadraturePoint(NamedTuple):
+    """It stands for exercise after a wait of `time`. In the table it is followed by the weights that interpolate the
+    boundary there.
+    """
 
     time: Real
     root: Real
@@ -49,14 +55,16 @@ class Rule(NamedTuple):
     for_greeks: Quadrature
     near_boundary: Quadrature
 
-    def point(self, integral: Quadrature, index: Index) -> Point:
-        return Point(*(self._entry(integral, index, column) for column in range(len(Point._fields))))
+    def point(self, integral: Quadrature, index: Index) -> QuadraturePoint:
+        return QuadraturePoint(
+            *(self._entry(integral, index, column) for column in range(len(QuadraturePoint._fields)))
+        )
 
     def interpolation(self, integral: Quadrature, index: Index, node: Index) -> Real:
-        return self._entry(integral, index, len(Point._fields) + node)
+        return self._entry(integral, index, len(QuadraturePoint._fields) + node)
 
     def _entry(self, integral: Quadrature, index: Index, column: Index) -> Real:
-        return self.table[index * (len(Point._fields) + self.nodes) + (integral.start + column)]
+        return self.table[index * (len(QuadraturePoint._fields) + self.nodes) + (integral.start + column)]
 
 
 class Rules(NamedTuple):
@@ -105,8 +113,8 @@ def _quadratures(sizes: Sizes) -> list[Floats]:
         share = np.sin(angle) ** 2
         weight = weight * np.pi / 4 * np.sin(2 * angle) * crowding * share ** (crowding - 1)
         time = life * np.append(share**crowding, 1)
-        point = Point(time, np.sqrt(time), 1 / np.sqrt(time), np.append(life * weight, 1))
-        return np.column_stack([*point, chebyshev.chebvander(2 * np.sqrt(life - time) - 1, sizes.nodes) @ fit])
+        fields = time, np.sqrt(time), 1 / np.sqrt(time), np.append(life * weight, 1)  # those of a QuadraturePoint
+        return np.column_stack([*fields, chebyshev.chebvander(2 * np.sqrt(life - time) - 1, sizes.nodes) @ fit])
 
     at_nodes = np.array([points_before(root**2, sizes.points) for root in roots[1:]])
     # The integrands of the Greeks peak at short waits, so their points crowd there.

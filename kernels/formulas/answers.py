@@ -1,4 +1,7 @@
-"""A price with its Greeks, and what theory says of those whichever method found them."""
+"""A price with its Greeks, and what theory says of those whichever method found them.
+
+Wherever an option is held, the Black–Scholes–Merton equation gives theta from the others: Θ = rV - (r - q)SΔ - σ²S²Γ/2.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,8 +12,23 @@ from typing import NamedTuple
 from gpupricer import lanes
 from gpupricer.kernels.rows import PRICE
 from gpupricer.kernels.terms.contract import JUST_AFTER_TODAY, Contract, with_rate_moved
-from gpupricer.kernels.terms.market import flows_before, least_zero_rates, risky_spot
-from gpupricer.lanes import Dual, Flags, Real, Rows, exp, filled, larger, plain, smaller, sqrt, variables, where
+from gpupricer.kernels.terms.varying import coefficients_before, least_zero_rates, risky_spot
+from gpupricer.lanes import (
+    Dual,
+    Flags,
+    Real,
+    Rows,
+    exp,
+    filled,
+    larger,
+    plain,
+    slope_of,
+    smaller,
+    sqrt,
+    value_of,
+    variables,
+    where,
+)
 from gpupricer.model.payoffs import ABOVE, BELOW, BETWEEN, Kind, payoff_of
 
 _AT_PAYOFF = 1e-13
@@ -42,43 +60,46 @@ def with_slopes(contract: Contract) -> Contract:
 
 
 def differentiated(formula: Callable[[Contract], Real], contract: Contract) -> Answer:
-    """A closed form with its Greeks. Delta's own slopes are there for the taking; only gamma is taken."""
+    """A closed form with its Greeks. The inner duals carry delta, vega and rho, and the outer ones give gamma."""
     spot, volatility, move = variables(contract.spot, contract.volatility, 0.0)
     sloped = contract._replace(spot=Dual(spot, (1.0,)), volatility=Dual(volatility, (0.0,)))
     found = formula(with_rate_moved(sloped, Dual(move, (0.0,))))
-    delta, vega, rho = found.value.slopes
-    return completed(contract, plain(found), delta, found.slopes[0].slopes[0], vega, rho)
+    delta, vega, rho = (slope_of(value_of(found), variable) for variable in range(3))
+    gamma = slope_of(slope_of(found))
+    return completed(contract, plain(found), delta, gamma, vega, rho)
 
 
 def unflattened(contract: Contract, flat: Answer) -> Answer:
-    """A European's answer, from that of its flattened contract."""
-    if contract.market is None:
+    """A European's answer on its curves, from that of its flattened contract. Vega, theta and rho differ."""
+    if contract.varying is None:
         return flat
     sloped = with_slopes(contract)
-    variance = flows_before(sloped, contract.expiry).variance.at(contract.expiry)
-    share = 0.5 * variance.slopes[0] / (contract.deviation * sqrt(contract.expiry))
-    rho = flat.rho + flat.delta * risky_spot(sloped).slopes[1]
-    return where(contract.is_varying, held(contract, flat.price, flat.delta, flat.gamma, share * flat.vega, rho), flat)
+    variance = coefficients_before(sloped, contract.expiry).variance.at(contract.expiry)
+    vega_share = 0.5 * slope_of(variance) / (contract.total_volatility * sqrt(contract.expiry))
+    rho = flat.rho + flat.delta * slope_of(risky_spot(sloped), 1)
+    on_curves = held(contract, flat.price, flat.delta, flat.gamma, vega_share * flat.vega, rho)
+    return where(contract.is_varying, on_curves, flat)
 
 
 def held(contract: Contract, price: Real, delta: Real, gamma: Real, vega: Real, rho: Real) -> Answer:
-    """Adds theta from the Black–Scholes–Merton equation, which holds wherever the option is held."""
+    """The answer for an option that is held, with theta from the equation."""
     rate, carry, variance = contract.rate, contract.carry, contract.volatility * contract.volatility
     spot, hedged = risky_spot(contract), price
-    if contract.market is not None:
-        today = flows_before(contract, filled(contract.expiry, JUST_AFTER_TODAY))
-        rate, carry, variance = today.rate.level, today.rate.level - today.dividend_yield.level, today.variance.slope
+    if contract.varying is not None:
+        today = coefficients_before(contract, filled(contract.expiry, JUST_AFTER_TODAY))
+        rate, variance = today.rate.level, today.variance.slope
+        carry = rate - today.dividend_yield.level
         hedged = price - (contract.spot - spot) * delta  # what is in escrow earns the rate
     theta = rate * hedged - spot * (carry * delta + 0.5 * variance * spot * gamma)
     return Answer(price, delta, gamma, vega, theta, rho)
 
 
 def completed(
-    contract: Contract, price: Real, delta: Real, gamma: Real, vega: Real, rho: Real, is_held: Flags = None
+    contract: Contract, price: Real, delta: Real, gamma: Real, vega: Real, rho: Real, is_held: Flags | None = None
 ) -> Answer:
-    """The same, for a contract that may be exercised now, and then has the Greeks of its payoff.
+    """Like `held`, but a contract that is exercised now gets the Greeks of its payoff.
 
-    Unless the method knows better, it is held if it is worth more than that payoff.
+    Without `is_held`, a contract is taken to be held if it is worth more than that payoff.
     """
     answer = held(contract, price, *_within_theory(contract, delta, gamma), vega, rho)
     only_gains_by_time = contract.is_american & ~contract.has_dividends & ~contract.is_varying
@@ -89,7 +110,8 @@ def completed(
         is_held = price > paid + _AT_PAYOFF * larger(paid, where(contract.is_vanilla, spot, 0.0))
     is_taken = contract.is_exercisable_now & (paid > 0.0) & ~is_held
     shares = where(spot > payoff.upper_strike, payoff.shares[ABOVE], payoff.shares[BETWEEN])
-    return where(is_taken, Answer(price, where(spot < payoff.strike, payoff.shares[BELOW], shares)), answer)
+    shares = where(spot < payoff.strike, payoff.shares[BELOW], shares)
+    return where(is_taken, Answer(price, delta=shares), answer)
 
 
 def _within_theory(contract: Contract, delta: Real, gamma: Real) -> tuple[Real, Real]:

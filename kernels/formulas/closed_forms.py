@@ -1,4 +1,8 @@
-"""The rarer closed forms: other payoffs at expiry, digitals paid at the first touch, perpetuals, and certainties."""
+"""The rarer closed forms: other payoffs at expiry, digitals paid at the first touch, perpetuals, and certainties.
+
+The touch is from Reiner and Rubinstein, "Unscrambling the Binary Code" (1991), and the perpetual from Merton, "Theory
+of Rational Option Pricing" (1973).
+"""
 
 import math
 
@@ -7,7 +11,7 @@ from gpupricer.kernels.formulas.answers import Answer, completed, differentiated
 from gpupricer.kernels.formulas.bounds import best_along_forward
 from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.terms.contract import Contract, with_rate_moved
-from gpupricer.lanes import Real, chance, density, exp, floor, larger, log, mills_ratio, sqrt, where
+from gpupricer.lanes import Real, density, exp, floor, larger, log, mills_ratio, scaled_cdf, sqrt, where
 from gpupricer.model.payoffs import BETWEEN, payoff_of
 
 # A strike of 0 lies this far away in logarithms, so that the slopes there are 0 and not 0·∞.
@@ -15,24 +19,30 @@ _FURTHEST = 1e6
 
 
 def at_expiry(contract: Contract) -> Real:
-    """Each piece's cash times the chance of ending in it, and its shares times that chance weighted by the spot."""
-    payoff, deviation, expiry = payoff_of(contract), contract.deviation, contract.expiry
-    centres = [(_log_ratio(strike, contract.spot) - contract.carry * expiry) / deviation for strike in payoff[:2]]
+    """The sum over the pieces of the cash times the probability of ending there, and the shares times that under the
+    stock's own measure.
+    """
+    payoff, total_volatility, expiry = payoff_of(contract), contract.total_volatility, contract.expiry
+    strikes = payoff.strike, payoff.upper_strike
+    distances = [(_log_ratio(strike, contract.spot) - contract.carry * expiry) / total_volatility for strike in strikes]
 
     def expected(amounts: tuple[Real, ...], shift: Real) -> Real:
-        low, high = (centre + shift for centre in centres)
-        (below_low, above_low), (below_high, above_high) = _chances(low), _chances(high)
+        low, high = (distance + shift for distance in distances)
+        (below_low, above_low), (below_high, above_high) = _probabilities(low), _probabilities(high)
         between = where(low > 0.0, above_low - above_high, below_high - below_low)  # from the nearer tail
         return amounts[0] * below_low + amounts[1] * between + amounts[2] * above_high
 
-    cash = exp(-contract.rate * expiry) * expected(payoff.cash, 0.5 * deviation)
-    shares = exp(-contract.dividend_yield * expiry) * expected(payoff.shares, -0.5 * deviation)
+    cash = exp(-contract.rate * expiry) * expected(payoff.cash, 0.5 * total_volatility)
+    shares = exp(-contract.dividend_yield * expiry) * expected(payoff.shares, -0.5 * total_volatility)
     return larger(0.0, cash + shares * contract.spot)
 
 
 def at_first_touch(contract: Contract) -> Real:
-    """The payment at the nearer strike times E[exp(-rτ); τ ≤ T], for the time τ at which the spot first gets there."""
-    payoff, expiry, deviation = payoff_of(contract), contract.expiry, contract.deviation
+    """The payment at the nearer strike times E[exp(-rτ); τ ≤ T], for the time τ at which the spot first gets there.
+
+    With the drift μ of ln S `towards` the strike, `speed` is √(μ² + 2rσ²), and `decay` is (speed - μ) / σ².
+    """
+    payoff, expiry, total_volatility = payoff_of(contract), contract.expiry, contract.total_volatility
     variance = contract.volatility * contract.volatility
     is_below = contract.spot < payoff.strike
     barrier, side = where(is_below, payoff.strike, payoff.upper_strike), where(is_below, 1.0, -1.0)
@@ -42,18 +52,19 @@ def at_first_touch(contract: Contract) -> Real:
     speed = sqrt(larger(towards * towards + 2.0 * contract.rate * variance, 0.0) + 1e-14 * variance / expiry)
     decay = where(towards > 0.0, 2.0 * contract.rate / (towards + speed), (speed - towards) / variance)
     # Both terms have this density, once their large factors are taken into it.
-    late = (distance - speed * expiry) / deviation
-    flux = density(late, -distance * decay)
-    tail = flux * mills_ratio(abs(late))
+    late = (distance - speed * expiry) / total_volatility
+    common_density = density(late, -distance * decay)
+    tail = common_density * mills_ratio(abs(late))
     direct = where(late < 0.0, exp(-distance * decay) - tail, tail)
-    touch = direct + flux * mills_ratio((distance + speed * expiry) / deviation)
-    now = payoff.at(contract.spot, lanes)
-    return where(now > 0.0, now, payoff.line(BETWEEN, barrier) * touch)
+    touch = direct + common_density * mills_ratio((distance + speed * expiry) / total_volatility)
+    now: Real = payoff.at(contract.spot, lanes)
+    payment: Real = payoff.line(BETWEEN, barrier)
+    return where(now > 0.0, now, payment * touch)
 
 
-def _chances(x: Real) -> tuple[Real, Real]:
+def _probabilities(x: Real) -> tuple[Real, Real]:
     """N(x) and N(-x)."""
-    return chance(x, density(x), 1.0), chance(-x, density(x), 1.0)
+    return scaled_cdf(x, density(x), 1.0), scaled_cdf(-x, density(x), 1.0)
 
 
 def _log_ratio(strike: Real, spot: Real) -> Real:
@@ -66,7 +77,7 @@ def perpetual_powers(rate: Real, dividend_yield: Real, volatility: Real) -> tupl
     variance = volatility * volatility
     drift = rate - dividend_yield - 0.5 * variance
     root = sqrt(drift * drift + 2.0 * rate * variance)
-    gentle = where((rate <= 0.0) & (rate >= 0.0), 0.0, 2.0 * rate / (drift - root))
+    gentle = where(rate == 0.0, 0.0, 2.0 * rate / (drift - root))
     return where(drift > 0.0, -(drift + root) / variance, gentle), 2.0 * rate / (drift + root)
 
 
@@ -77,8 +88,7 @@ def perpetual(contract: Contract) -> Real:
     def held(power: Real) -> tuple[Real, Real]:
         """The boundary at which that power meets the payoff smoothly, and its value at the spot."""
         boundary = strike * power / (power - 1.0)
-        is_flat = (power <= 0.0) & (power >= 0.0)
-        return boundary, strike / (1.0 - power) * where(is_flat, 1.0, exp(power * log(spot / boundary)))
+        return boundary, strike / (1.0 - power) * where(power == 0.0, 1.0, exp(power * log(spot / boundary)))
 
     steep, shallow = perpetual_powers(rate, dividend_yield, contract.volatility)
     (upper, above), (lower, below) = held(steep), held(shallow)
@@ -108,7 +118,7 @@ def deterministic(contract: Contract, price: Real) -> Answer:
     is_jump = abs(right - left) * scale > 1e3 * larger(larger(scale, contract.payout), price)
     delta = where(is_jump, where(abs(left) < abs(right), left, right), 0.5 * (left + right))
     left, right = slopes(1e-4 * scale)
-    bend = abs(right - left)
-    gamma = where((bend < 0.01 * abs(right)) & (bend * scale > 1e-9 * price), (right - left) / (1e-4 * scale), 0.0)
+    change = abs(right - left)
+    gamma = where((change < 0.01 * abs(right)) & (change * scale > 1e-9 * price), (right - left) / (1e-4 * scale), 0.0)
     lower, higher = (best_along_forward(with_rate_moved(contract, move)) for move in (-1e-6, 1e-6))
     return completed(contract, price, floor(delta * 1e8 + 0.5) / 1e8, gamma, 0.0, (higher - lower) / 2e-6)

@@ -1,10 +1,14 @@
-"""The steps between two events."""
+"""The explicit steps of one stage.
+
+Each node becomes `side` times each neighbour plus 1 - 2·side times itself, less the interest and the yield that are
+lost by not exercising. An American's excess is then raised to 0.
+"""
 
 import math
 from typing import NamedTuple
 
 from gpupricer.kernels.lattice.mesh import ROWS, Mesh
-from gpupricer.kernels.lattice.periods import Growth, Period
+from gpupricer.kernels.lattice.periods import Period
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import (
     Flags,
@@ -25,7 +29,8 @@ from gpupricer.lanes import (
     where,
 )
 
-# A moving boundary adds a cubic to its parabola. This share of a node's last change makes up for it, on average.
+# Beside a moving boundary the excess is a parabola plus a cubic. On average, this share of a node's last change makes
+# up for the cubic.
 _FOR_MOTION = 0.5
 # A node counts as exercised up to this share of a step's loss. A move to new nodes leaves rounding of either sign on
 # one that was exactly 0, and a test against 0 would let that choose between two formulas.
@@ -42,7 +47,7 @@ class _Step(NamedTuple):
 def diffuse(
     contract: Contract,
     period: Period,
-    is_free: Flags,
+    exercises_early: Flags,
     mesh: Mesh,
     time: Real,
     duration: Real,
@@ -51,9 +56,10 @@ def diffuse(
     growths: Rows,
     front: Index,
 ) -> tuple[Mesh, Index]:
-    """Steps between the two halves of `values`, from the one at `front`. Gives the new mesh, and the half that has it.
+    """Takes `steps` steps back from `time`. Gives the new mesh, and where its values start.
 
-    `is_free` says where the holder may want to exercise on the way. A lane that has taken its steps stands still.
+    `values` has two halves, which take turns as the source and the target; `front` is where the source starts.
+    `growths` has each node's spot over the lowest. A lane that has taken its own steps stands still.
     """
     step, volatility = duration / larger(steps, 1.0), period.volatility_of(contract)
     # The spacing carries the volatility's slope, so this has none.
@@ -62,52 +68,58 @@ def diffuse(
     # The nodes move by just what makes the step exact for the stock, as it is for cash.
     widening = 1.0 + side * (up + down - 2.0)
     growth, change = period.steps(contract, time, step)
-    lowest, grown = mesh.lowest, like(growth.interest, contract.sign)  # the values are kept undiscounted
-    least, top, has_yield = where(is_free, 0.0, -math.inf), highest(mesh.last), _has_yield(contract)
+    lowest = mesh.lowest
+    grown = like(growth.interest, contract.sign)  # ω with the interest so far, for the values are kept undiscounted
+    least = where(exercises_early, 0.0, -math.inf)
+    top, has_yield = highest(mesh.last), _has_yield(contract)
     for taken in range(highest(steps)):
         is_going = real(taken) < steps
-        lowest = where(is_going, lowest * (widening * growth.undone), lowest)
-        cash_loss, grown = grown * (1.0 - growth.interest), grown * growth.interest
-        weights = where(is_going, _Step(side, cash_loss, lowest * grown * (1.0 - growth.leak)), _Step(0.0, 0.0, 0.0))
+        lowest = where(is_going, lowest * (widening * growth.inverse_growth), lowest)
+        cash_loss = grown * (1.0 - growth.interest)
+        grown = grown * growth.interest
+        stock_loss = lowest * grown * (1.0 - growth.dividend_discount)
+        weights = where(is_going, _Step(side, cash_loss, stock_loss), _Step(0.0, 0.0, 0.0))
         if change is not None:
-            growth = Growth(growth.interest * change.interest, growth.leak * change.leak, growth.undone * change.undone)
+            growth = growth.times(change)
         source, target = values.after(front), values.after(ROWS - front)
         if has_yield:
-            _step(weights, is_free, source, target, top, growths)
+            _step(weights, exercises_early, source, target, top, growths)
         else:
-            _step(weights, is_free, source, target, top, None)
+            _step(weights, exercises_early, source, target, top, None)
+        # Beyond each end the excess is linear in the spot.
         ends = target.after(mesh.last - 2.0)
         target[0] = larger(least, target[1] + (target[1] - target[2]) * down)
         ends[2] = larger(least, ends[1] + (ends[1] - ends[0]) * up)
         front = ROWS - front
-    return mesh._replace(lowest=lowest, discount=like(lowest, period.discount(contract, time, duration))), front
+    discount = like(lowest, period.discount(contract, time, duration))
+    return mesh._replace(lowest=lowest, discount=discount), front
 
 
 def _has_yield(contract: Contract) -> Flags:
-    """In any lane. That of a future has a slope even where it is 0."""
+    """Whether any lane has one. A future's has a slope even where it is 0."""
     has_yield = any_lane((plain(contract.dividend_yield) != 0.0) | (contract.is_future > 0.0))
-    return has_yield if contract.market is None else has_yield | (contract.market.yields.points.entries > 0)
+    return has_yield if contract.varying is None else has_yield | (contract.varying.yields.points.entries > 0)
 
 
 def _held(weights: _Step, source: Rows, node: Index, growths: Rows | None) -> tuple[Real, Real]:
     """The excess from waiting one step, and the loss in that. Without a yield, no growths are needed."""
     loss = weights.cash_loss if growths is None else weights.stock_loss * growths[node] + weights.cash_loss
-    return weights.side * (source[node - 1] + source[node + 1]) + (
-        (1.0 - 2.0 * weights.side) * source[node] - loss
-    ), loss
+    from_neighbours = weights.side * (source[node - 1] + source[node + 1])
+    return from_neighbours + ((1.0 - 2.0 * weights.side) * source[node] - loss), loss
 
 
 @traced
-def _step(weights: _Step, is_free: Flags, source: Rows, target: Rows, top: Index, growths: Rows | None) -> None:
-    if any_lane(is_free):
-        least, ceiling = where(is_free, 0.0, -math.inf), 0.5 / weights.side
+def _step(weights: _Step, exercises_early: Flags, source: Rows, target: Rows, top: Index, growths: Rows | None) -> None:
+    """One step of the inner nodes, below `top`."""
+    if any_lane(exercises_early):
+        least, ceiling = where(exercises_early, 0.0, -math.inf), 0.5 / weights.side
         for node in span(1, top):
             held, loss = _held(weights, source, node, growths)
             target[node] = larger(least, held)
             is_close = (held > -0.5 * loss) & (held < ceiling * loss)
             if seldom(is_close):
-                mended = _beside_boundary(weights.side, held, loss, source[node - 1], source[node], source[node + 1])
-                target[node] = where(is_close & is_free, mended, larger(least, held))
+                corrected = _beside_boundary(weights.side, held, loss, source[node - 1], source[node], source[node + 1])
+                target[node] = where(is_close & exercises_early, corrected, larger(least, held))
     else:
         for node in span(1, top):
             target[node], _ = _held(weights, source, node, growths)

@@ -1,17 +1,21 @@
-"""From the expiry back to today, a stage at a time."""
+"""From the expiry back to today, a stage at a time.
+
+Each turn of the loop meets what is due at `time`, chooses the next stage's nodes, moves the values onto those, and
+steps to the stage's end. Each lane is at its own time.
+"""
 
 import math
 from typing import NamedTuple
 
 from gpupricer.kernels.lattice.diffusion import diffuse
-from gpupricer.kernels.lattice.events import find_kink, resample
-from gpupricer.kernels.lattice.mesh import LEAST_NODES, MOST_NODES, ROWS, Curve, Mesh
+from gpupricer.kernels.lattice.mesh import LEAST_NODES, MOST_NODES, ROWS, Interpolant, Mesh
 from gpupricer.kernels.lattice.outline import Outline
 from gpupricer.kernels.lattice.periods import Period, VaryingPeriod, last_period
-from gpupricer.kernels.lattice.stages import Accuracy, Plan, is_late, next_stage, planned
+from gpupricer.kernels.lattice.stages import Accuracy, MarchPlan, is_late, next_stage, planned
+from gpupricer.kernels.lattice.transitions import find_kink, resample
 from gpupricer.kernels.lattice.window import all_payments, is_in_reach, window
 from gpupricer.kernels.terms.contract import Contract
-from gpupricer.kernels.terms.market import escrow_after, risky_spot, without_slopes
+from gpupricer.kernels.terms.varying import escrow_after, risky_spot, without_slopes
 from gpupricer.lanes import (
     Dual,
     Flags,
@@ -24,6 +28,7 @@ from gpupricer.lanes import (
     log,
     plain,
     scratch,
+    slope_of,
     smaller,
     traced,
     variables,
@@ -32,8 +37,8 @@ from gpupricer.lanes import (
 
 # In updates of a node. A contract that needs more is left to the refined grid.
 MOST_WORK = 4e6
-STEPS_PER_EVENT = 20.0  # a move to new nodes costs about this many
-_NEAR = 3.0  # cells beyond the spot's own, on either side
+STEPS_PER_DATE = 20.0  # a move to new nodes costs about this many
+_NEAR = 3.0  # a boundary within this many cells of the spot's own is beside it
 _ROUNDING = 1e-12
 
 
@@ -50,8 +55,9 @@ class Excess(NamedTuple):
 def march(contract: Contract, outline: Outline, accuracy: Accuracy, is_open: Flags) -> tuple[Excess, Flags]:
     """Today's excess, and whether the lattice had room for the contract."""
     plan, zero = planned(outline, accuracy), filled(contract.volatility, 0.0)
-    payments, period = all_payments(without_slopes(contract), plan), last_period(contract, plan.contract.volatility)
-    # Each has two halves, of which `front` and `side` say where the current one starts.
+    payments = all_payments(without_slopes(contract), plan)
+    period = last_period(contract, plan.contract.volatility)
+    # Each has two halves. The current half of `values` starts at `front`, and that of `growths` at `side`.
     values, growths = scratch(2 * ROWS, zero), scratch(2 * ROWS, zero)
     front = side = 0
 
@@ -61,70 +67,75 @@ def march(contract: Contract, outline: Outline, accuracy: Accuracy, is_open: Fla
         growths[node], values[node] = math.exp(node), -contract.sign * math.expm1(node)
 
     found, work = Excess(zero, *[plain(zero)] * 3), plain(zero)
-    time, age = where(is_open, contract.expiry, 0.0), contract.expiry
-    anchor, finest = filled(plan.spot, 1.0), plan.pitch  # a node of every mesh, and the pitch that zooming has reached
+    time = where(is_open, contract.expiry, 0.0)
+    age = contract.expiry  # of the last kink
+    anchor = filled(plan.spot, 1.0)  # where that kink has moved to. Every mesh has a node there.
+    finest = plan.scaled_spacing  # what zooming has reached
     while any_lane(time > 0.0):
-        later, is_due = Curve(mesh, values.after(front), growths.after(side)), is_late(plan, time, finest)
+        later = Interpolant(mesh, values.after(front), growths.after(side))
+        is_due = is_late(plan, time, finest)
         travel = period.travel(plan.drift, time)
-        if any_lane(plan.is_free & is_due):
+        if any_lane(plan.exercises_early & is_due):
             spot = (plan.spot - payments.before) * exp(travel)
             is_near = _is_near_boundary(plan, time, spot, payments.before + _unpaid_in_kind(contract, period), later)
-            finest = where(is_due & is_near & (finest > accuracy.finest_zoom * plan.pitch), 0.5 * finest, finest)
-        turn, period = period.turned(contract, plan.contract.volatility, time)
-        payments, kink = payments.passing(turn, travel), find_kink(contract.sign, turn, later)
+            finest = where(
+                is_due & is_near & (finest > accuracy.finest_zoom * plan.scaled_spacing), 0.5 * finest, finest
+            )
+        transition, period = period.crossed(contract, plan.contract.volatility, time)
+        payments = payments.passing(transition, travel)
+        kink = find_kink(contract.sign, transition, later)
         travel = period.travel(plan.drift, time)
-        kink = kink._replace(
-            exists=turn.is_expiry | (kink.exists & is_in_reach(plan, time, travel, payments, kink.spot))
-        )
+        is_felt = kink.exists & is_in_reach(plan, time, travel, payments, kink.spot)
+        kink = kink._replace(exists=transition.is_expiry | is_felt)
 
-        squeeze = larger(anchor / (anchor + turn.drop), 0.3)  # of the bends that lie beyond a dividend
+        # Adding a dividend back to the spot narrows a kink in ln S, as if it were younger.
+        squeeze = larger(anchor / (anchor + transition.drop), 0.3)
         age = age * squeeze * squeeze
-        age_at_event = where(turn.is_event & ~turn.is_expiry, age, math.inf)
-        age, anchor = where(kink.exists, (0.0, kink.spot), (age, anchor + turn.fall_to(anchor)))
-        last_pitch = plain(mesh.spacing) / plan.contract.volatility
-        stage = next_stage(plan, time, period.start, age, age_at_event, last_pitch, finest)
-        spacing = period.volatility_of(contract) * stage.pitch
+        age_at_date = where(transition.is_date & ~transition.is_expiry, age, math.inf)
+        age, anchor = where(kink.exists, (0.0, kink.spot), (age, anchor + transition.fall_to(anchor)))
+        last_spacing = plain(mesh.spacing) / plan.contract.volatility
+        stage = next_stage(plan, time, period.start, age, age_at_date, last_spacing, finest)
+        spacing = period.volatility_of(contract) * stage.scaled_spacing
         start = _mesh_over(window(plan, time, travel, stage, payments), anchor, spacing)
 
-        work = work + start.last * (stage.steps + STEPS_PER_EVENT)
+        work = work + start.last * (stage.steps + STEPS_PER_DATE)
         is_going = (time > 0.0) & (start.last < MOST_NODES) & (work <= MOST_WORK)
         is_open = is_open & (is_going | (time <= 0.0))
         start = start._replace(last=where(is_going, start.last, LEAST_NODES - 1.0))
         front, side = ROWS - front, ROWS - side
-        resample(contract.sign, turn, kink, later, start, values.after(front), growths.after(side))
+        resample(contract.sign, transition, kink, later, start, values.after(front), growths.after(side))
         steps = where(is_going, stage.steps, 0.0)
-        is_free = plan.is_free & period.allows_exercise(contract)
+        exercises_early = plan.exercises_early & period.allows_exercise(contract)
         mesh, front = diffuse(
-            contract, period, is_free, start, time, time - stage.end, steps, values, growths.after(side), front
+            contract, period, exercises_early, start, time, time - stage.end, steps, values, growths.after(side), front
         )
 
         anchor, age = anchor * plain(mesh.lowest) / plain(start.lowest), age + time - stage.end
         time = where(is_going, stage.end, 0.0)
         if any_lane(is_going & (time <= 0.0)):
-            today = _read(
-                plan,
-                risky_spot(contract) / contract.strike,
-                is_free,
-                Curve(mesh, values.after(front), growths.after(side)),
-            )
+            final = Interpolant(mesh, values.after(front), growths.after(side))
+            today = _read(plan, risky_spot(contract) / contract.strike, exercises_early, final)
             found = where(is_going & (time <= 0.0), today, found)
     strike = contract.strike
     return Excess(found.value * strike, found.slope, found.curvature / strike, found.speed / strike / strike), is_open
 
 
 def _mesh_over(ends: tuple[Real, Real], anchor: Real, spacing: Real) -> Mesh:
+    """Nodes that cover both ends, of which one is at `anchor`."""
     bottom, top = (floor(log(end / anchor, rough=True) / plain(spacing) + 1e-7) for end in ends)
     return Mesh(anchor * exp(bottom * spacing), spacing, larger(top + 1.0 - bottom, LEAST_NODES - 1.0), 1.0)
 
 
-def _is_near_boundary(plan: Plan, time: Real, spot: Real, unpaid: Real, curve: Curve) -> Flags:
-    """Now, or before the time is up. `unpaid` is what the march has yet to meet of the dividends."""
+def _is_near_boundary(plan: MarchPlan, time: Real, spot: Real, unpaid: Real, curve: Interpolant) -> Flags:
+    """Whether the exercise boundary is beside the spot, or will be by today. `unpaid` is the sum of the dividends that
+    the march has yet to meet.
+    """
     contract, (below, above) = plan.contract, curve.around(spot, _NEAR)
     loss = 1.2 * time * contract.sign * (contract.dividend_yield * spot - contract.rate)
     # A dividend takes its amount off a call's excess. It adds that to a put's, until waiting has used it up.
     is_low = smaller(below, above) <= larger(loss, 0.0) + where(contract.sign > 0.0, unpaid, 0.0)
     is_lifted = (contract.sign < 0.0) & (unpaid > _ROUNDING) & (unpaid < 1.2 * loss)
-    return plan.is_free & is_low & ((larger(below, above) > _ROUNDING) | is_lifted)
+    return plan.exercises_early & is_low & ((larger(below, above) > _ROUNDING) | is_lifted)
 
 
 def _unpaid_in_kind(contract: Contract, period: Period) -> Real:
@@ -136,9 +147,13 @@ def _unpaid_in_kind(contract: Contract, period: Period) -> Real:
     return (escrowed - period.log_kept * contract.spot) / contract.strike
 
 
-def _read(plan: Plan, spot: Real, is_free: Flags, curve: Curve) -> Excess:
+def _read(plan: MarchPlan, spot: Real, exercises_early: Flags, curve: Interpolant) -> Excess:
+    """The excess at the spot, with its derivatives, from the polynomial through the nodes around it."""
     position = curve.mesh.position(plan.spot)
-    slope = curve.without_slopes().piece(position)(Dual(Dual(variables(plan.spot)[0], (1.0,)), (1.0,))).slopes[0]
-    held = Excess(curve.piece(position)(spot), plain(slope), plain(slope.slopes[0]), slope.slopes[0].slopes[0])
-    is_exercised = is_free & (larger(*curve.around(plan.spot, 0.0)) <= 0.0)
+    (once,) = variables(plan.spot)
+    thrice = Dual(Dual(once, (1.0,)), (1.0,))  # three duals deep, for three derivatives
+    first = slope_of(curve.without_slopes().piece(position)(thrice))
+    second = slope_of(first)
+    held = Excess(curve.piece(position)(spot), plain(first), plain(second), slope_of(second))
+    is_exercised = exercises_early & (larger(*curve.around(plan.spot, 0.0)) <= 0.0)
     return where(is_exercised, Excess(0.0, 0.0, 0.0, 0.0), held)

@@ -1,4 +1,4 @@
-"""The excess on a row of nodes, and between them."""
+"""The excess on a row of nodes, and between them by Newton's divided differences."""
 
 import math
 from collections.abc import Callable
@@ -21,28 +21,30 @@ class Mesh(NamedTuple):
     discount: Real  # which the stored values still lack
 
     def position(self, spot: Real) -> Real:
-        """Among the nodes. The offset keeps one that two meshes share off the wall between two cells."""
+        """The spot's place among the nodes, as a fractional index. The offset puts a node that two meshes share safely
+        inside a cell.
+        """
         return log(plain(spot) * (1.0 / plain(self.lowest)) + 1e-300, rough=True) * (1.0 / plain(self.spacing)) + 1e-5
 
 
-class Curve:
+class Interpolant:
     """Quintics in the spot through the nodes, which are exact where the value is linear; and beyond the ends, lines."""
 
     def __init__(
         self, mesh: Mesh, values: Rows, growths: Rows, part: Callable[[Real], Real] = lambda whole: whole
     ) -> None:
-        """`growths` has each node's spot over the lowest. `part` is what the curve takes of each number."""
+        """`growths` has each node's spot over the lowest. `part` may drop each number's slopes."""
         self.mesh, self.values, self.growths, self._part = Mesh(*map(part, mesh)), values, growths, part
         self._powers = powers = [1.0, *(part(growths[k]) for k in range(1, STENCIL))]
         self._scales = [
             self.mesh.discount / math.prod(power - each for each in powers[:k]) for k, power in enumerate(powers)
         ]
 
-    def without_slopes(self) -> "Curve":
-        return Curve(self.mesh, self.values, self.growths, plain)
+    def without_slopes(self) -> "Interpolant":
+        return Interpolant(self.mesh, self.values, self.growths, plain)
 
     def node(self, index: Real) -> tuple[Real, Real]:
-        """Its spot and its value, without slopes."""
+        """A node's spot and its value, without slopes."""
         spot, value = self.mesh.lowest * self.growths.after(index)[0], self.mesh.discount * self.values.after(index)[0]
         return plain(spot), plain(value)
 

@@ -2,12 +2,16 @@
 
 from gpupricer.kernels.outcomes import Route
 from gpupricer.kernels.programs.boundary import boundary_at_size, boundary_greeks, boundary_price, boundary_search
+from gpupricer.kernels.programs.classification import classify, classify_quotes
 from gpupricer.kernels.programs.closed_forms import closed_form, deterministic
-from gpupricer.kernels.programs.further_greeks import boundary_further, lattice_further, survey_further
+from gpupricer.kernels.programs.higher_order_greeks import (
+    boundary_higher_order,
+    classify_higher_order,
+    lattice_higher_order,
+)
 from gpupricer.kernels.programs.lattice import lattice_greeks, lattice_price, lattice_search
-from gpupricer.kernels.programs.surveys import survey, survey_quotes
 
-__all__ = ["KERNELS", "boundary_at_size", "survey", "survey_further", "survey_quotes"]
+__all__ = ["KERNELS", "boundary_at_size", "classify", "classify_higher_order", "classify_quotes"]
 
 KERNELS = {
     Route.DETERMINISTIC: deterministic,
@@ -20,6 +24,6 @@ KERNELS = {
     Route.LATTICE_SEARCH: lattice_search,
     Route.LATTICE_PRICE: lattice_price,
     Route.LATTICE_GREEKS: lattice_greeks,
-    Route.BOUNDARY_FURTHER: boundary_further,
-    Route.LATTICE_FURTHER: lattice_further,
+    Route.BOUNDARY_HIGHER_ORDER: boundary_higher_order,
+    Route.LATTICE_HIGHER_ORDER: lattice_higher_order,
 }

@@ -19,7 +19,8 @@ from gpupricer.lanes.kernel import Kernel
 @traced
 def boundary_price(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     put, tier = Put.of(contract), Route.BOUNDARY_PRICE.class_of(sheet[OUTCOME])
-    sheet[PRICE] = price = pricing.price_from(contract, pricing.value_of(arguments.tables.rules, tier, put).value)
+    value, _ = pricing.put_value(arguments.tables.rules, tier, put)
+    sheet[PRICE] = price = pricing.price_from(contract, value)
     routed = Routed(filled(price, DONE))
     if arguments.wants_greeks:
         routed = sizing.for_greeks(arguments.tables, contract, put)
@@ -37,10 +38,12 @@ def boundary_greeks(sheet: Rows, contract: Contract, arguments: Arguments) -> No
 @kernel(only_flat=True)
 @traced
 def boundary_search(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
-    (quote, start), is_rough = search_in(sheet, contract), Route.BOUNDARY_GUESS.holds(sheet[OUTCOME])
+    quote, start = search_in(sheet, contract)
+    is_rough = Route.BOUNDARY_GUESS.holds(sheet[OUTCOME])
     try_ = partial(sizing.trial, arguments.tables, contract, quote, is_rough)
     estimate, state = search(contract, quote, start, try_, sizing.finest_error(quote), is_rough)
-    contract, routed = contract._replace(volatility=estimate.volatility), Routed(filled(state, DONE))
+    contract = contract._replace(volatility=estimate.volatility)
+    routed = Routed(filled(state, DONE))
     if any_lane(~is_rough) & arguments.wants_greeks:
         routed = sizing.for_greeks(arguments.tables, contract, Put.of(contract))
     if any_lane(is_rough):
@@ -56,10 +59,16 @@ def boundary_at_size(most_nodes: int, most_points: int) -> Kernel:
 
 @traced
 def _at_size(most_nodes: int, most_points: int, sheet: Rows, contract: Contract, arguments: Arguments) -> None:
-    """By the rule that the host chose in DETAIL. That gets the put's value, and the other the last sweep's change."""
+    """Prices at the sizes that the host chose, whose place among `arguments.rules` it has put in the row DETAIL.
+
+    So that the host can judge the result, DETAIL then gets the put's value before any bound is applied, OTHER_DETAIL
+    the boundary's change in the last sweep, and DISTANCE that of the spot from the boundary.
+    """
     rules, tier = Rules(arguments.rules, most_nodes, most_points), sheet[DETAIL]
-    value, sheet[OTHER_DETAIL] = pricing.value_of(rules, tier, Put.of(contract))
-    sheet[DETAIL], sheet[PRICE] = value, pricing.price_from(contract, where(value > 1.0, 1.0, value))
+    value, change = pricing.put_value(rules, tier, Put.of(contract))
+    sheet[DETAIL], sheet[OTHER_DETAIL] = value, change
+    sheet[PRICE] = pricing.price_from(contract, where(value > 1.0, 1.0, value))
     if arguments.wants_greeks:
-        answer, sheet[DISTANCE] = pricing.greeks_of(rules, tier, contract)
+        answer, distance = pricing.greeks_of(rules, tier, contract)
+        sheet[DISTANCE] = distance
         answer.write_greeks(sheet)

@@ -10,7 +10,7 @@ from gpupricer.kernels.formulas.exercise import is_exercised_at_touch, is_perpet
 from gpupricer.kernels.programs.common import Arguments, answered, kernel, send
 from gpupricer.kernels.terms.checks import Verdict
 from gpupricer.kernels.terms.contract import Contract
-from gpupricer.kernels.terms.market import flattened
+from gpupricer.kernels.terms.varying import flattened
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 
 

@@ -20,7 +20,7 @@ from gpupricer.lanes.kernel import Kernel
 
 
 class Arguments(NamedTuple):
-    """A kernel gets the layout's fields one by one."""
+    """What is the same for every contract of a launch. A compiled kernel gets the layout's fields one by one."""
 
     greeks: Index
     rules: Rows
@@ -28,7 +28,7 @@ class Arguments(NamedTuple):
     layout: Layout
 
     @property
-    def wants_greeks(self) -> Flags:
+    def wants_greeks(self) -> bool:
         return self.greeks > 0
 
     @property
@@ -40,7 +40,7 @@ Program = Callable[[Rows, Contract, Arguments], None]
 
 
 class Variants(NamedTuple):
-    """Of one program. Each is compiled when it is first needed, so a flat market pays nothing for the other."""
+    """The two kernels of one program. Each is compiled when first needed, so flat terms pay nothing for the other."""
 
     flat: Kernel
     varying: Kernel
@@ -52,13 +52,15 @@ class Variants(NamedTuple):
 def kernel(
     name: str = "", *, registers: int = 2, most_lanes: int = 1 << 11, only_flat: bool = False
 ) -> Callable[[Program], Variants]:
+    """Makes a program into kernels. `only_flat` is for one that never gets terms that vary."""
+
     def made(program: Program) -> Variants:
         def run(may_vary: bool, sheet: Rows, greeks: Index, rules: Rows, tiers: Rows, *counts: Index) -> None:
             layout = Layout(*counts)
             program(sheet, contract_in(sheet, layout, may_vary=may_vary), Arguments(greeks, rules, tiers, layout))
 
         flat = Kernel(name or program.__name__, partial(run, False), registers, most_lanes)
-        # A market's terms fill the registers that a wider pack would need.
+        # Terms that vary fill the registers that a wider pack would need.
         return Variants(flat, flat if only_flat else Kernel(f"{flat.name}_varying", partial(run, True), 1, most_lanes))
 
     return made
@@ -67,7 +69,8 @@ def kernel(
 @traced
 def answered(sheet: Rows, answer: Answer, is_due: Flags, arguments: Arguments) -> Routed:
     """Writes a closed form's answer."""
-    sheet[PRICE], is_finite = where(is_due, answer.price, math.nan), answer.price < math.inf
+    sheet[PRICE] = where(is_due, answer.price, math.nan)
+    is_finite = answer.price < math.inf
     if arguments.wants_greeks:
         answer.write_greeks(sheet)
         is_finite = answer.is_finite
@@ -75,7 +78,7 @@ def answered(sheet: Rows, answer: Answer, is_due: Flags, arguments: Arguments) -
 
 
 def send(sheet: Rows, routed: Routed, verdict: Verdict | None = None) -> None:
-    """Says where each contract goes next. A verdict comes first."""
+    """Says where each contract goes next. A verdict overrules its route."""
     if verdict is not None:
         record(sheet, verdict)
         routed = where(verdict.is_open, routed, Routed(verdict.outcome))
@@ -83,10 +86,12 @@ def send(sheet: Rows, routed: Routed, verdict: Verdict | None = None) -> None:
 
 
 def search_in(sheet: Rows, contract: Contract) -> tuple[Quote, Estimate]:
+    """The quote, and the estimate that the last kernel left."""
     return Quote.of(contract, sheet[QUOTE], sheet[FLOOR], sheet[DISTANCE]), Estimate(sheet[VOLATILITY], sheet[VEGA])
 
 
 def end_search(sheet: Rows, estimate: Estimate, state: Real, routed: Routed) -> None:
+    """Writes the estimate. A search that has failed is left to the host."""
     sheet[VOLATILITY], sheet[VEGA] = estimate
     verdict = Verdict(filled(state, DONE)).unless(state == FLAT, outcomes.FLAT, sheet[QUOTE], sheet[FLOOR])
     verdict = verdict.unless(state == BELOW_EVENTS, outcomes.BELOW_EVENTS, sheet[QUOTE])

@@ -21,7 +21,8 @@ _lattice_kernel = kernel(registers=1, most_lanes=1 << 9)
 def lattice_price(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     outline = outline_of(contract, contract.is_vanilla)
     price, fits = pricing.price_of(contract, outline, sizing.for_price(contract), contract.is_vanilla)
-    sheet[PRICE], routed = where(fits, price, math.nan), Routed(filled(price, DONE))
+    sheet[PRICE] = where(fits, price, math.nan)
+    routed = Routed(filled(price, DONE))
     if arguments.wants_greeks:
         routed = sizing.routed(Route.LATTICE_GREEKS, outline, sizing.for_greeks(outline))
     send(sheet, where(fits & (price < math.inf), routed, Routed(TO_HOST)))
@@ -37,7 +38,8 @@ def lattice_greeks(sheet: Rows, contract: Contract, arguments: Arguments) -> Non
 @_lattice_kernel
 @traced
 def lattice_search(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
-    (quote, start), is_rough = search_in(sheet, contract), Route.LATTICE_GUESS.holds(sheet[OUTCOME])
+    quote, start = search_in(sheet, contract)
+    is_rough = Route.LATTICE_GUESS.holds(sheet[OUTCOME])
     try_ = partial(pricing.trial, contract, quote, is_rough)
     estimate, state = search(contract, quote, start, try_, sizing.finest_error(contract, quote), is_rough)
     outline = outline_of(contract._replace(volatility=estimate.volatility), contract.is_vanilla)

@@ -9,8 +9,8 @@ from gpupricer.kernels import outcomes
 from gpupricer.kernels.outcomes import DONE, MISSING_LABEL
 from gpupricer.kernels.rows import DETAIL, OTHER_DETAIL, OUTCOME, ROW_OF, Layout
 from gpupricer.kernels.terms.contract import Contract
-from gpupricer.kernels.terms.curves import Pairs
-from gpupricer.lanes import Flags, Index, Real, Rows, any_lane, filled, greatest, is_nan, lookup, span, traced, where
+from gpupricer.kernels.terms.curves import TimedValues
+from gpupricer.lanes import Flags, Index, Real, Rows, any_lane, filled, is_nan, lookup, span, summed, traced, where
 from gpupricer.model.payoffs import HAS_UPPER_STRIKE
 from gpupricer.model.terms import LABELS, NUMBERS, PAIRS, Exercise
 
@@ -18,7 +18,7 @@ _LABELS, _NUMBERS = ([name for name in terms if name in ROW_OF] for terms in (LA
 
 
 class Verdict(NamedTuple):
-    """An outcome with its details."""
+    """A contract's outcome so far, with the two numbers that a fault's message names."""
 
     outcome: Real
     value: Real = math.nan
@@ -26,10 +26,11 @@ class Verdict(NamedTuple):
 
     @property
     def is_open(self) -> Flags:
+        """Whether nothing has been decided yet."""
         return self.outcome == DONE
 
     def unless(self, broken: Flags, outcome: Real, value: Real = math.nan, other: Real = math.nan) -> "Verdict":
-        """The first verdict that a contract gets is the one that stays."""
+        """Gives this outcome to the open lanes that are `broken`. The first verdict that a contract gets stays."""
         return where(broken & self.is_open, Verdict(outcome, value, other), self)
 
     def unless_known(self, label: str, code: Real) -> "Verdict":
@@ -46,17 +47,18 @@ def record(sheet: Rows, verdict: Verdict) -> None:
 
 @traced
 def checked(contract: Contract, layout: Layout) -> Verdict:
+    """The verdict on the usual terms. A cheap test of all lanes comes first, for nearly every contract is valid."""
     verdict = Verdict(filled(contract.expiry, DONE))
     if (layout.is_checked == 0) & any_lane(~_has_valid_terms(contract)):
         verdict = _term_at_fault(contract, verdict)
-    verdict = pairs_checked("dividends", contract.schedule.dividends, verdict)
+    verdict = pairs_checked("dividends", contract.lists.dividends, verdict)
     is_suspect = filled(contract.expiry, 0.0)
     for index in span(0, layout.exercise_times):
-        is_suspect = is_suspect + greatest(where(_is_invalid_date(contract, index), 1.0, 0.0))
+        is_suspect = is_suspect + summed(where(_is_invalid_date(contract, index), 1.0, 0.0))
     if any_lane(is_suspect > 0.0):
         for index in range(layout.exercise_times):
             verdict = verdict.unless(
-                _is_invalid_date(contract, index), outcomes.INVALID_DATE, contract.schedule.dates[index]
+                _is_invalid_date(contract, index), outcomes.INVALID_DATE, contract.lists.dates[index]
             )
     if layout.lacks_exercise_times > 0:
         verdict = verdict.unless(contract.exercise == Exercise.BERMUDAN, outcomes.MISSING_DATES)
@@ -65,12 +67,12 @@ def checked(contract: Contract, layout: Layout) -> Verdict:
 
 
 @traced
-def pairs_checked(name: str, pairs: Pairs, verdict: Verdict) -> Verdict:
+def pairs_checked(name: str, pairs: TimedValues, verdict: Verdict) -> Verdict:
     is_suspect = filled(verdict.outcome, 0.0)
     for index in span(0, pairs.entries):
         time, number = pairs.at(index)
         is_usual = (abs(time) < math.inf) & (number >= 0.0) & (number <= PAIRS[name].highest)
-        is_suspect = is_suspect + greatest(where(is_usual, 0.0, 1.0))
+        is_suspect = is_suspect + summed(where(is_usual, 0.0, 1.0))
     if any_lane(is_suspect > 0.0):
         for index in range(pairs.entries):
             is_missing, is_invalid = _faults_of_pair(name, *pairs.at(index))
@@ -80,7 +82,7 @@ def pairs_checked(name: str, pairs: Pairs, verdict: Verdict) -> Verdict:
 
 
 def _faults_of_pair(name: str, time: Real, number: Real) -> tuple[Flags, Flags]:
-    """Whether it is missing, and whether it is invalid. Padding has the number 0, and may have any time."""
+    """Whether an entry is missing, and whether it is invalid. Padding has the number 0, and any time."""
     is_missing = is_nan(number) | (is_nan(time) & (number != 0.0))
     return is_missing, (number < 0.0) | (number > PAIRS[name].highest) | ((abs(time) == math.inf) & (number != 0.0))
 
@@ -91,7 +93,8 @@ def _has_valid_terms(contract: Contract) -> Flags:
 
 
 def _is_inside(contract: Contract, name: str, scale: float = 1.0) -> Flags:
-    value, term = getattr(contract, name), NUMBERS[name]
+    value: Real = getattr(contract, name)
+    term = NUMBERS[name]
     is_inside = (value >= term.lowest * scale) & (value <= term.highest * scale)
     if name == "expiry":
         return is_inside | (contract.is_vanilla & contract.is_american & (value == math.inf))
@@ -114,5 +117,5 @@ def _term_at_fault(contract: Contract, verdict: Verdict) -> Verdict:
 
 
 def _is_invalid_date(contract: Contract, index: Index) -> Flags:
-    date = contract.schedule.dates[index]
+    date = contract.lists.dates[index]
     return (contract.exercise == Exercise.BERMUDAN) & ((date < 0.0) | (date == math.inf))

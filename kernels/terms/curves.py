@@ -1,29 +1,33 @@
-"""Lists of pairs on a sheet, and the straight piece of a curve that holds at a time."""
+"""Lists of timed values on a sheet, and the straight piece of a curve that holds at a time.
+
+A rate or a yield is linear in its zero rate between points, and a volatility in its total variance σ²t. Each is flat
+beyond its ends.
+"""
 
 from typing import NamedTuple
 
 from gpupricer.kernels.rows import Layout
-from gpupricer.lanes import Flags, Index, Real, Rows, filled, greatest, larger, like, span, traced, where
+from gpupricer.lanes import Flags, Index, Real, Rows, filled, greatest, larger, like, span, summed, traced, where
 
 _ROUNDING = 1e-13
 
 
-class Pairs(NamedTuple):
-    """Each is a time and a number."""
+class TimedValues(NamedTuple):
+    """A list in which each entry is a time and a number, such as a dividend or a point of a curve."""
 
     rows: Rows
     entries: Index
 
     @staticmethod
-    def on(sheet: Rows, layout: Layout, name: str) -> "Pairs":
-        return Pairs(sheet.after(layout.start(name)), getattr(layout, name))
+    def on(sheet: Rows, layout: Layout, name: str) -> "TimedValues":
+        return TimedValues(sheet.after(layout.start(name)), getattr(layout, name))
 
     def at(self, index: Index) -> tuple[Real, Real]:
         return self.rows[index], self.rows[index + self.entries]
 
 
 class Curve(NamedTuple):
-    points: Pairs  # ascending in time. With none, the curve is 0.
+    points: TimedValues  # ascending in time. With none, the curve is 0.
     at_expiry: Real
 
 
@@ -40,8 +44,8 @@ class Line(NamedTuple):
 
 
 @traced
-def zero_line(points: Pairs, time: Real, shift: Real) -> Line:
-    """The zero rates just before `time`."""
+def zero_line(points: TimedValues, time: Real, shift: Real) -> Line:
+    """The piece of the curve of zero rates that holds just before `time`, with `shift` added."""
     level = slope = filled(time, 0.0)
     if points.entries > 0:
         (earlier, low), (later, high) = _around(points, time)
@@ -51,8 +55,8 @@ def zero_line(points: Pairs, time: Real, shift: Real) -> Line:
 
 
 @traced
-def variance_line(points: Pairs, time: Real, shift: Real) -> Line:
-    """The total variance just before `time`, with every volatility shifted."""
+def variance_line(points: TimedValues, time: Real, shift: Real) -> Line:
+    """The piece of total variance that holds just before `time`, with `shift` added to every volatility."""
     level, slope = like(shift, filled(time, 0.0)), shift * shift
     if points.entries > 0:
         (earlier, low), (later, high) = _around(points, time)
@@ -64,16 +68,17 @@ def variance_line(points: Pairs, time: Real, shift: Real) -> Line:
 
 @traced
 def varies(curve: Curve, expiry: Real) -> Flags:
+    """Whether the curve differs anywhere before expiry from its value then."""
     differing = filled(expiry, 0.0)
     for index in span(0, curve.points.entries):
         time, value = curve.points.at(index)
-        differing = differing + greatest(where((time < expiry) & (abs(value - curve.at_expiry) > _ROUNDING), 1.0, 0.0))
+        differing = differing + summed(where((time < expiry) & (abs(value - curve.at_expiry) > _ROUNDING), 1.0, 0.0))
     return differing > 0.0
 
 
 @traced
 def dip(curve: Curve, expiry: Real) -> Real:
-    """How far it is below its value at expiry, at worst."""
+    """How far the curve is below its value at expiry, at worst."""
     deepest = filled(expiry, 0.0)
     for index in span(0, curve.points.entries):
         time, value = curve.points.at(index)
@@ -82,7 +87,7 @@ def dip(curve: Curve, expiry: Real) -> Real:
 
 
 @traced
-def _around(points: Pairs, time: Real) -> tuple[tuple[Real, Real], tuple[Real, Real]]:
+def _around(points: TimedValues, time: Real) -> tuple[tuple[Real, Real], tuple[Real, Real]]:
     """The last point before `time` and the next one. Beyond the ends they are the same."""
     earlier = later = points.at(0)
     for index in range(1, points.entries):

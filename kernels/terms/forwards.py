@@ -1,12 +1,14 @@
-"""From a constant yield to the forward at expiry, and back. Each function takes a contract without a yield.
+"""From a constant yield to the forward at expiry, and back. Each function takes a contract whose own yield is 0.
 
-Today's spot pays for the forward and for each drop.
+Today's spot pays for the delivery at expiry and for each cash dividend D at the time t:
+
+    S = F·exp((q - r)T) + Σ D·exp((q - r)t)
 """
 
 import math
 
 from gpupricer.kernels.terms.contract import Contract
-from gpupricer.kernels.terms.market import flattened, log_growth
+from gpupricer.kernels.terms.varying import flattened, log_growth
 from gpupricer.lanes import Flags, Real, any_lane, exp, filled, log, traced, where
 
 _MOST_ITERATIONS = 50
@@ -20,9 +22,10 @@ def forward_at(contract: Contract, dividend_yield: Real) -> Real:
 
 @traced
 def yield_for(contract: Contract, forward: Real, is_open: Flags) -> Real:
-    """Not finite where there is none.
+    """The yield that gives this forward. It is not finite where there is none.
 
-    The logarithm of the cost is convex in the yield, so Newton's method descends safely from the yield without drops.
+    The logarithm of the right side is convex in the yield, so Newton's method descends safely from the yield that there
+    would be without cash dividends.
     """
     flat, expiry = flattened(contract), contract.expiry
     found = where(expiry > 0.0, log(flat.spot / forward) / expiry + flat.carry, 0.0)
@@ -32,15 +35,17 @@ def yield_for(contract: Contract, forward: Real, is_open: Flags) -> Real:
         drops, slope = _cost_of_drops(contract, found)
         cost = delivery + drops
         step = where(is_open, log(cost / flat.spot) * cost / (delivery * expiry + slope), 0.0)
-        found, is_open, turns = found - step, abs(step) * expiry > 1e-9, turns + 1
+        found = found - step
+        is_open = abs(step) * expiry > 1e-9
+        turns = turns + 1
     return where(is_open | (expiry == math.inf), math.nan, found)
 
 
 @traced
 def _cost_of_drops(contract: Contract, dividend_yield: Real) -> tuple[Real, Real]:
-    """With its slope in the yield."""
+    """The sum over the dividends, and its derivative by the yield."""
     cost = slope = filled(contract.expiry, 0.0)
-    for index in range(contract.schedule.dividends.entries):
+    for index in range(contract.lists.dividends.entries):
         time, amount = contract.paid(index)
         present = where(contract.has_drops, amount * exp(dividend_yield * time - log_growth(contract, time)), 0.0)
         cost, slope = cost + present, slope + present * time

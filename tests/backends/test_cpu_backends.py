@@ -9,7 +9,7 @@ from batches import KINDS, mixed_batch, part_of
 from tables import error, table, terms_of
 
 import gpupricer as gp
-from gpupricer.backends.arrays.solvers import Problem, brennan_schwartz
+from gpupricer.backends.arrays.solvers import Complementarity, brennan_schwartz
 from gpupricer.backends.arrays.tridiagonal import Tridiagonal
 
 METHODS = [
@@ -63,7 +63,7 @@ def test_they_agree_where_a_second_boundary_moves_many_nodes_in_a_step(kind, rat
 @pytest.mark.parametrize("count", [1, 200])
 def test_a_zero_pivot_spoils_the_values_without_raising(count):
     zeros = np.zeros((3, count))
-    problem = Problem(Tridiagonal(zeros, zeros, zeros), zeros + 1, zeros, zeros, None)
+    problem = Complementarity(Tridiagonal(zeros, zeros, zeros), zeros + 1, zeros, zeros, None)
     with np.errstate(all="ignore"):
         values, _ = brennan_schwartz(problem, np, None)
     assert not np.isfinite(values).any()

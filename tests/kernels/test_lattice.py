@@ -11,7 +11,7 @@ from tables import GREEKS, TABLE_ERROR, error, scale_free, table, terms_of
 from workloads import SPY_MARKET
 
 import gpupricer as gp
-from gpupricer.batch.blocks import _Run
+from gpupricer.batch.blocks import _BatchRun
 from gpupricer.kernels.lattice import sizing
 from gpupricer.methods.fallbacks import refined_grid
 
@@ -19,8 +19,8 @@ from gpupricer.methods.fallbacks import refined_grid
 @pytest.fixture
 def left_to_host(monkeypatch):
     """The sizes of the batches that the kernels have not answered."""
-    sizes, finish = [], _Run._on_host
-    monkeypatch.setattr(_Run, "_on_host", lambda *given: sizes.append(len(given[2])) or finish(*given))
+    sizes, finish = [], _BatchRun._on_host
+    monkeypatch.setattr(_BatchRun, "_on_host", lambda *given: sizes.append(len(given[2])) or finish(*given))
     return sizes
 
 

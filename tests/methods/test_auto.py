@@ -112,12 +112,12 @@ def test_one_contract_gets_the_price_that_it_has_in_a_batch():
     assert alone == pytest.approx(gp.price(**terms_of(rows)).price, rel=1e-12, abs=1e-15)
 
 
-@pytest.mark.parametrize("backend", ["numba", "numpy"])
-def test_the_boundary_method(backend):
+def test_the_boundary_method():
     terms = terms_of(table("vanilla"))
-    prices = gp.price(**terms, method="andersen-lake", backend=backend).price
-    assert error(prices, table("vanilla").value, terms).max() < TABLE_ERROR
-    assert error(prices, gp.price(**terms, method="andersen-lake").price, terms).max() < 1e-9
+    fast, plain = (gp.price(**terms, method="andersen-lake", backend=name).price for name in ("numba", "numpy"))
+    assert error(fast, table("vanilla").value, terms).max() < TABLE_ERROR
+    assert error(plain, table("vanilla").value, terms).max() < TABLE_ERROR
+    assert error(fast, plain, terms).max() < 1e-9
     with pytest.raises(ValueError, match="no cash dividends; use 'auto'"):
         gp.price(**PUT, dividends=[(0.5, 1)], method=gp.AndersenLake())
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 
 import pytest
 import typer
@@ -39,6 +40,7 @@ def test_the_keywords_that_an_editor_completes():
 
 @pytest.mark.parametrize("name", TERMS)
 def test_each_term_is_documented_and_has_a_flag(name):
-    assert name in gp.price.__doc__
+    arguments = gp.price.__doc__.partition("Args:")[2]
+    assert name in re.findall(r"\w+", " ".join(re.findall(r"(?m)^ +([\w, ]+):", arguments)))
     commands = typer.main.get_command(app).commands
     assert all(name in [each.name for each in commands[command].params] for command in ("price", "plot"))

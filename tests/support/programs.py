@@ -51,6 +51,23 @@ def _memory(sheet, table, offset):
     sheet[3] = by_group(count - 2.0, lambda key, scale: _sum_of_squares(table, key, scale), count, -1.0)
 
 
+@traced
+def _ordinary_python(sheet, count):
+    x = total = sheet[0]
+    for index in range(1, count, 3):
+        total = total + real(index)
+    for index in range(count, 0, -2):
+        total = total + 100.0 * real(index)
+    constant = each = filled(x, 0.0)
+    (sloped,) = variables(x)
+    shifted = lanes.like(sloped, constant)
+    for index in span(0, count):
+        constant, each = constant + summed(0.5), each + summed(x)
+        shifted = shifted + summed(sloped + real(index))
+    sheet[1], sheet[2] = total + count / 4, constant + each + lanes.slope_of(shifted)
+    sheet[3] = where(sloped == 3.0, 1.0, 0.0) + where(sloped != sloped, 2.0, 0.0)
+
+
 def _collatz_turns(number):
     return 0 if number == 1 else 1 + _collatz_turns(3 * number + 1 if number % 2 else number // 2)
 
@@ -77,6 +94,7 @@ CASES = {
     ),
     "slopes": (_slopes, (), np.linspace(-3, 3, 22), _expected_slopes),
     "loops": (_collatz, (), _COUNTS, lambda x: [list(map(_collatz_turns, x))]),
+    "python": (_ordinary_python, (7,), _COUNTS, lambda x: (x + 5 + 1600 + 1.75, 3.5 + 7 * x + 7, 1.0 * (x == 3))),
     "memory": (_memory, (SQUARES, 3), _COUNTS, _expected_memory),
 }
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpupricer.arrays import Array, ArrayModule
-from gpupricer.backends.arrays.events import Event, before_dividend, events_by_step, exercise_gain
-from gpupricer.backends.arrays.solvers import SOLVERS, Problem
+from gpupricer.backends.arrays.dates import DatedChange, before_dividend, changes_by_step, exercise_gain
+from gpupricer.backends.arrays.solvers import SOLVERS, Complementarity
 from gpupricer.backends.arrays.tridiagonal import Solve, Tridiagonal
 from gpupricer.backends.plans import NEVER, GridPlan, Legs, Marched, StageScheme, ThetaScheme
 
@@ -15,12 +15,12 @@ def march_grid(plan: GridPlan, xp: ArrayModule, solve: Solve, *, avoid_sweeps: b
     values, scheme = plan.values, plan.scheme
     operator = _on_every_node(plan.operator, len(values), xp)
     obstacle = xp.where(plan.is_american, plan.obstacle, NEVER)
-    events = events_by_step(plan.legs, xp)
+    changes = changes_by_step(plan.legs, xp)
     iterations = xp.zeros(len(plan.legs))
     if isinstance(scheme, ThetaScheme) and avoid_sweeps and not scheme.is_named:
         scheme = scheme._replace(solver="penalty")
 
-    _apply(events[0], values, plan, xp)
+    _apply(changes[0], values, plan, xp)
     for steps_taken, (step, damped) in enumerate(_steps(plan.legs, xp), start=1):
         if isinstance(scheme, StageScheme):
             stepped = xp.maximum(_by_stages(scheme, operator, values, step, damped), obstacle)
@@ -31,11 +31,13 @@ def march_grid(plan: GridPlan, xp: ArrayModule, solve: Solve, *, avoid_sweeps: b
             for share, theta in scheme.stages:
                 implicit = share * step * xp.maximum(damped, theta)
                 right = values + (share * step - implicit) * operator.times(values)
-                problem = Problem(operator.implicit_matrix(implicit), right, obstacle, values, scheme.relaxation)
+                problem = Complementarity(
+                    operator.implicit_matrix(implicit), right, obstacle, values, scheme.relaxation
+                )
                 values, solves = SOLVERS[scheme.solver](problem, xp, solve)
                 count += solves
         iterations += count * (step > 0)
-        _apply(events[steps_taken], values, plan, xp)
+        _apply(changes[steps_taken], values, plan, xp)
     return Marched(values, iterations)
 
 
@@ -70,8 +72,8 @@ def _steps(legs: Legs, xp: ArrayModule) -> Iterator[tuple[Array, Array]]:
         yield first_step + (index - started) * growth, damped
 
 
-def _apply(events: list[Event], values: Array, plan: GridPlan, xp: ArrayModule) -> None:
-    for columns, dividend in events:
+def _apply(changes: list[DatedChange], values: Array, plan: GridPlan, xp: ArrayModule) -> None:
+    for columns, dividend in changes:
         held = values[:, columns]
         if dividend is not None:
             values[:, columns] = before_dividend(held, plan.spots[:, columns], dividend, xp)

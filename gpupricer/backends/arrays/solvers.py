@@ -14,7 +14,7 @@ from gpupricer.backends.plans import GUESSING_SWEEPS, SLACK, Relaxation, relaxat
 FEW_CONTRACTS = 8
 
 
-class Problem(NamedTuple):
+class Complementarity(NamedTuple):
     matrix: Tridiagonal
     right: Array
     obstacle: Array
@@ -25,11 +25,11 @@ class Problem(NamedTuple):
 # Each solver returns the values and, for each contract, its number of iterations: NaN if it did not converge.
 
 
-def projection(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
+def projection(problem: Complementarity, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
     return xp.maximum(solve(problem.matrix, problem.right), problem.obstacle), 1.0
 
 
-def brennan_schwartz(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
+def brennan_schwartz(problem: Complementarity, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
     """Eliminates towards the exercise side, and takes the maximum inside the substitution back from it."""
     arrays = (*problem.matrix, problem.right, problem.obstacle)
     if xp is np and problem.right.shape[1] <= FEW_CONTRACTS:
@@ -39,7 +39,7 @@ def brennan_schwartz(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[A
     return _there_and_back(xp.maximum, *arrays), 1.0
 
 
-def penalty(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
+def penalty(problem: Complementarity, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
     """Newton's method in the limit of an infinite penalty, where a penalised row just pins its node to the obstacle."""
     pinned = problem.guess <= problem.obstacle
     iterations = xp.ones(problem.right.shape[1])
@@ -53,7 +53,7 @@ def penalty(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Arr
     return values, xp.where(unsettled, xp.nan, iterations)
 
 
-def psor(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
+def psor(problem: Complementarity, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
     values, omega = problem.guess.copy(), _omega(problem)
     iterations = xp.ones(values.shape[1])
     unsettled = iterations > 0
@@ -66,7 +66,7 @@ def psor(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]
     return values, xp.where(unsettled, xp.nan, iterations)
 
 
-def reduced_psor(problem: Problem, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
+def reduced_psor(problem: Complementarity, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
     """A few sweeps guess the exercised nodes, and a direct solve gives the others, until the guess was right."""
     values, omega = problem.guess.copy(), _omega(problem)
     iterations = xp.ones(values.shape[1])
@@ -96,7 +96,7 @@ def _there_and_back(
     return values
 
 
-def _solve_pinned(problem: Problem, pinned: Array, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
+def _solve_pinned(problem: Complementarity, pinned: Array, xp: ArrayModule, solve: Solve) -> tuple[Array, Array]:
     """The solution with some nodes held at the obstacle, and the nodes that were wrongly pinned or wrongly free."""
     matrix, right, obstacle, *_ = problem
     values = solve(matrix.with_identity_rows(pinned, xp), xp.where(pinned, obstacle, right))
@@ -105,12 +105,12 @@ def _solve_pinned(problem: Problem, pinned: Array, xp: ArrayModule, solve: Solve
     return values, xp.where(pinned, matrix.times(values) - right < -slack * matrix.main, values < obstacle - slack)
 
 
-def _omega(problem: Problem) -> Array:
+def _omega(problem: Complementarity) -> Array:
     coupling = -(problem.matrix.lower + problem.matrix.upper)[1:-1]
     return relaxation_factor(coupling.max(axis=0), problem.relaxation.omega)
 
 
-def _sweep(problem: Problem, values: Array, omega: Array, xp: ArrayModule) -> Array:
+def _sweep(problem: Complementarity, values: Array, omega: Array, xp: ArrayModule) -> Array:
     """Relaxes the even nodes and then the odd ones, in place, and returns each contract's largest change."""
     matrix, right, obstacle, *_ = problem
     before = values.copy()

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from gpupricer.arrays import Array, ArrayModule
-from gpupricer.backends.arrays.events import before_dividend, events_by_step
+from gpupricer.backends.arrays.dates import before_dividend, changes_by_step
 from gpupricer.backends.plans import NEVER, TINY, TreePlan
 from gpupricer.model.payoffs import BETWEEN
 
@@ -17,7 +17,7 @@ def levels(plan: TreePlan, xp: ArrayModule) -> Iterator[tuple[Array, Array]]:
     """The spots and values of each level, from expiry back to the root."""
     first, last = plan.first.tolist(), plan.last.tolist()
     steps = len(first) - 1
-    events = events_by_step(plan.legs, xp)
+    changes = changes_by_step(plan.legs, xp)
     widest = int((plan.last - plan.first).max()) + 1
     ladder = xp.exp(xp.arange(widest, dtype=xp.float64)[:, None] * plan.log_spacing / 2)
     spacing = xp.exp(plan.log_spacing)
@@ -37,7 +37,7 @@ def levels(plan: TreePlan, xp: ArrayModule) -> Iterator[tuple[Array, Array]]:
             children = xp.concatenate([below, values, above])[1 + first[level] - first[level + 1] :]
             held = plan.down_weight * children[:width] + plan.up_weight * children[1 : width + 1]
             values = xp.maximum(held, paid + bar)
-        for columns, dividend in events[steps - level]:
+        for columns, dividend in changes[steps - level]:
             if dividend is not None:
                 values[:, columns] = before_dividend(values[:, columns], spots[:, columns], dividend, xp)
             else:

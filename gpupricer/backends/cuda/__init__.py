@@ -156,9 +156,9 @@ class CudaBackend(Backend):
 
     def _verify(self, task: ChunkTask, chunk: Contracts, values: Floats) -> None:
         """Compares every output with the CPU's, for an even sample and for the contracts that stand out."""
-        busiest = [np.argmax((events > 0).sum(axis=1)) for events in (chunk.dividend_amounts, chunk.exercise_times)]
+        busiest = [np.argmax((dates > 0).sum(axis=1)) for dates in (chunk.dividend_amounts, chunk.exercise_times)]
         by_drift = np.argsort(
-            np.abs(chunk.carry) * chunk.expiry / chunk.deviation
+            np.abs(chunk.carry) * chunk.expiry / chunk.total_volatility
         )  # the boundary method branches on it
         sample = np.unique(
             [*by_drift[np.linspace(0, chunk.size - 1, _SAMPLE, dtype=int)], chunk.is_american.argmax(), *busiest]

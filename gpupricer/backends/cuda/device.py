@@ -15,25 +15,25 @@ class NoDevice(RuntimeError):
 
 
 @dataclass
-class Record:
+class DeviceRecord:
     compared: Counter[Hashable] = field(default_factory=Counter)  # how often each code path has agreed with the CPU
     constants: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # the host's tables, and their copies here
     fault: str | None = None  # why "auto" has given the device up
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-_records: dict[int, Record] = {}
+_records: dict[int, DeviceRecord] = {}
 _absence: list[str] = []  # looking again would cost every call a failed import
 
 
-def find_device() -> tuple[ArrayModule, Record]:
+def find_device() -> tuple[ArrayModule, DeviceRecord]:
     """CuPy, and the record of its current device."""
     if not _absence:
         try:
             import cupy
 
             if cupy.cuda.runtime.getDeviceCount() > 0:
-                return cupy, _records.setdefault(cupy.cuda.Device().id, Record())
+                return cupy, _records.setdefault(cupy.cuda.Device().id, DeviceRecord())
             _absence.append(f"CuPy finds no device; check `nvidia-smi` and CUDA_VISIBLE_DEVICES, and {INSTALL}")
         except ImportError as error:
             _absence.append(f"CuPy cannot be imported ({first_line(error)}); {INSTALL}")

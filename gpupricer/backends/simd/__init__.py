@@ -10,8 +10,11 @@ from typing import TypeVar
 import numpy as np
 
 from gpupricer.arrays import Floats, Ints
-from gpupricer.backends.base import Backend, ChunkTask
+from gpupricer.backends.arrays import ArrayBackend
+from gpupricer.backends.base import Backend, ChunkTask, on_compiling
+from gpupricer.backends.numba_health import give_up
 from gpupricer.backends.plans import GridPlan, Marched, TreePlan
+from gpupricer.backends.simd.compiler import announce_compilations
 from gpupricer.backends.simd.launch import launch
 from gpupricer.backends.simd.layout import WIDTH
 from gpupricer.backends.simd.marches.grid import march_grid
@@ -19,7 +22,7 @@ from gpupricer.backends.simd.marches.tree import march_tree
 from gpupricer.lanes.kernel import Argument, Kernel
 from gpupricer.model.contracts import Contracts
 
-Outcome = TypeVar("Outcome")
+Returned = TypeVar("Returned")
 
 # Large enough to spread the cost of planning, and small enough for the plan to stay near the core.
 _NODES_PER_CHUNK = 1 << 18
@@ -32,14 +35,22 @@ _THREADS_AT_FULL_SIZE = 4
 # in costs a sixth of a call. This block is never touched.
 np.empty(8 * _NODES_PER_CHUNK)
 
+announce_compilations(on_compiling)
+
 
 class SimdBackend(Backend):
-    name = "numba"
+    """If it `is_optional`, numpy takes over whatever cannot be compiled."""
+
     work_per_launch = 4 * _WORK_PER_CHUNK
 
-    def __init__(self, threads: int) -> None:
+    def __init__(self, threads: int, is_optional: bool) -> None:
         super().__init__()
-        self.threads = threads
+        self.threads, self._is_optional = threads, is_optional
+        self._has_failed = False
+
+    @property
+    def name(self) -> str:
+        return ArrayBackend.name if self._has_failed else "numba"
 
     def chunk_size(self, nodes: int, work: int) -> int:
         crowding = -(-self.threads // _THREADS_AT_FULL_SIZE)
@@ -61,21 +72,34 @@ class SimdBackend(Backend):
                 raise
 
     def march_grid(self, plan: GridPlan) -> Marched:
-        return self._out_of_turn(march_grid, plan, self.cancelled)
+        return self._run(partial(march_grid, plan, self.cancelled), lambda numpy: numpy.march_grid(plan))
 
     def march_tree(self, plan: TreePlan) -> Floats:
-        return self._out_of_turn(march_tree, plan, self.cancelled)
+        return self._run(partial(march_tree, plan, self.cancelled), lambda numpy: numpy.march_tree(plan))
 
     def launch(self, kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> None:
         if self.cancelled[0]:
             raise CancelledError
-        self._out_of_turn(launch, kernel, sheet, columns, arguments)
+        given = kernel, sheet, columns, arguments
+        self._run(partial(launch, *given), lambda numpy: numpy.launch(*given))
 
-    def _out_of_turn(self, run: Callable[..., Outcome], *arguments: object) -> Outcome:
+    def _run(self, compiled: Callable[[], Returned], instead: Callable[[Backend], Returned]) -> Returned:
+        """Compiled code raises nothing, so an error comes from compiling it, before anything has been written."""
+        if not self._has_failed:
+            try:
+                return self._out_of_turn(compiled)
+            except (CancelledError, MemoryError, Warning):
+                raise
+            except Exception as error:
+                give_up(error, is_optional=self._is_optional)
+                self._has_failed = True
+        return instead(ArrayBackend())
+
+    def _out_of_turn(self, run: Callable[[], Returned]) -> Returned:
         if self.turn is None:
-            return run(*arguments)
+            return run()
         self.turn.release()
         try:
-            return run(*arguments)
+            return run()
         finally:
             self.turn.acquire()

@@ -1,13 +1,11 @@
 """How kernels are compiled, and cached on disk."""
 
-import hashlib
-import itertools
 import pickle
+import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,13 +13,14 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
-from gpupricer.backends.base import on_compiling
+from gpupricer.backends.simd.fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
 # Kernels allocate nothing, so they can do without reference counts.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-_cache_faults = itertools.count()
+_MARK = "_keyed_"
+_once = threading.Semaphore()
 
 
 def inlined(function: Function) -> Function:
@@ -39,10 +38,27 @@ def intrinsic(typer: Callable[..., object]) -> Callable[..., Any]:
     return cast(Callable[..., Any], numba.extending.intrinsic(prefer_literal=True)(typer))
 
 
-def kernel(function: Function, variant: str = "") -> Function:
-    """An entry point from Python. It is serial and releases the GIL, so it is safe under any threads and forks."""
-    # numba only notices edits to the kernel's own file, so the name that it caches under covers all of them.
-    function.__qualname__ = f"{function.__name__}_{variant}_{_source_digest()}"
+def kernel(function: Function) -> Function:
+    """An entry point from Python. It is made at its first call, when its module and all that it uses are complete."""
+    made = cache(partial(entry_point, function, function))
+
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        return made()(*arguments)
+
+    return cast(Function, call)
+
+
+def entry_point(function: Function, program: Callable[..., object], *others: object) -> Function:
+    """It is serial and releases the GIL, so it is safe under any threads and forks.
+
+    numba's cache only notices edits to the function's own file. So the name that it is cached under has a fingerprint
+    of the `program` that it runs, of the `others` that its code depends on, and of all that those refer to.
+    """
+    while isinstance(program, partial):
+        program, others = program.func, (*others, program)
+    key = fingerprint(entry_point, program, *others, packages={"gpupricer", program.__module__.partition(".")[0]})
+    function.__qualname__ = f"{function.__name__}{_MARK}{key}"
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
         dispatcher._cache = _ForgivingCache(function)
@@ -69,8 +85,7 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
 
 def _warn_of_cache(folder: str) -> None:
-    """Once in a process."""
-    if next(_cache_faults) == 0:
+    if _once.acquire(blocking=False):
         warnings.warn(
             f"the cache of compiled kernels in {folder} is damaged or cannot be written, so they are compiled afresh; "
             "if this recurs, free some space there or set NUMBA_CACHE_DIR",
@@ -78,24 +93,16 @@ def _warn_of_cache(folder: str) -> None:
         )
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """numba raises this event only when it does not find a function in its cache."""
+def announce_compilations(listeners: list[Callable[[], None]]) -> None:
+    """Calls each listener whenever one of our kernels is not found in the cache."""
 
-    def on_start(self, compilation: event.Event) -> None:
-        if compilation.data["dispatcher"].py_func.__qualname__.endswith(_source_digest()):
-            for listener in on_compiling:
-                listener()
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, compilation: event.Event) -> None:
+            if _MARK in compilation.data["dispatcher"].py_func.__qualname__:
+                for listener in listeners:
+                    listener()
 
-    def on_end(self, compilation: event.Event) -> None:
-        pass
+        def on_end(self, compilation: event.Event) -> None:
+            pass
 
-
-event.register("numba:compile", _Announcer())
-
-
-@cache
-def _source_digest() -> str:
-    package = Path(__file__).parents[2]
-    folders = "backends/simd/**/*.py", "backends/plans.py", "kernels/**/*.py", "lanes/*.py", "model/*.py"
-    sources = [source for pattern in folders for source in sorted(package.glob(pattern))]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
+    event.register("numba:compile", Announcer())

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
 
+from gpupricer.backends.simd import pointers
 from gpupricer.backends.simd.functions import FUNCTIONS
-from gpupricer.lanes.symbols import COMPARISONS, SCRATCH, SHEET, Emitter, Form, Handle, Memory, Symbol
+from gpupricer.lanes.symbols import COMPARISONS, SCRATCH, SHEET, Emitter, Form, Handle, Memory, Symbol, as_symbol
 
 DOUBLE, WORD = ir.DoubleType(), ir.IntType(64)
 _LANE, _BIT = ir.IntType(32), ir.IntType(1)
@@ -15,11 +17,16 @@ _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor"}
 
 
+class Region(NamedTuple):
+    start: Handle
+    entry: ir.Type
+
+
 class PackEmitter(Emitter):
     """For one pack of a sheet's columns.
 
     Args:
-        memories: a pointer to each.
+        memories: where each starts, and what it holds.
         stride: the length of the sheet's rows.
         columns: each lane's; or only the first, if the others follow it.
     """
@@ -28,7 +35,7 @@ class PackEmitter(Emitter):
         self,
         builder: ir.IRBuilder,
         width: int,
-        memories: Mapping[Memory, Handle],
+        memories: Mapping[Memory, Region],
         stride: Handle,
         columns: list[Handle],
     ) -> None:
@@ -50,21 +57,19 @@ class PackEmitter(Emitter):
         builder, values = self._builder, [operand.handle for operand in operands]
         is_real = operands[0].form == Form.REAL
         if operation in FUNCTIONS:
-            return FUNCTIONS[operation](*operands).handle
+            return as_symbol(FUNCTIONS[operation](*operands), Form.REAL).handle
         if operation in _INTRINSICS:
             return self._call(f"{_INTRINSICS[operation]}.v{self._width}f64", self._pack, *values)
         if operation in _ARITHMETIC:
-            name = _ARITHMETIC[operation]
-            return (
-                getattr(builder, f"f{name}")(*values, flags=["contract"])
-                if is_real
-                else getattr(builder, name)(*values)
-            )
+            if is_real:
+                return getattr(builder, f"f{_ARITHMETIC[operation]}")(*values, flags=["contract"])
+            return getattr(builder, _ARITHMETIC[operation])(*values)
         if operation in COMPARISONS:
+            if not is_real:
+                return builder.icmp_signed(operation, *values)
+            # A NaN is unequal to everything, and fails every other comparison.
             compare = builder.fcmp_unordered if operation == "!=" else builder.fcmp_ordered
-            return (compare if is_real else builder.icmp_unsigned if form == Form.FLAGS else builder.icmp_signed)(
-                operation, *values
-            )
+            return compare(operation, *values)
         others: dict[str, Callable[..., Handle]] = {
             "&": builder.and_,
             "|": builder.or_,
@@ -82,8 +87,8 @@ class PackEmitter(Emitter):
     def read(self, memory: Memory, row: Symbol, shift: Symbol | None) -> Handle:
         builder, addresses = self._builder, self._addresses(memory, row, shift)
         if len(addresses) == 1 and memory in (SHEET, SCRATCH):
-            return builder.load(builder.bitcast(addresses[0], self._pack.as_pointer()), align=8)
-        numbers = [builder.load(address) for address in addresses]
+            return pointers.load(builder, addresses[0], self._pack)
+        numbers = [pointers.load(builder, address, self._memories[memory].entry) for address in addresses]
         numbers = [number if number.type == DOUBLE else builder.sitofp(number, DOUBLE) for number in numbers]
         if len(numbers) == 1:
             return self._spread(numbers[0])
@@ -95,17 +100,17 @@ class PackEmitter(Emitter):
     def write(self, memory: Memory, row: Symbol, shift: Symbol | None, value: Symbol) -> None:
         builder, addresses = self._builder, self._addresses(memory, row, shift)
         if len(addresses) == 1:
-            builder.store(value.handle, builder.bitcast(addresses[0], self._pack.as_pointer()), align=8)
+            pointers.store(builder, addresses[0], value.handle)
             return
         for lane, address in enumerate(addresses):
-            builder.store(builder.extract_element(value.handle, _LANE(lane)), address)
+            pointers.store(builder, address, builder.extract_element(value.handle, _LANE(lane)))
 
     def variable(self, form: Form) -> Handle:
         with self._builder.goto_entry_block():
             return self._builder.alloca(self._types[form])
 
     def load(self, variable: Handle, form: Form) -> Handle:
-        return self._builder.load(variable)
+        return self._builder.load(variable, typ=self._types[form])
 
     def store(self, variable: Handle, value: Symbol) -> None:
         self._builder.store(value.handle, variable)
@@ -129,19 +134,19 @@ class PackEmitter(Emitter):
 
     def _addresses(self, memory: Memory, row: Symbol, shift: Symbol | None) -> list[Handle]:
         """One for each lane, or only one if the lanes lie together or share an entry of a table."""
-        builder = self._builder
+        builder, (first, entry) = self._builder, self._memories[memory]
         stride = self._stride if memory == SHEET else WORD(self._width if memory == SCRATCH else 1)
-        start = builder.gep(self._memories[memory], [builder.mul(row.handle, stride)])
+        start = pointers.advanced(builder, first, entry, builder.mul(row.handle, stride))
         if memory == SHEET:
-            return [builder.gep(start, [column]) for column in self._columns]
+            return [pointers.advanced(builder, start, entry, column) for column in self._columns]
         if shift is None:
             return [start]
-        shifts = builder.fptosi(shift.handle, ir.VectorType(_LANE, self._width))
-        offsets = [builder.sext(builder.extract_element(shifts, _LANE(lane)), WORD) for lane in range(self._width)]
-        return [
-            builder.gep(start, [builder.add(builder.mul(offset, stride), WORD(lane if memory == SCRATCH else 0))])
-            for lane, offset in enumerate(offsets)
-        ]
+        shifts, addresses = builder.fptosi(shift.handle, ir.VectorType(_LANE, self._width)), []
+        for lane in range(self._width):
+            rows = builder.sext(builder.extract_element(shifts, _LANE(lane)), WORD)
+            offset = builder.add(builder.mul(rows, stride), WORD(lane if memory == SCRATCH else 0))
+            addresses.append(pointers.advanced(builder, start, entry, offset))
+        return addresses
 
     def _spread(self, scalar: Handle) -> Handle:
         first = self._builder.insert_element(ir.VectorType(scalar.type, self._width)(ir.Undefined), scalar, _LANE(0))

@@ -36,7 +36,9 @@ def _atanh_series(rough: bool) -> tuple[float, ...]:
 
 def _shift_bits(x: Real, offset: int, places: int) -> Real:
     """Takes each lane's bits as an integer, adds `offset`, and shifts left by `places`, or right if negative."""
-    return operate("shift bits", Form.REAL, x, as_symbol(offset, Form.INDEX), as_symbol(places, Form.INDEX))
+    return operate(
+        "shift bits", Form.REAL, as_symbol(x, Form.REAL), as_symbol(offset, Form.INDEX), as_symbol(places, Form.INDEX)
+    )
 
 
 def _exp(x: Real, rough: bool) -> Real:

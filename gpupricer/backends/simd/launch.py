@@ -16,14 +16,15 @@ from numba.core.base import BaseContext
 from numba.core.typing.templates import Signature
 
 from gpupricer.arrays import Floats, Ints
-from gpupricer.backends.simd import compiler
-from gpupricer.backends.simd.emitter import WORD, PackEmitter
+from gpupricer.backends.simd import compiler, pointers
+from gpupricer.backends.simd.emitter import DOUBLE, WORD, PackEmitter, Region
 from gpupricer.backends.simd.layout import scratch, vector_width
 from gpupricer.lanes.kernel import Argument, Kernel
 from gpupricer.lanes.symbols import SCRATCH, SHEET, Handle, Memory
 
 _IN_ORDER = np.empty(0, dtype=np.intp)
 _SMALL = 512
+_FIRST_ARGUMENT = 5  # the place of the program's own arguments among those of a compiled kernel
 _NO_SCRATCH = np.empty((0, 0))
 _written_out: Callable[..., int]  # each kernel's copy of `_entry` has its own
 
@@ -73,28 +74,35 @@ def _compiled(kernel: Kernel, is_in_order: bool, registers: int) -> tuple[Callab
         function = ir.Function(builder.module, ir.FunctionType(WORD, [value.type for value in values]), kernel.name)
         function.linkage = "internal"
         function.attributes.add("noinline")
-        _write_out(kernel, is_in_order, width, function)
+        kinds = signature.args[0][_FIRST_ARGUMENT:]
+        entries = [context.get_value_type(kind.dtype) if isinstance(kind, types.Array) else None for kind in kinds]
+        _write_out(kernel, is_in_order, width, function, entries)
         return builder.call(function, values)
 
     written_out = compiler.intrinsic(lambda _, arguments: (types.intp(arguments), emit))
     entry = FunctionType(_entry.__code__, {"__name__": __name__, "_written_out": written_out}, kernel.name)
-    return compiler.kernel(entry, f"{'in_order' if is_in_order else 'sorted'}_{width}"), width
+    return compiler.entry_point(entry, kernel.program, _write_out, is_in_order, width), width
 
 
-def _write_out(kernel: Kernel, is_in_order: bool, width: int, function: ir.Function) -> None:
+def _write_out(
+    kernel: Kernel, is_in_order: bool, width: int, function: ir.Function, entries: list[ir.Type | None]
+) -> None:
+    """`entries` has the type of each table's entries, and None for each argument that is a whole number."""
     stride, sheet, room, order, start, stop, *arguments = function.args
     builder = ir.IRBuilder(function.append_basic_block())
-    tables: dict[Memory, Handle] = {place: each for place, each in enumerate(arguments) if each.type != WORD}
-    memories: dict[Memory, Handle] = {SHEET: sheet, SCRATCH: room, **tables}
-    for pointer in memories.values():
-        pointer.add_attribute("noalias")
+    tables: dict[Memory, Region] = {
+        place: Region(arguments[place], entry) for place, entry in enumerate(entries) if entry is not None
+    }
+    memories: dict[Memory, Region] = {SHEET: Region(sheet, DOUBLE), SCRATCH: Region(room, DOUBLE), **tables}
+    for region in memories.values():
+        region.start.add_attribute("noalias")
     with cgutils.for_range_slice(builder, start, stop, WORD(width)) as (first, _):
         columns = [first]
         if not is_in_order:  # the last contract fills the last pack
             last = builder.sub(stop, WORD(1))
             places = [builder.add(first, WORD(lane)) for lane in range(width)]
             places = [builder.select(builder.icmp_signed("<", place, last), place, last) for place in places]
-            columns = [builder.load(builder.gep(order, [place])) for place in places]
+            columns = [pointers.load(builder, pointers.advanced(builder, order, WORD, place), WORD) for place in places]
         emitter = PackEmitter(builder, width, memories, stride, columns)
         kernel.write_out(emitter, [None if place in tables else each for place, each in enumerate(arguments)])
     builder.ret(WORD(emitter.scratch_rows))

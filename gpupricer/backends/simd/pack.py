@@ -16,12 +16,13 @@ from numba.core.datamodel.manager import DataModelManager
 from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 from numba.extending import lower_builtin, models, register_model
 
+from gpupricer.backends.simd import pointers
 from gpupricer.backends.simd.compiler import intrinsic
 
 # For annotations: these exist only inside compiled code.
 Pack: TypeAlias = Any  # a float64 in each lane
-Flags: TypeAlias = Any  # a boolean in each lane
-Rows: TypeAlias = Any  # a sequence of packs in memory
+PackFlags: TypeAlias = Any  # a boolean in each lane
+PackRows: TypeAlias = Any  # a sequence of packs in memory
 Lanes: TypeAlias = tuple[int, ...]
 Emit: TypeAlias = Callable[..., ir.Value]
 Typed: TypeAlias = tuple[Signature, Emit] | None  # what an intrinsic returns: a signature and its emitter
@@ -145,18 +146,18 @@ def _address(
     context: BaseContext, builder: ir.IRBuilder, rows_type: RowsType, rows: ir.Value, index: ir.Value
 ) -> ir.Value:
     fields = cgutils.create_struct_proxy(rows_type)(context, builder, rows)
-    address = builder.gep(fields.start, [builder.mul(index, fields.stride)])
-    return builder.bitcast(address, ir.VectorType(_DOUBLE, rows_type.width).as_pointer())
+    return pointers.advanced(builder, fields.start, _DOUBLE, builder.mul(index, fields.stride))
 
 
 def _define_indexing() -> None:
     def load(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
-        return builder.load(_address(context, builder, signature.args[0], *values), align=8)
+        rows = signature.args[0]
+        return pointers.load(builder, _address(context, builder, rows, *values), ir.VectorType(_DOUBLE, rows.width))
 
     def store(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> None:
         rows = signature.args[0]
         pack = _spread(context, builder, values[2], signature.args[2], rows.width)
-        builder.store(pack, _address(context, builder, rows, *values[:2]), align=8)
+        pointers.store(builder, _address(context, builder, rows, *values[:2]), pack)
 
     def count(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
@@ -184,7 +185,7 @@ def columns(_: object, array: types.Type, first: types.Type, lanes: types.Type) 
     def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         matrix = context.make_array(array)(context, builder, values[0])
         rows = cgutils.create_struct_proxy(signature.return_type)(context, builder)
-        rows.start = builder.gep(matrix.data, [values[1]])
+        rows.start = pointers.advanced(builder, matrix.data, _DOUBLE, values[1])
         rows.count, rows.stride = cgutils.unpack_tuple(builder, matrix.shape)
         return rows._getvalue()
 

@@ -28,7 +28,7 @@ from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS
 from gpupricer.text.dates import CLOCK_COLUMNS, is_clock_column, is_day_first, parse_moment, with_times
 
 
-class Rows:
+class ChainRows:
     def __init__(self, sources: TermSources, chain: pd.DataFrame) -> None:
         self.sources, self.chain, self.count = sources, chain, len(chain)
         self._given = {name: chain[column] for name, column in sources.columns.items()} | sources.values
@@ -39,7 +39,7 @@ class Rows:
     def has(self, name: str) -> bool:
         return name in self._given
 
-    def with_term(self, name: str, found: Floats | Distinct[DatedList]) -> "Rows":
+    def with_term(self, name: str, found: Floats | Distinct[DatedList]) -> "ChainRows":
         """One that the quotes have implied."""
         rows = copy.copy(self)
         rows._given = self._given | {name: found}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from gpupricer.cli.flags import Flags
+from gpupricer.cli.flags import GivenFlags
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -26,7 +26,7 @@ _WORKER_SETTINGS = {
 }
 
 
-def check_cluster(flags: Flags) -> None:
+def check_cluster(flags: GivenFlags) -> None:
     if flags["workers"] and flags["scheduler"]:
         raise ValueError("--workers starts a cluster and --scheduler uses one; give only one of them")
     if flags["memory_limit"] and not flags["workers"]:
@@ -34,7 +34,7 @@ def check_cluster(flags: Flags) -> None:
 
 
 @contextmanager
-def cluster_client(flags: Flags) -> Iterator["Client | None"]:
+def cluster_client(flags: GivenFlags) -> Iterator["Client | None"]:
     if not (flags["workers"] or flags["scheduler"]):
         yield None
         return

@@ -13,11 +13,11 @@ import pandas as pd
 
 from gpupricer.chains.checks import check_keywords
 from gpupricer.chains.inputs.pairs import parse_pairs
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Command, Job
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob, Command
 from gpupricer.chains.notes import hints_from_quotes
 from gpupricer.chains.streams import Stream, Tally, with_companions
-from gpupricer.cli.flags import Flags
+from gpupricer.cli.flags import GivenFlags
 from gpupricer.cli.keywords import METHOD_FIELDS, chain_keywords, files_of_pairs, keywords, reading_keywords
 from gpupricer.cli.markets import is_folder, market_files, say_doubts
 from gpupricer.cli.runs.cluster import check_cluster, cluster_client
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _PLACEMENT = ("backend", "threads")
 
 
-def run_on_files(command: Command, patterns: list[str], flags: Flags) -> Counter[str]:
+def run_on_files(command: Command, patterns: list[str], flags: GivenFlags) -> Counter[str]:
     sources = files_in(patterns, "*.parquet")
     folder = _folder(flags)
     if any(folder in source.parents for source in sources):
@@ -76,7 +76,7 @@ def run_on_files(command: Command, patterns: list[str], flags: Flags) -> Counter
     return total.statuses
 
 
-def _settings(command: Command, flags: Flags) -> dict[str, object]:
+def _settings(command: Command, flags: GivenFlags) -> dict[str, object]:
     """The flags that affect results, as plain values. They are stored, so a later version must make the same ones."""
     given = reading_keywords(flags) | keywords(flags)
     given |= {name: flags[name] for name in ("method", *METHOD_FIELDS)} | {"command": str(command)}
@@ -85,7 +85,7 @@ def _settings(command: Command, flags: Flags) -> dict[str, object]:
     return {name: value for name, value in given.items() if value not in (None, {}) and name not in _PLACEMENT}
 
 
-def _folder(flags: Flags) -> Path:
+def _folder(flags: GivenFlags) -> Path:
     check_cluster(flags)
     if flags["output"] is None or not is_folder(flags["output"]) or flags.get("plot"):
         raise ValueError(
@@ -96,14 +96,14 @@ def _folder(flags: Flags) -> Path:
     return Path(flags["output"]).resolve()
 
 
-def _is_as_in_format_1(job: Job, chain: pd.DataFrame) -> bool:
+def _is_as_in_format_1(job: ChainJob, chain: pd.DataFrame) -> bool:
     """Whether it gives the columns and the numbers that it did then. Fits, implied spots and ex-dates have changed."""
-    rows = Rows(job.sources, chain)
+    rows = ChainRows(job.sources, chain)
     lists = [entries for name in PAID if job.sources.has(name) for entries in rows.lists_of(name).values]
     return not job.needs_whole_days and not any(isinstance(when, dt.datetime) for each in lists for when, _ in each)
 
 
-def _make_all(stream: Stream, parts: list[Part], job: Job | None, client: "Client | None") -> Iterator[Tally]:
+def _make_all(stream: Stream, parts: list[Part], job: ChainJob | None, client: "Client | None") -> Iterator[Tally]:
     """Without a job all the parts are there already, and are only counted."""
     if job and job.needs_whole_days:
         keys = client.gather(client.map(stream.day_keys, parts, pure=False)) if client else map(stream.day_keys, parts)

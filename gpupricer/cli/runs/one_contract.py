@@ -12,7 +12,7 @@ import numpy as np
 
 from gpupricer.batch.at_expiry import values_at_expiry
 from gpupricer.batch.options import OptionKeywords
-from gpupricer.cli.flags import CLOCK, DATES, Flags, output_of
+from gpupricer.cli.flags import CLOCK, DATES, GivenFlags, output_of
 from gpupricer.cli.keywords import keywords
 from gpupricer.cli.markets import loaded_markets, market_files, say_doubts
 from gpupricer.cli.terminal import exit_if_strict, show_table, summarise
@@ -24,11 +24,11 @@ from gpupricer.result import ImpliedResult, Result, greek_divisors, greek_names
 from gpupricer.status import Status
 
 if TYPE_CHECKING:
-    from gpupricer.chains.inputs.rows import Rows
+    from gpupricer.chains.inputs.rows import ChainRows
 
 
 def run_on_one(
-    function: Callable[..., Result | ImpliedResult], flags: Flags, needed: tuple[str, ...], answer: str
+    function: Callable[..., Result | ImpliedResult], flags: GivenFlags, needed: tuple[str, ...], answer: str
 ) -> None:
     given = keywords(flags)
     needed = (needed[0], "forward" if "forward" in given and "spot" not in given else "spot", *needed[1:])
@@ -51,7 +51,7 @@ def run_on_one(
     _report({name: _shown(name, terms) for name in needed}, result, answer, divisors, flags, start)
 
 
-def run_on_market(flags: Flags) -> None:
+def run_on_market(flags: GivenFlags) -> None:
     import pandas as pd
 
     from gpupricer.chains.job import Command, job_for
@@ -81,7 +81,7 @@ def _report(
     result: Result | ImpliedResult,
     answer: str,
     divisors: Mapping[str, float],
-    flags: Flags,
+    flags: GivenFlags,
     start: float,
 ) -> None:
     row = {**terms, answer: getattr(result, answer.removeprefix("implied_")).item()}
@@ -102,7 +102,7 @@ def _report(
     exit_if_strict(flags, bool(result.ok))
 
 
-def _is_light(given: Flags) -> bool:
+def _is_light(given: GivenFlags) -> bool:
     """Whether numpy is done with this contract before numba would have loaded."""
     if given["method"] != "auto":
         return isinstance(given["method"], str) and "price" not in given  # one price, at the default sizes
@@ -129,16 +129,16 @@ def _on_chain_terms(given: dict[str, Any]) -> Result | ImpliedResult:
     return implied(rows.terms, np.array([options.pop("price")]), cast(OptionKeywords, options))
 
 
-def _as_a_chain(given: dict[str, Any]) -> tuple["Rows", dict[str, Any]]:
+def _as_a_chain(given: dict[str, Any]) -> tuple["ChainRows", dict[str, Any]]:
     """A chain of one row, and the other arguments."""
     import pandas as pd
 
-    from gpupricer.chains.inputs.rows import Rows
+    from gpupricer.chains.inputs.rows import ChainRows
     from gpupricer.chains.inputs.term_sources import CHAIN_TERMS, TermSources
 
     sources = TermSources([], {name: given[name] for name in CHAIN_TERMS if name in given}, ["expiry"])
     others = {name: value for name, value in given.items() if name not in CHAIN_TERMS}
-    return Rows(sources, pd.DataFrame(index=[0])), others
+    return ChainRows(sources, pd.DataFrame(index=[0])), others
 
 
 def _has_drop_at_once(terms: Mapping[str, Any]) -> bool:

@@ -12,14 +12,14 @@ import pandas as pd
 
 from gpupricer import plots
 from gpupricer.chains.checks import check_keywords, misreadings_of
-from gpupricer.chains.inputs.rows import Rows
-from gpupricer.chains.job import Command, Job, job_for
+from gpupricer.chains.inputs.rows import ChainRows
+from gpupricer.chains.job import ChainJob, Command, job_for
 from gpupricer.chains.misreadings import misreadings
 from gpupricer.chains.notes import hints_from_quotes, notes_on, notes_on_estimates
 from gpupricer.chains.runs import Run, in_order, run
 from gpupricer.chains.snapshots import day_keys
 from gpupricer.chains.yields import yields_by_key
-from gpupricer.cli.flags import Flags, output_of
+from gpupricer.cli.flags import GivenFlags, output_of
 from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
 from gpupricer.cli.markets import is_folder, market_files, save_markets, say_doubts
 from gpupricer.cli.pictures import check_picture, save_picture
@@ -38,7 +38,7 @@ _ROWS_SHOWN = 30
 _FIRST_SLICE, _SECONDS_PER_SLICE = 1 << 13, 0.5
 
 
-def run_on_chains(command: Command, files: list[str], flags: Flags, shown: tuple[str, ...]) -> None:
+def run_on_chains(command: Command, files: list[str], flags: GivenFlags, shown: tuple[str, ...]) -> None:
     first, *others = files
     flags = {**flags, "output": output_of(flags)}
     is_many = others or os.path.isdir(first) or (glob.escape(first) != first and not os.path.exists(first))
@@ -50,7 +50,7 @@ def run_on_chains(command: Command, files: list[str], flags: Flags, shown: tuple
     exit_if_strict(flags, statuses.keys() == {"ok"})
 
 
-def _run_on_file(command: Command, file: str, flags: Flags, shown: tuple[str, ...]) -> Counter[str]:
+def _run_on_file(command: Command, file: str, flags: GivenFlags, shown: tuple[str, ...]) -> Counter[str]:
     options = chain_keywords(command, flags)
     output = flags["output"] and Path(flags["output"])
     picture, saved = flags.get("plot"), flags.get("save_market")
@@ -117,10 +117,10 @@ def _run_on_file(command: Command, file: str, flags: Flags, shown: tuple[str, ..
 
 
 def _in_slices(
-    job: Job, chain: pd.DataFrame, yields: pd.Series | None, *, keeps_markets: bool
+    job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None, *, keeps_markets: bool
 ) -> tuple[pd.DataFrame, list[Run]]:
     """A slice ends only where a day does, if the job needs whole ones."""
-    keys = day_keys(Rows(job.sources, chain)) if job.needs_whole_days else np.arange(len(chain))
+    keys = day_keys(ChainRows(job.sources, chain)) if job.needs_whole_days else np.arange(len(chain))
     order, done, size = np.argsort(keys, kind="stable"), 0, _FIRST_SLICE
     keys, chain = keys[order], chain.iloc[order] if job.needs_whole_days else chain
     parts, runs = [], []

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from gpupricer.chains.job import Command, Job
+from gpupricer.chains.job import ChainJob, Command
 from gpupricer.cli.terminal import say
 from gpupricer.fitting.findings import Finding, warnings_of
 from gpupricer.market.terms import as_floats
 
 
-def counts_inside(job: Job) -> bool:
+def counts_inside(job: ChainJob) -> bool:
     return job.command == Command.FIT and job.quote.names == ("bid", "ask")
 
 

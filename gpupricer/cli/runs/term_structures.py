@@ -11,7 +11,7 @@ import pandas as pd
 from gpupricer.chains.inputs.pairs import parse_pairs
 from gpupricer.chains.job import Command
 from gpupricer.chains.term_structures import ANY_NAME, in_files
-from gpupricer.cli.flags import Flags, output_of
+from gpupricer.cli.flags import GivenFlags, output_of
 from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
 from gpupricer.cli.pictures import check_picture, save_picture
 from gpupricer.cli.pipes import piped
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _ROWS_SHOWN, _MOST_NOTES = 60, 5
 
 
-def run_term_structures(patterns: list[str], flags: Flags) -> None:
+def run_term_structures(patterns: list[str], flags: GivenFlags) -> None:
     tenors = [each.strip() for listed in flags["expiry"] or () for each in listed.split(",")] or None
     flags, picture = {**flags, "expiry": None}, flags["plot"]
     output = Path(flags["output"]) if output_of(flags) else None

@@ -25,7 +25,7 @@ from gpupricer.text.names import normalised
 from gpupricer.text.numbers import is_blank, parse_number
 
 
-class Shape(Flag):
+class CellType(Flag):
     """What a cell could be. A blank could be anything."""
 
     KIND = auto()
@@ -37,15 +37,15 @@ class Shape(Flag):
     ANY = KIND | DATE | NUMBER | COUNT | PERCENT | TEXT
 
 
-_Reading: TypeAlias = tuple[int | None, ...]  # for each cell, the place of its name
-_SHAPES: dict[str | None, Shape] = {
-    "kind": Shape.KIND,
-    "expiry": Shape.NUMBER | Shape.DATE,
-    "expiration": Shape.DATE,
-    "as_of": Shape.DATE,
-    **dict.fromkeys(("spot", "strike", "bid", "ask", "last", "days"), Shape.NUMBER),
-    **dict.fromkeys(FRACTIONS, Shape.NUMBER | Shape.PERCENT),
-    **dict.fromkeys(("exercise", "contract", *PAIRS), Shape.TEXT),
+_Alignment: TypeAlias = tuple[int | None, ...]  # for each cell, the place of its name
+_SHAPES: dict[str | None, CellType] = {
+    "kind": CellType.KIND,
+    "expiry": CellType.NUMBER | CellType.DATE,
+    "expiration": CellType.DATE,
+    "as_of": CellType.DATE,
+    **dict.fromkeys(("spot", "strike", "bid", "ask", "last", "days"), CellType.NUMBER),
+    **dict.fromkeys(FRACTIONS, CellType.NUMBER | CellType.PERCENT),
+    **dict.fromkeys(("exercise", "contract", *PAIRS), CellType.TEXT),
 }
 _COUNTS = re.compile(r"(total)?volume|open(int|interest)|oi|.*size")
 _ESSENTIAL = ("kind", "spot", "strike", "expiry", "expiration", "volatility", "rate", "bid", "ask")
@@ -115,23 +115,23 @@ class _ShortRows:
     def __init__(self, names: Row, whole: Sequence[Row]) -> None:
         seen = [{_shape_of(row[place]) for row in whole} for place in range(len(names))]
         self._names = names
-        self._known: dict[str, _Reading | None] = {}
+        self._known: dict[str, _Alignment | None] = {}
         self._allowed = [
-            reduce(or_, shapes - {Shape.ANY}) if known is Shape.ANY and shapes - {Shape.ANY} else known
+            reduce(or_, shapes - {CellType.ANY}) if known is CellType.ANY and shapes - {CellType.ANY} else known
             for known, shapes in zip(map(_shapes_under, names), seen, strict=True)
         ]
         self._is_optional = [
-            Shape.ANY in shapes or meaning_on_either_side(name) not in _ESSENTIAL
+            CellType.ANY in shapes or meaning_on_either_side(name) not in _ESSENTIAL
             for name, shapes in zip(names, seen, strict=True)
         ]
 
-    def reading(self, row: Row) -> _Reading | None:
+    def reading(self, row: Row) -> _Alignment | None:
         """Rows that differ only in their digits are read alike, or a large file would take minutes."""
         if (outline := re.sub(r"\d+", "0", "\n".join(row))) not in self._known:
             self._known[outline] = self._reading(list(map(_shape_of, row)))
         return self._known[outline]
 
-    def _reading(self, shapes: Sequence[Shape]) -> _Reading | None:
+    def _reading(self, shapes: Sequence[CellType]) -> _Alignment | None:
         """People and spreadsheets leave out blank cells at the end, so that reading wins a tie."""
         best = _best_readings(self._allowed, shapes)
         if _in_order(len(shapes)) in best and all(self._is_optional[len(shapes) :]):
@@ -139,7 +139,7 @@ class _ShortRows:
         return best[0] if _agree(best, self._names, shapes) else None
 
 
-def _best_readings(allowed: Sequence[Shape], shapes: Sequence[Shape]) -> list[_Reading]:
+def _best_readings(allowed: Sequence[CellType], shapes: Sequence[CellType]) -> list[_Alignment]:
     """Those that leave out the latest names come first."""
     readings = _readings(len(allowed), len(shapes))
     costs: list[dict[int | None, float]]
@@ -149,14 +149,14 @@ def _best_readings(allowed: Sequence[Shape], shapes: Sequence[Shape]) -> list[_R
     return [reading for reading, total in zip(readings, totals, strict=True) if total == least]
 
 
-def _cost(allowed: Shape, shape: Shape) -> float:
+def _cost(allowed: CellType, shape: CellType) -> float:
     """A kind or a date under its own name also beats one under a name that could hold anything."""
     if not allowed & shape:
         return 1.0
-    return -1 / 1024 if allowed in (Shape.KIND, Shape.DATE) and Shape.NUMBER not in shape else 0.0
+    return -1 / 1024 if allowed in (CellType.KIND, CellType.DATE) and CellType.NUMBER not in shape else 0.0
 
 
-def _readings(names: int, cells: int) -> list[_Reading]:
+def _readings(names: int, cells: int) -> list[_Alignment]:
     """Spare cells are taken to stand together, and so are spare names where there would be too many ways."""
     places = tuple(range(names))
     if cells > names:
@@ -166,10 +166,10 @@ def _readings(names: int, cells: int) -> list[_Reading]:
     return [places[:gap] + places[gap + names - cells :] for gap in range(cells, -1, -1)]
 
 
-def _likeliest(readings: list[_Reading], names: Row) -> list[_Reading]:
+def _likeliest(readings: list[_Alignment], names: Row) -> list[_Alignment]:
     """The rows have a strike and a kind, and may well stop short of a last column that is no term's."""
 
-    def those_without(is_spared: Callable[[str], bool]) -> list[_Reading]:
+    def those_without(is_spared: Callable[[str], bool]) -> list[_Alignment]:
         spared = {place for place, name in enumerate(names) if is_spared(name)}
         return [reading for reading in readings if spared >= {*range(len(names))} - {*reading}]
 
@@ -183,14 +183,14 @@ def _likeliest(readings: list[_Reading], names: Row) -> list[_Reading]:
     )
 
 
-def _agree(readings: list[_Reading], names: Row, shapes: Sequence[Shape]) -> bool:
+def _agree(readings: list[_Alignment], names: Row, shapes: Sequence[CellType]) -> bool:
     """On every cell that is filled and has a meaning."""
     known = {place for place, name in enumerate(names) if meaning_on_either_side(name)}
-    filled = [cell for cell, shape in enumerate(shapes) if shape is not Shape.ANY]
+    filled = [cell for cell, shape in enumerate(shapes) if shape is not CellType.ANY]
     return all(len({each[cell] if each[cell] in known else None for each in readings}) == 1 for cell in filled)
 
 
-def _in_order(cells: int, names: int = _MOST_NAMES) -> _Reading:
+def _in_order(cells: int, names: int = _MOST_NAMES) -> _Alignment:
     return tuple(place if place < names else None for place in range(cells))
 
 
@@ -199,40 +199,40 @@ def _may_be_contract(row: Row, names: Row) -> bool:
     return len(names) < 2 * len(row) and max(len(names), len(row)) <= _MOST_NAMES and any(row)
 
 
-def _commonest_shapes(rows: Sequence[Row]) -> list[Shape]:
+def _commonest_shapes(rows: Sequence[Row]) -> list[CellType]:
     """A column is one of counts only if all its cells are."""
-    found: list[Shape] = []
+    found: list[CellType] = []
     for cells in zip(*rows, strict=True):
-        shapes = [_shape_of(cell) for cell in cells if not is_blank(cell.strip())] or [Shape.ANY]
+        shapes = [_shape_of(cell) for cell in cells if not is_blank(cell.strip())] or [CellType.ANY]
         commonest = Counter(shapes).most_common(1)[0][0]
-        found.append(Shape.NUMBER if Shape.COUNT in commonest and Shape.NUMBER in shapes else commonest)
+        found.append(CellType.NUMBER if CellType.COUNT in commonest and CellType.NUMBER in shapes else commonest)
     return found
 
 
 @lru_cache(maxsize=4096)
-def _shape_of(cell: str) -> Shape:
+def _shape_of(cell: str) -> CellType:
     if is_blank(cell := cell.strip()):
-        return Shape.ANY
+        return CellType.ANY
     if cell.lower() in SPELLINGS["kind"]:
-        return Shape.KIND | Shape.TEXT
+        return CellType.KIND | CellType.TEXT
     numbers = [number for mark in ".," if (number := parse_number(cell, mark)) is not None]
     may_be_date = not numbers or cell[:5].isdigit()
-    date = Shape.DATE if may_be_date and (parse_moment(cell) or parse_moment(cell, day_first=True)) else Shape(0)
+    date = CellType.DATE if may_be_date and (parse_moment(cell) or parse_moment(cell, day_first=True)) else CellType(0)
     if not numbers:
-        return date or Shape.TEXT
+        return date or CellType.TEXT
     if cell.endswith("%"):
-        return Shape.PERCENT
-    return Shape.NUMBER | date | (Shape.COUNT if any(number % 1 == 0 for number in numbers) else Shape(0))
+        return CellType.PERCENT
+    return CellType.NUMBER | date | (CellType.COUNT if any(number % 1 == 0 for number in numbers) else CellType(0))
 
 
-def _shapes_under(name: str) -> Shape:
+def _shapes_under(name: str) -> CellType:
     name = normalised(split_side(name)[1])
     if name in ("maturity", "exp"):
         return _SHAPES["expiry"]
-    return Shape.COUNT if _COUNTS.fullmatch(name) else _SHAPES.get(meaning_of(name), Shape.ANY)
+    return CellType.COUNT if _COUNTS.fullmatch(name) else _SHAPES.get(meaning_of(name), CellType.ANY)
 
 
-def _lacking(names: Row, reading: _Reading) -> str:
+def _lacking(names: Row, reading: _Alignment) -> str:
     return ", ".join(repr(name) for place, name in enumerate(names) if place not in reading)
 
 

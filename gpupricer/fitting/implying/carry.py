@@ -11,8 +11,8 @@ from gpupricer.fitting.blas import single_threaded_blas
 from gpupricer.fitting.carry import without_forward
 from gpupricer.fitting.implying.carry_model import CarryModel
 from gpupricer.fitting.implying.ex_dates import SLACK, ExDates
-from gpupricer.fitting.implying.misses import PairsOfSnapshot, Point
-from gpupricer.fitting.implying.search import RATE_LIMITS, Outcome, Search, is_sharp
+from gpupricer.fitting.implying.misses import PairsOfSnapshot, TrialPoint
+from gpupricer.fitting.implying.search import RATE_LIMITS, CarrySearch, SearchResult, is_sharp
 from gpupricer.fitting.parity import ParityPairs
 from gpupricer.fitting.quotes import QuotedChain, SpotRule
 from gpupricer.fitting.spots import UNKNOWN_YIELD, spots_by_parity, starting_spots
@@ -83,9 +83,9 @@ def implied_carries(
             has_steady_carry=not is_free[snapshot],
         )
         log_forwards = np.log(pairs.rough_forwards[firsts] / terms.numbers("spot")[firsts])
-        start = Point(float(log_spots[snapshot]), np.full(len(model.knots), _FIRST_RATE), log_forwards)
+        start = TrialPoint(float(log_spots[snapshot]), np.full(len(model.knots), _FIRST_RATE), log_forwards)
         own = PairsOfSnapshot(pairs, terms, places, model.knots if seeks_rate else None, are_futures, options)
-        outcome = Search(own, model).run(start, seeks_dividends=seeks_dividends[snapshot])
+        outcome = CarrySearch(own, model).run(start, seeks_dividends=seeks_dividends[snapshot])
         return _carry_of(outcome, model, seeks_dividends[snapshot])
 
     found = [_unknown(seeks_rate, seeks) if seeks or seeks_rate else None for seeks in seeks_dividends.tolist()]
@@ -139,7 +139,7 @@ def _by_expiry(pairs: ParityPairs, times: Floats, strikes: Floats) -> tuple[Pari
     return pairs, expiries.searchsorted(times[pairs.groups]), expiries
 
 
-def _carry_of(outcome: Outcome, model: CarryModel, seeks_dividends: bool) -> ImpliedCarry:
+def _carry_of(outcome: SearchResult, model: CarryModel, seeks_dividends: bool) -> ImpliedCarry:
     unknowns, covariance = outcome.best.solution.unknowns, np.linalg.inv(outcome.best.solution.normal)
     covariance *= (1 + _PER_CORRELATION * outcome.best.evidence.correlation) ** 2
     horizon = min(_HORIZON, float(model.expiries[-1]))
@@ -174,7 +174,7 @@ def _carry_of(outcome: Outcome, model: CarryModel, seeks_dividends: bool) -> Imp
     return ImpliedCarry(estimates, model.knots, rates, len(model.expiries))
 
 
-def _may_hide(further: RateEstimate, outcome: Outcome) -> bool:
+def _may_hide(further: RateEstimate, outcome: SearchResult) -> bool:
     """Whether the forwards are blurred, or dividends would explain a notable yield as well but for their own cost."""
     if not is_sharp(outcome.best.evidence):
         return True
@@ -182,7 +182,7 @@ def _may_hide(further: RateEstimate, outcome: Outcome) -> bool:
     return further.value > _NOTABLE_YIELD and any(each.cost - each.schedule.cost < allowed for each in outcome.rivals)
 
 
-def _dividends_of(outcome: Outcome, model: CarryModel, covariance: Floats) -> tuple[SizeEstimate, ...]:
+def _dividends_of(outcome: SearchResult, model: CarryModel, covariance: Floats) -> tuple[SizeEstimate, ...]:
     schedule, solution, ex_dates = outcome.best.solution.schedule, outcome.best.solution, model.ex_dates
     falls, errors = solution.unknowns[model.falls], np.sqrt(np.diag(covariance)[model.falls])
     found = []

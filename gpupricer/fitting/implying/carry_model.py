@@ -21,8 +21,8 @@ import numpy as np
 
 from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.fitting.implying.evidence import Evidence
-from gpupricer.fitting.implying.ex_dates import ExDates, Schedule
-from gpupricer.fitting.implying.misses import Misses, Payments, Point
+from gpupricer.fitting.implying.ex_dates import DividendSchedule, ExDates
+from gpupricer.fitting.implying.misses import Misses, TrialDividends, TrialPoint
 from gpupricer.fitting.robust import student_costs, student_weights
 from gpupricer.model.curves import DAYS_PER_YEAR
 
@@ -41,15 +41,15 @@ _REWEIGHTINGS = 6
 
 
 class Solution(NamedTuple):
-    schedule: Schedule
+    schedule: DividendSchedule
     cost: float
     unknowns: Floats
     normal: (
         Floats  # the inverse of their covariance, without what is merely usual of the levels of the rate and the yield
     )
     forward_errors: Floats  # of each expiry's log forward, about the model
-    hidden: Floats  # as in `Payments`
-    point: Point  # with the forwards that the pairs then give
+    hidden: Floats  # as in `TrialDividends`
+    point: TrialPoint  # with the forwards that the pairs then give
 
 
 class _Schedules(NamedTuple):
@@ -62,7 +62,7 @@ class _Schedules(NamedTuple):
     unevenness: Floats
 
     @staticmethod
-    def of(schedules: Sequence[Schedule]) -> "_Schedules":
+    def of(schedules: Sequence[DividendSchedule]) -> "_Schedules":
         regular, counts = np.array([(len(each.regular), len(each.days)) for each in schedules]).T[..., None]
         places = np.arange(counts.max())
         days = np.zeros((len(schedules), len(places)), dtype=np.intp)
@@ -118,15 +118,15 @@ class CarryModel:
     def _at_expiries(self) -> Floats:
         return self.between_knots(self.expiries)
 
-    def ranked(self, schedules: Sequence[Schedule], evidence: Evidence) -> list[Solution]:
+    def ranked(self, schedules: Sequence[DividendSchedule], evidence: Evidence) -> list[Solution]:
         """Whatever dividends the pairs were priced with."""
         return self._solved(schedules, evidence, is_priced=False)
 
-    def refined(self, schedule: Schedule, evidence: Evidence) -> Solution:
+    def refined(self, schedule: DividendSchedule, evidence: Evidence) -> Solution:
         """The pairs were priced with dividends on its dates."""
         return self._solved([schedule], evidence, is_priced=True)[0]
 
-    def _solved(self, schedules: Sequence[Schedule], evidence: Evidence, *, is_priced: bool) -> list[Solution]:
+    def _solved(self, schedules: Sequence[DividendSchedule], evidence: Evidence, *, is_priced: bool) -> list[Solution]:
         padded, trial = _Schedules.of(schedules), evidence.trial
         size = self.falls.start + padded.days.shape[1]
         is_seen = self.ex_dates.gaps[padded.days][:, None] <= np.arange(len(self.expiries))[:, None]
@@ -171,7 +171,7 @@ class CarryModel:
         if is_guessed:  # a forward that is far from the model's may be a false start for prices with these dividends
             strays = (misses * scales)[:, : len(payouts)]
             log_forwards += np.where(np.abs(strays) > _FAR_FORWARD, strays, 0.0) - (hidden - trial.payments.hidden)
-        points = map(Point, unknowns[:, 0].tolist(), unknowns[:, self.rates], log_forwards)
+        points = map(TrialPoint, unknowns[:, 0].tolist(), unknowns[:, self.rates], log_forwards)
         forward_errors = scales[:, : len(payouts)]
         return list(map(Solution, schedules, costs.tolist(), unknowns, normals, forward_errors, hidden, points))
 
@@ -182,14 +182,14 @@ class CarryModel:
         next_largest = np.sort(falls)[-2:-1].sum()
         return [day for day, fall in zip(days, falls, strict=True) if fall > 2 * next_largest]
 
-    def payments_of(self, solution: Solution, point: Point) -> Payments:
+    def payments_of(self, solution: Solution, point: TrialPoint) -> TrialDividends:
         """Each amount is its fall's share of the forward on the eve of the ex-date."""
         days = list(solution.schedule.days)
         falls, drops = np.maximum(solution.unknowns[self.falls][: len(days)], _LEAST_FALL), self.ex_dates.drops[days]
         falls_by_expiry = np.cumsum(np.bincount(self.ex_dates.gaps[days], falls, len(self.expiries)))
         without_falls = np.append(point.log_spot, point.log_forwards + falls_by_expiry)
         log_eves = np.interp(drops, np.append(0.0, self.expiries), without_falls) - (drops[:, None] > drops) @ falls
-        return Payments(
+        return TrialDividends(
             self.ex_dates.starts[days], drops, -self.spot * np.exp(log_eves) * np.expm1(-falls), falls, solution.hidden
         )
 
@@ -256,7 +256,7 @@ class CarryModel:
         wanted[:, 2] = _USUAL_RATE * self.has_usual_rate
         return np.broadcast_to(rows, (count, *rows.shape)), wanted
 
-    def _rows_of_falls(self, schedules: _Schedules, point: Point, size: int) -> tuple[Floats, Floats]:
+    def _rows_of_falls(self, schedules: _Schedules, point: TrialPoint, size: int) -> tuple[Floats, Floats]:
         """The growth, and how far each regular fall is from that of a steady amount of cash."""
         times = self.ex_dates.drops[schedules.days]
         per_forward = np.exp(-np.interp(times, self.expiries, point.log_forwards))

@@ -28,7 +28,7 @@ RHYTHMS = (Rhythm(DAYS_PER_YEAR / 12, 0.05, 20), Rhythm(91, 0.08, 14), Rhythm(18
 _COST_OF_SPECIAL, _COST_OF_STRAY = 25.0, 7.0
 
 
-class Schedule(NamedTuple):
+class DividendSchedule(NamedTuple):
     """Ex-dates, as days from the quotes' date."""
 
     rhythm: Rhythm | None = None
@@ -45,7 +45,7 @@ class Schedule(NamedTuple):
         of_rhythm = self.rhythm.cost if self.rhythm else 0.0
         return of_rhythm + _COST_OF_SPECIAL * len(self.special) + _COST_OF_STRAY * self.strays
 
-    def with_one_fewer(self) -> Iterator["Schedule"]:
+    def with_one_fewer(self) -> Iterator["DividendSchedule"]:
         for day in self.special:
             yield self._replace(special=tuple(each for each in self.special if each != day))
 
@@ -81,35 +81,35 @@ class ExDates(NamedTuple):
         last = open_days[gaps[open_days] < len(expiries)].max(initial=0)
         return ExDates(whens, sessions, starts, drops, gaps, int(first), int(last))
 
-    def gaps_of(self, schedule: Schedule) -> tuple[int, ...]:
+    def gaps_of(self, schedule: DividendSchedule) -> tuple[int, ...]:
         """Two schedules that agree in these give the same forwards."""
         return tuple(self.gaps[list(schedule.days)].tolist())
 
-    def in_rhythm(self, rhythm: Rhythm) -> Iterator[Schedule]:
+    def in_rhythm(self, rhythm: Rhythm) -> Iterator[DividendSchedule]:
         """One for each day that may be the first ex-date."""
         firsts = np.unique(self.sessions[self.first : self.first + round(rhythm.period) + SLACK])
         steps = np.round(np.arange(0, self.last + 1, rhythm.period)).astype(np.intp)
         for first in firsts[firsts <= self.last]:
             days = self.sessions[first + steps[first + steps <= self.last]]
-            yield Schedule(rhythm, tuple(days.tolist()))
+            yield DividendSchedule(rhythm, tuple(days.tolist()))
 
     def days_in(self, gap: int) -> Ints:
         """The open days that the expiry at this place is the first to see."""
         days = np.unique(self.sessions[self.first : self.last + 1])
         return np.asarray(days[self.gaps[days] == gap])
 
-    def with_one_more(self, schedule: Schedule) -> Iterator[Schedule]:
+    def with_one_more(self, schedule: DividendSchedule) -> Iterator[DividendSchedule]:
         """With a special dividend halfway between any two expiries."""
         for gap in set(self.gaps[self.first : self.last + 1].tolist()) - set(self.gaps_of(schedule)):
             if len(days := self.days_in(gap)):
                 yield schedule._replace(special=(*schedule.special, int(days[len(days) // 2])))
 
-    def with_special_moved(self, schedule: Schedule, place: int) -> list[Schedule]:
+    def with_special_moved(self, schedule: DividendSchedule, place: int) -> list[DividendSchedule]:
         """To each day between the same expiries."""
         before, (day, *after) = schedule.special[:place], schedule.special[place:]
         return [schedule._replace(special=(*before, each, *after)) for each in self.days_in(self.gaps[day]).tolist()]
 
-    def with_one_astray(self, schedule: Schedule) -> Iterator[Schedule]:
+    def with_one_astray(self, schedule: DividendSchedule) -> Iterator[DividendSchedule]:
         """With any regular date moved just past an expiry that is near it."""
         for place, day in enumerate(schedule.regular):
             near = np.unique(self.sessions[max(day - SLACK, self.first) : day + SLACK + 1])
@@ -119,7 +119,7 @@ class ExDates(NamedTuple):
                     days = (*schedule.regular[:place], *[moved] * (moved <= self.last), *schedule.regular[place + 1 :])
                     yield schedule._replace(regular=days, strays=schedule.strays + 1)
 
-    def in_step_with(self, schedule: Schedule) -> Iterator[Schedule]:
+    def in_step_with(self, schedule: DividendSchedule) -> Iterator[DividendSchedule]:
         """Those of its rhythm, with its special dividends. Any that a few strays would give its forwards has them."""
         assert schedule.rhythm
         wanted = self.gaps[list(schedule.regular)]

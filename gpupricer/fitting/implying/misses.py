@@ -22,18 +22,18 @@ _RATE_STEP, _SIZE_STEP, _VOLATILITY_STEP = 4e-3, 0.04, 0.01  # by which slopes a
 _USUAL_VOLATILITY = 0.3
 
 
-class Point(NamedTuple):
+class TrialPoint(NamedTuple):
     """The logarithms are over the spot of the terms."""
 
     log_spot: float
     rates: Floats  # at each knot
     log_forwards: Floats  # of each expiry
 
-    def steps_to(self, other: "Point") -> list[Floats]:
+    def steps_to(self, other: "TrialPoint") -> list[Floats]:
         return [np.asarray(new) - np.asarray(old) for new, old in zip(other, self, strict=True)]
 
 
-class Payments(NamedTuple):
+class TrialDividends(NamedTuple):
     """Cash dividends, beside any that the terms have."""
 
     starts: Floats  # these two are as in `ExDates`
@@ -43,16 +43,16 @@ class Payments(NamedTuple):
     hidden: Floats  # for each expiry: how much of their fall its pairs would not show, were they priced without them
 
     @staticmethod
-    def none(expiries: int) -> "Payments":
-        return Payments(np.empty(0), np.empty(0), np.empty(0), np.empty(0), np.zeros(expiries))
+    def none(expiries: int) -> "TrialDividends":
+        return TrialDividends(np.empty(0), np.empty(0), np.empty(0), np.empty(0), np.zeros(expiries))
 
-    def enlarged(self) -> "Payments":
+    def enlarged(self) -> "TrialDividends":
         return self._replace(amounts=self.amounts * (1 + _SIZE_STEP))
 
 
 class Misses(NamedTuple):
-    point: Point
-    payments: Payments
+    point: TrialPoint
+    payments: TrialDividends
     values: Floats  # of each pair, in units of its room; NaN if it cannot be priced
     slopes: Floats  # (4, pairs): by the log spot, the rate, the relative size of the payments, and the log forward
     volatilities: Floats  # of the cheap options
@@ -73,7 +73,7 @@ class PairsOfSnapshot(NamedTuple):
     are_futures: bool  # then each forward is its own underlying
     options: OptionKeywords
 
-    def misses_at(self, point: Point, payments: Payments) -> Misses:
+    def misses_at(self, point: TrialPoint, payments: TrialDividends) -> Misses:
         cheap = self._terms_at([(point, payments)]).take(np.arange(len(self.places)))
         volatilities = implied(cheap, self.pairs.cheap_mids, self.options).volatility
         trials = [
@@ -103,7 +103,7 @@ class PairsOfSnapshot(NamedTuple):
             at_the_money=np.where(central > 0, central, _USUAL_VOLATILITY),
         )
 
-    def misses_near(self, known: Misses, trials: Sequence[tuple[Point, Payments]]) -> list[Misses]:
+    def misses_near(self, known: Misses, trials: Sequence[tuple[TrialPoint, TrialDividends]]) -> list[Misses]:
         """With other dividends, at a point that is near. Only the slopes by their size are found anew."""
         both = [each for point, payments in trials for each in ((point, payments), (point, payments.enlarged()))]
         prices = self._prices(both, np.tile(known.volatilities, (len(both), 1)))
@@ -127,12 +127,12 @@ class PairsOfSnapshot(NamedTuple):
         cheap, dear = prices[:, 0] - self.pairs.cheap_mids, prices[:, 1] - self.pairs.dear_mids
         return np.asarray((dear - vega_ratios * cheap) / self.pairs.room)
 
-    def _prices(self, trials: Sequence[tuple[Point, Payments]], volatilities: Floats) -> Floats:
+    def _prices(self, trials: Sequence[tuple[TrialPoint, TrialDividends]], volatilities: Floats) -> Floats:
         """(trials, cheap or dear, pairs)"""
         terms = self._terms_at(trials).but(volatility=np.tile(volatilities, 2).ravel())
         return priced(terms, self.options).price.reshape(len(trials), 2, -1)
 
-    def _terms_at(self, trials: Sequence[tuple[Point, Payments]]) -> Terms:
+    def _terms_at(self, trials: Sequence[tuple[TrialPoint, TrialDividends]]) -> Terms:
         points, payments = zip(*trials, strict=True)
         count, places = self.terms.count, np.tile(self.places, 2)
         terms = self.terms.take(np.tile(np.arange(count), len(points)))

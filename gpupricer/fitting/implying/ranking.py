@@ -7,7 +7,7 @@ import numpy as np
 from gpupricer.arrays import Floats, evenly
 from gpupricer.fitting.implying.carry_model import CarryModel, Solution
 from gpupricer.fitting.implying.evidence import Evidence
-from gpupricer.fitting.implying.ex_dates import RHYTHMS, Schedule
+from gpupricer.fitting.implying.ex_dates import RHYTHMS, DividendSchedule
 
 _MOST_AMENDMENTS = 6
 _WORTH_AMENDING = 100.0  # in cost above the best
@@ -18,26 +18,26 @@ _PER_PATTERN = 2  # of the schedules whose dates lie between the same expiries
 class Ranking:
     def __init__(self, model: CarryModel, evidence: Evidence) -> None:
         self.model, self.evidence, self.ex_dates = model, evidence, model.ex_dates
-        self._known: dict[Schedule, Solution] = {}
+        self._known: dict[DividendSchedule, Solution] = {}
 
-    def solutions(self, schedules: Sequence[Schedule]) -> list[Solution]:
+    def solutions(self, schedules: Sequence[DividendSchedule]) -> list[Solution]:
         if new := [each for each in schedules if each not in self._known]:
             self._known |= zip(new, self.model.ranked(new, self.evidence), strict=True)
         return [self._known[each] for each in schedules]
 
-    def costs(self, schedules: Sequence[Schedule]) -> Floats:
+    def costs(self, schedules: Sequence[DividendSchedule]) -> Floats:
         return np.array([each.cost for each in self.solutions(schedules)])
 
-    def best_of(self, schedules: Sequence[Schedule]) -> Schedule:
+    def best_of(self, schedules: Sequence[DividendSchedule]) -> DividendSchedule:
         return schedules[int(self.costs(schedules).argmin())]
 
-    def within(self, schedules: Sequence[Schedule], excess: float) -> list[Schedule]:
+    def within(self, schedules: Sequence[DividendSchedule], excess: float) -> list[DividendSchedule]:
         costs = self.costs(schedules)
         return [each for each, cost in zip(schedules, costs, strict=True) if cost < costs.min() + excess]
 
-    def leaders(self, best_so_far: Schedule) -> list[Schedule]:
+    def leaders(self, best_so_far: DividendSchedule) -> list[DividendSchedule]:
         """The best of each rhythm that comes near, and the best without one; the best first. Each has a dividend."""
-        irregular = self.amended(Schedule())
+        irregular = self.amended(DividendSchedule())
         leaders = [irregular] if irregular.special else []
         # A large special dividend would hide the rhythm of the others.
         known = self.solutions([irregular, best_so_far])
@@ -49,8 +49,8 @@ class Ranking:
         leaders = [self.amended(each) for each in self.within(leaders, _WORTH_AMENDING)] if leaders else []
         return sorted({each: None for each in leaders if each.days}, key=lambda each: self._known[each].cost)
 
-    def _thinned(self, schedules: list[Schedule]) -> list[Schedule]:
-        alike: dict[tuple[int, ...], list[Schedule]] = {}
+    def _thinned(self, schedules: list[DividendSchedule]) -> list[DividendSchedule]:
+        alike: dict[tuple[int, ...], list[DividendSchedule]] = {}
         for each in schedules:
             alike.setdefault(self.ex_dates.gaps_of(each), []).append(each)
         return [
@@ -59,7 +59,7 @@ class Ranking:
             for place in evenly(np.arange(len(group)), _PER_PATTERN + len(group) // 10)
         ]
 
-    def amended(self, schedule: Schedule) -> Schedule:
+    def amended(self, schedule: DividendSchedule) -> DividendSchedule:
         """With as many strays and special dividends as earn their place."""
         for _ in range(_MOST_AMENDMENTS):
             options = [*self.ex_dates.with_one_astray(schedule), *self.ex_dates.with_one_more(schedule)]
@@ -68,7 +68,7 @@ class Ranking:
             schedule = better
         return schedule
 
-    def near(self, schedule: Schedule, excess: float) -> list[Schedule]:
+    def near(self, schedule: DividendSchedule, excess: float) -> list[DividendSchedule]:
         """It, and a few with other dates that cost no more than this beyond the best of them."""
         moved = [self.ex_dates.with_special_moved(schedule, place) for place in range(len(schedule.special))]
         moved += [list(self.ex_dates.in_step_with(schedule))] if schedule.regular else []

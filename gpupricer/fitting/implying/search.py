@@ -16,8 +16,8 @@ import numpy as np
 from gpupricer.arrays import evenly
 from gpupricer.fitting.implying.carry_model import GREATEST_FALL, CarryModel, Solution
 from gpupricer.fitting.implying.evidence import Evidence, evidence_in
-from gpupricer.fitting.implying.ex_dates import Rhythm, Schedule
-from gpupricer.fitting.implying.misses import Misses, PairsOfSnapshot, Payments, Point
+from gpupricer.fitting.implying.ex_dates import DividendSchedule, Rhythm
+from gpupricer.fitting.implying.misses import Misses, PairsOfSnapshot, TrialDividends, TrialPoint
 from gpupricer.fitting.implying.ranking import Ranking
 
 _MOST_PASSES, _MOST_ROUNDS = 6, 4
@@ -34,32 +34,32 @@ RATE_LIMITS = -0.02, 0.9  # beyond them, the rate is only making up for somethin
 _MOST_DATES = 7  # that are priced at once
 
 
-class Trial(NamedTuple):
+class CarryTrial(NamedTuple):
     evidence: Evidence
     solution: Solution
 
 
-class Outcome(NamedTuple):
-    best: Trial
-    payments: Payments
+class SearchResult(NamedTuple):
+    best: CarryTrial
+    payments: TrialDividends
     windows: list[tuple[int, int]]  # the earliest and the latest day of each dividend
     rivals: list[Solution]  # that were settled and lost
 
 
-class Search(NamedTuple):
+class CarrySearch(NamedTuple):
     pairs: PairsOfSnapshot
     model: CarryModel
 
-    def run(self, start: Point, *, seeks_dividends: bool) -> Outcome:
+    def run(self, start: TrialPoint, *, seeks_dividends: bool) -> SearchResult:
         # Forwards that are free cannot mistake a dividend for the rate or for the spot.
         free = self._replace(model=replace(self.model, has_steady_carry=False))
-        unpaid = Payments.none(len(start.log_forwards))
-        evidence = free._settled(Schedule(), start, unpaid).evidence
-        rough = Trial(evidence, self.model.refined(Schedule(), evidence))
-        plain = rough if _is_near(rough, rough) else self._settled(Schedule(), *self._market_of(rough))
+        unpaid = TrialDividends.none(len(start.log_forwards))
+        evidence = free._settled(DividendSchedule(), start, unpaid).evidence
+        rough = CarryTrial(evidence, self.model.refined(DividendSchedule(), evidence))
+        plain = rough if _is_near(rough, rough) else self._settled(DividendSchedule(), *self._market_of(rough))
         paying = self._with_dividends(rough, plain) if seeks_dividends and is_sharp(evidence) else []
         if not paying:
-            return Outcome(plain, unpaid, [], [])
+            return SearchResult(plain, unpaid, [], [])
 
         misses = [each.evidence.trial for each in (plain, *paying)]
         trials = self._judged(misses, [each.solution.schedule for each in (plain, *paying)])
@@ -71,12 +71,12 @@ class Search(NamedTuple):
             best = settled if settled.solution.cost < np.inf else dated
         # A cost depends on the noise that it is judged by, so the rivals keep their margins over the winner.
         rivals = [each.solution._replace(cost=each.solution.cost - least + best.solution.cost) for each in others]
-        return Outcome(best, self._market_of(best)[1], windows, rivals)
+        return SearchResult(best, self._market_of(best)[1], windows, rivals)
 
-    def _with_dividends(self, rough: Trial, plain: Trial) -> list[Trial]:
+    def _with_dividends(self, rough: CarryTrial, plain: CarryTrial) -> list[CarryTrial]:
         """The schedules that may beat having none, each settled."""
         ranking, found = Ranking(self.model, rough.evidence), []
-        leaders = ranking.solutions(ranking.leaders(Schedule()))
+        leaders = ranking.solutions(ranking.leaders(DividendSchedule()))
         if leaders and self._is_worth_pricing(leaders[0], rough.solution):
             found += self._contenders(rough._replace(solution=leaders[0]))
         if early := self._with_early_dividend(found[0] if found else plain):
@@ -88,7 +88,7 @@ class Search(NamedTuple):
         least = _SUBTLE_YIELDS[0] + _SLIGHT_SHARE * leader.unknowns[self.model.yields].mean()
         return leader.cost < plain.cost + _WORTH_PRICING * bool(least < paid < _SUBTLE_YIELDS[1])
 
-    def _is_credible(self, trial: Trial) -> bool:
+    def _is_credible(self, trial: CarryTrial) -> bool:
         """One small step is often only a spot or a forward from another moment. And a yield that was given may stand
         for the dividends, which must then not count twice."""
         model, unknowns, count = self.model, trial.solution.unknowns, len(trial.solution.schedule.days)
@@ -96,7 +96,7 @@ class Search(NamedTuple):
         is_counted = model.given_yields is not None and model.given_yields[-1] > 0 and excess > 0.5 * paid
         return not count or not (is_counted or (count == 1 and paid < _LEAST_ALONE))
 
-    def _with_early_dividend(self, trial: Trial) -> Trial | None:
+    def _with_early_dividend(self, trial: CarryTrial) -> CarryTrial | None:
         """A spot that the quotes put lower may be right all the same, with a dividend due before the first expiry."""
         solution, ex_dates, fall = trial.solution, self.model.ex_dates, -trial.solution.point.log_spot
         if (
@@ -111,19 +111,19 @@ class Search(NamedTuple):
         payments = self.model.payments_of(solution._replace(schedule=schedule, unknowns=unknowns), point)
         return self._judged([self.pairs.misses_at(point, payments)], [schedule])[0]
 
-    def _with_largest_alone(self, trial: Trial) -> Iterator[Trial]:
+    def _with_largest_alone(self, trial: CarryTrial) -> Iterator[CarryTrial]:
         """Small dividends beside a large one may only make up for how roughly that was ranked."""
         solution = trial.solution
         for day in self.model.outstanding_in(solution) if len(solution.schedule.days) > 1 else ():
-            schedule, falls_start = Schedule(special=(day,)), self.model.falls.start
+            schedule, falls_start = DividendSchedule(special=(day,)), self.model.falls.start
             fall = solution.unknowns[falls_start + solution.schedule.days.index(day)]
             alone = solution._replace(schedule=schedule, unknowns=np.append(solution.unknowns[:falls_start], fall))
             yield self._settled(schedule, *self._market_of(trial._replace(solution=alone)))
 
-    def _contenders(self, start: Trial) -> list[Trial]:
+    def _contenders(self, start: CarryTrial) -> list[CarryTrial]:
         """The best of each rhythm that came near. A trial that is priced far from its own best point looks worse than
         it is, so the next rhythm in line is settled too before it is given up."""
-        settled: dict[Rhythm | None, Trial] = {}
+        settled: dict[Rhythm | None, CarryTrial] = {}
         for _ in range(_MOST_ROUNDS):
             trial = self._settled(start.solution.schedule, *self._market_of(start))
             ranking, so_far = Ranking(self.model, trial.evidence), trial.solution.schedule
@@ -139,7 +139,7 @@ class Search(NamedTuple):
             start = challenger
         return list(settled.values())
 
-    def _is_new(self, trial: Trial, best: Trial, settled: Mapping[Rhythm | None, Trial]) -> bool:
+    def _is_new(self, trial: CarryTrial, best: CarryTrial, settled: Mapping[Rhythm | None, CarryTrial]) -> bool:
         """Whether settling it could change much."""
         schedule, gaps_of = trial.solution.schedule, self.model.ex_dates.gaps_of
         is_near = any(_is_near(trial, each) for each in settled.values())
@@ -147,7 +147,7 @@ class Search(NamedTuple):
             return trial is best or not is_near
         return trial is best and (gaps_of(schedule) != gaps_of(known.solution.schedule) or not is_near)
 
-    def _settled(self, schedule: Schedule, point: Point, payments: Payments) -> Trial:
+    def _settled(self, schedule: DividendSchedule, point: TrialPoint, payments: TrialDividends) -> CarryTrial:
         for turn in range(_MOST_PASSES):
             (trial,) = self._judged([self.pairs.misses_at(point, payments)], [schedule])
             before, (point, payments) = point, self._market_of(trial)
@@ -158,23 +158,23 @@ class Search(NamedTuple):
                 break
         return trial
 
-    def _market_of(self, trial: Trial) -> tuple[Point, Payments]:
+    def _market_of(self, trial: CarryTrial) -> tuple[TrialPoint, TrialDividends]:
         """No further from where it was priced than its slopes can be trusted."""
         before = trial.evidence.trial.point
         steps = zip(before, before.steps_to(trial.solution.point), _LONGEST_STEPS, strict=True)
-        point = Point._make(np.clip(step, -most, most) + np.asarray(old) for old, step, most in steps)
+        point = TrialPoint._make(np.clip(step, -most, most) + np.asarray(old) for old, step, most in steps)
         point = point._replace(rates=np.clip(point.rates, *RATE_LIMITS))
         return point, self.model.payments_of(trial.solution, point)
 
-    def _judged(self, misses: Sequence[Misses], schedules: Sequence[Schedule]) -> list[Trial]:
+    def _judged(self, misses: Sequence[Misses], schedules: Sequence[DividendSchedule]) -> list[CarryTrial]:
         evidence = evidence_in(misses, self.pairs.places, is_american=self.model.is_american)
-        return list(map(Trial, evidence, map(self.model.refined, schedules, evidence)))
+        return list(map(CarryTrial, evidence, map(self.model.refined, schedules, evidence)))
 
-    def _priced(self, schedules: Sequence[Schedule], near: Trial, ranking: Ranking) -> list[Trial]:
+    def _priced(self, schedules: Sequence[DividendSchedule], near: CarryTrial, ranking: Ranking) -> list[CarryTrial]:
         markets = [self._market_of(near._replace(solution=each)) for each in ranking.solutions(schedules)]
         return self._judged(self.pairs.misses_near(near.evidence.trial, markets), schedules)
 
-    def _dated(self, best: Trial) -> tuple[Trial, list[tuple[int, int]]]:
+    def _dated(self, best: CarryTrial) -> tuple[CarryTrial, list[tuple[int, int]]]:
         """With the days that each dividend may fall on. The regular ones move together."""
         ranking, ex_dates, windows = Ranking(self.model, best.evidence), self.model.ex_dates, []
         schedule = best.solution.schedule
@@ -189,7 +189,9 @@ class Search(NamedTuple):
             windows.append((first.special[place], last.special[place]))
         return best._replace(solution=ranking.solutions([schedule])[0]), windows
 
-    def _scanned(self, options: list[Schedule], near: Trial, ranking: Ranking) -> tuple[Schedule, Schedule, Schedule]:
+    def _scanned(
+        self, options: list[DividendSchedule], near: CarryTrial, ranking: Ranking
+    ) -> tuple[DividendSchedule, DividendSchedule, DividendSchedule]:
         """Of some schedules in order of date: the first that the quotes allow, the best, and the last."""
         places, ranked = np.arange(len(options)), ranking.costs(options)
         priced: dict[int, float] = {}
@@ -214,7 +216,7 @@ def is_sharp(evidence: Evidence) -> bool:
     return bool(np.quantile(evidence.variances, 0.25) < _BLURRED**2)
 
 
-def _is_near(trial: Trial, other: Trial) -> bool:
+def _is_near(trial: CarryTrial, other: CarryTrial) -> bool:
     """Whether the slopes of the other's misses hold at the spot and the rates that the trial has found."""
     spot, rates, _ = other.evidence.trial.point.steps_to(trial.solution.point)
     return bool(np.abs(spot) < _SETTLED[0] and np.abs(rates).max() < 2 * _SETTLED[1])

@@ -26,11 +26,11 @@ _LADDER = (
     Sizes(40, 38, 34, 280, False),
     Sizes(62, 56, 42, 420, False),
 )
-# Two rungs can agree by accident, so the finer is taken to have at least this error for each unit of deviation.
+# Two rungs can agree by accident, so the finer is taken to have at least this error for each unit of total volatility.
 _LEAST_ERRORS = (np.inf, 1.5e-8, 1e-9, 1e-10)
 # Beyond these, the integrands have peaks so narrow that every rung could miss them.
-_MOST_DEVIATION = 40
-_MOST_FLOW_PER_DEVIATION = 100
+_MOST_TOTAL_VOLATILITY = 40
+_MOST_FLOW_PER_TOTAL_VOLATILITY = 100
 
 
 def value(contracts: Contracts, job: Job) -> Floats:
@@ -50,7 +50,7 @@ def _varying(contracts: Contracts, job: Job) -> Floats:
 
 
 def _flat(contracts: Contracts, job: Job) -> Floats:
-    contracts = contracts._replace(market=None)
+    contracts = contracts._replace(varying=None)
     return route(contracts, job, (has_one_boundary(contracts), _uncalibrated), (True, _by_grid))
 
 
@@ -75,9 +75,11 @@ def _by_grid(contracts: Contracts, job: Job) -> Floats:
 def _by_ladder(contracts: Contracts, backend: Backend, greeks: bool) -> Floats:
     """The boundary method at ever larger sizes, until two agree. NaN where none do."""
     put = Put.of(contracts)
-    deviation, flow = put.deviation, put.rate + np.abs(put.dividend_yield)
-    is_open = (deviation < _MOST_DEVIATION) & (flow <= _MOST_FLOW_PER_DEVIATION * np.minimum(deviation, 1))
-    is_open &= put.dividend_yield >= LEAST_YIELD
+    total_volatility, flow = np.asarray(put.total_volatility), np.asarray(put.rate + abs(put.dividend_yield))
+    is_open = (total_volatility < _MOST_TOTAL_VOLATILITY) & (
+        flow <= _MOST_FLOW_PER_TOTAL_VOLATILITY * np.minimum(total_volatility, 1)
+    )
+    is_open &= np.asarray(put.dividend_yield) >= LEAST_YIELD
     unit = np.maximum(contracts.spot, contracts.strike)
     rungs, previous = np.full(contracts.size, -1), np.full(contracts.size, np.nan)
     price = previous.copy()
@@ -85,9 +87,9 @@ def _by_ladder(contracts: Contracts, backend: Backend, greeks: bool) -> Floats:
         if not is_open.any():
             break
         (found,), _, change, _ = sized_boundary.solve(contracts, np.where(is_open, rung, -1), _LADDER, False, backend)
-        reach = np.minimum(deviation, 100 * found / unit)  # far out of the money, errors shrink with the price
+        reach = np.minimum(total_volatility, 100 * found / unit)  # far out of the money, errors shrink with the price
         estimate = 4 * np.abs(found - previous) / unit + least_error * reach
-        is_sure = is_open & (estimate <= contracts.tolerance) & (change <= 1e-4 * deviation)
+        is_sure = is_open & (estimate <= contracts.tolerance) & (change <= 1e-4 * total_volatility)
         price[is_sure], rungs[is_sure] = found[is_sure], rung
         previous, is_open = found, is_open & ~is_sure
     return np.where(
@@ -100,7 +102,7 @@ def _by_ladder(contracts: Contracts, backend: Backend, greeks: bool) -> Floats:
 def _is_as_good_as_perpetual(contracts: Contracts) -> Mask:
     """The perpetual bounds the price from above, and exercising at its boundary until expiry bounds it from below."""
     spot, strike, rate, dividend_yield = as_puts(contracts)
-    power, _ = closed_forms.perpetual_powers(rate, dividend_yield, contracts.volatility)
+    power = np.asarray(closed_forms.perpetual_powers(rate, dividend_yield, contracts.volatility)[0])
     barrier, lanes = strike * power / (power - 1), as_lanes(contracts)
     touch = lanes._replace(
         kind=np.full(contracts.size, Kind.CASH_PUT),
@@ -116,11 +118,11 @@ def _is_as_good_as_perpetual(contracts: Contracts) -> Mask:
 
 
 def _is_as_good_as_deterministic(contracts: Contracts) -> Mask:
-    """By Doob's inequality the spot strays from its forward by at most two deviations, on average.
+    """By Doob's inequality the spot strays from its forward by at most two standard deviations, on average.
 
-    That is only used where the drift or the dividends would make a grid far wider than a deviation.
+    That is only used where the drift or the dividends would make a grid far wider than a total volatility.
     """
     growth = np.exp(np.maximum(-contracts.dividend_yield, 0) * contracts.expiry)
     travel = np.abs(contracts.carry) * contracts.expiry + contracts.dividend_amounts.sum(axis=1) / contracts.spot
-    is_close = 2.1 * contracts.deviation * growth <= contracts.tolerance
-    return np.asarray(contracts.is_vanilla & is_close & (travel > 50 * contracts.deviation))
+    is_close = 2.1 * contracts.total_volatility * growth <= contracts.tolerance
+    return np.asarray(contracts.is_vanilla & is_close & (travel > 50 * contracts.total_volatility))

@@ -1,4 +1,9 @@
-"""A grid that estimates its own error: TR-BDF2, refined and extrapolated until it meets the tolerance."""
+"""A grid that estimates its own error: TR-BDF2, refined and extrapolated until it meets the tolerance.
+
+TR-BDF2 is the implicit scheme of Bank and others (1985), which is of second order and damps the kinks that make
+Crank–Nicolson ring. It runs on three nested grids. Richardson's extrapolation from the last two gives the price, and
+all three give an estimate of its error.
+"""
 
 from functools import partial
 
@@ -10,13 +15,13 @@ from gpupricer.backends.plans import ThetaScheme
 from gpupricer.engine.job import Job, in_groups
 from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.terms.contract import as_lanes
-from gpupricer.kernels.terms.market import moves_at
+from gpupricer.kernels.terms.varying import jumps_at
 from gpupricer.methods.grids.axis import Axis, spot_centred_axis, with_strikes_on_nodes
 from gpupricer.methods.grids.exercise_region import is_one_sided
-from gpupricer.methods.grids.planning import Mesh
+from gpupricer.methods.grids.planning import Discretisation
 from gpupricer.methods.grids.reader import grid_reader
 from gpupricer.methods.grids.readout import Reading, by_bumping, finish
-from gpupricer.methods.grids.time_steps import events_of, grid_legs, steps_needed
+from gpupricer.methods.grids.time_steps import dates_of, grid_legs, steps_needed
 from gpupricer.model.contracts import Contracts, in_error_units
 from gpupricer.model.payoffs import Kind
 from gpupricer.status import Status
@@ -106,15 +111,17 @@ def _estimate(contracts: Contracts, spacing: Floats, coarse: Reading, middle: Re
     _, _, rate, dividend_yield = as_puts(contracts)
     earning = (np.maximum(rate, 0) - np.minimum(dividend_yield, 0)) * contracts.is_american * contracts.is_vanilla
     # Gamma jumps by 2·earning/σ² at the boundary. The noise averages out unless the boundary stands still.
-    stillness = np.minimum(earning * contracts.expiry / contracts.deviation, 1)
-    reach = np.minimum(20 * np.abs(fine.price) / contracts.deviation, 1)
-    noise = earning * (spacing / contracts.deviation) ** 2 * contracts.expiry * (0.04 + 0.25 * stillness) * reach
+    stillness = np.minimum(earning * contracts.expiry / contracts.total_volatility, 1)
+    reach = np.minimum(20 * np.abs(fine.price) / contracts.total_volatility, 1)
+    noise = earning * (spacing / contracts.total_volatility) ** 2 * contracts.expiry * (0.04 + 0.25 * stillness) * reach
     return np.asarray(np.abs(4 * second - first) / 3 + (np.abs(second) + fine.roughness) / 4 + noise)
 
 
 def _greeks_have_settled(contracts: Contracts, middle: Reading, fine: Reading) -> Mask:
-    changes = np.abs([fine.delta - middle.delta, (fine.gamma - middle.gamma) * contracts.spot * contracts.deviation])
-    scale = np.maximum(1, np.abs([fine.delta, fine.gamma * contracts.spot * contracts.deviation]))
+    changes = np.abs(
+        [fine.delta - middle.delta, (fine.gamma - middle.gamma) * contracts.spot * contracts.total_volatility]
+    )
+    scale = np.maximum(1, np.abs([fine.delta, fine.gamma * contracts.spot * contracts.total_volatility]))
     return np.asarray((changes / 3 <= _GREEK_TOLERANCE * scale).all(axis=0))
 
 
@@ -124,15 +131,15 @@ def _deviations(contracts: Contracts) -> Floats:
     That error is larger beside a jump, and grows with the variance and with a negative rate or yield.
     """
     growth = np.maximum(-np.minimum(contracts.rate, contracts.dividend_yield), 0) * contracts.expiry
-    weight = np.where(contracts.is_vanilla, 0.3, 2) + np.minimum(contracts.deviation**2, 20)
+    weight = np.where(contracts.is_vanilla, 0.3, 2) + np.minimum(contracts.total_volatility**2, 20)
     return np.asarray(np.sqrt(2 * (np.log(weight / np.minimum(contracts.tolerance, 1e-5)) + growth)))
 
 
 def _time_steps(contracts: Contracts, axis: Axis) -> Floats:
     """On the coarsest grid. Each period gets a few, and no step may drift by more than about a cell."""
     periods = 1 + (contracts.dividend_amounts > 0).sum(axis=1) + (contracts.exercise_times > 0).sum(axis=1)
-    if contracts.market is not None:
-        periods = (np.diff(events_of(contracts).time_to_expiry, prepend=0.0) > 0).sum(axis=1)
+    if contracts.varying is not None:
+        periods = (np.diff(dates_of(contracts).time_to_expiry, prepend=0.0) > 0).sum(axis=1)
     speed = np.maximum(
         np.abs(contracts.carry / axis.spacing[0]), np.maximum(np.abs(contracts.rate), np.abs(contracts.dividend_yield))
     )
@@ -146,8 +153,8 @@ def _without_last_drop(contracts: Contracts) -> tuple[Contracts, Floats]:
     An American call is exercised before it. Other payoffs with early exercise need their strikes on nodes, so keep it.
     """
     is_last = (contracts.dividend_times == contracts.expiry[:, None]) & contracts.has_drops[:, None]
-    if contracts.market is not None:  # an event at expiry comes after the drop
-        is_last &= moves_at(as_lanes(contracts), contracts.expiry).variance[:, None] == 0
+    if contracts.varying is not None:  # an event at expiry comes after the drop
+        is_last &= np.asarray(jumps_at(as_lanes(contracts), contracts.expiry).variance)[:, None] == 0
     is_last &= (contracts.is_vanilla | ~(contracts.is_american | contracts.has_exercise_dates))[:, None]
     drop = (contracts.dividend_amounts * is_last).sum(axis=1) * ~(contracts.is_american & (contracts.kind == Kind.CALL))
     return contracts._replace(dividend_amounts=contracts.dividend_amounts * ~is_last), drop
@@ -163,7 +170,7 @@ def _read(
         axis = with_strikes_on_nodes(
             axis, contracts._replace(strike=contracts.strike + drop, upper_strike=contracts.upper_strike + drop)
         )
-    read = grid_reader(contracts, Mesh(axis.refined(refinement), "monotone", legs, scheme, drop), backend)
+    read = grid_reader(contracts, Discretisation(axis.refined(refinement), "monotone", legs, scheme, drop), backend)
     return (
         by_bumping(contracts, None, lambda bumped: read(bumped).price, _BUMP)
         if with_bumps

@@ -19,7 +19,7 @@ from gpupricer.kernels.quotes import screened
 from gpupricer.kernels.search import FINEST_OUT_OF_THE_MONEY, FROM_LAST_STEP, FROM_PRICING, climbed, first_guess
 from gpupricer.kernels.terms.checks import Verdict
 from gpupricer.kernels.terms.contract import as_lanes
-from gpupricer.kernels.terms.market import flattened
+from gpupricer.kernels.terms.varying import flattened
 from gpupricer.methods.base import Method
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.terms import HIGHEST_VOLATILITY
@@ -43,14 +43,14 @@ class _State(NamedTuple):
     low: Floats
     high: Floats
     vega: Floats
-    doubt: Floats  # vega's relative error
+    vega_error: Floats  # as a share of vega
     last: Floats  # (volatility, miss, error) of an earlier pass that found time value, as three rows
 
     def take(self, index: Ints) -> "_State":
         return _State._make(field.take(index, axis=-1, mode="clip") for field in self)
 
 
-class _Trial(NamedTuple):
+class _PassPrices(NamedTuple):
     """One pass's prices, in error units."""
 
     residual: Floats  # the price less the quote
@@ -80,14 +80,14 @@ def _valuer(method: Method) -> Valuer:
 def _implied(method: Method, contracts: Contracts, quotes: Floats, job: Job) -> Floats:
     """Each contract's volatility, or NaN with the reason in `job`."""
     lanes, found = as_lanes(contracts), np.full(contracts.size, np.nan)
-    verdict, floor = screened(
-        lanes, Black.of(flattened(lanes)), quotes, np.False_, Verdict(np.full(contracts.size, DONE))
-    )
-    for outcome in np.unique(verdict.outcome[~verdict.is_open]):
-        status, template, _ = FAULTS[outcome]
-        job.refuse(contracts, verdict.outcome == outcome, status, template, value=verdict.value, other=verdict.other)
-    if len(rows := np.flatnonzero(verdict.is_open)):
-        found[rows] = _search(method, contracts.take(rows), quotes[rows], floor[rows], job)
+    black, all_open = Black.of(flattened(lanes)), Verdict(np.full(contracts.size, DONE))
+    verdict, floor = screened(lanes, black, quotes, np.False_, all_open)
+    outcome, value, other = map(np.asarray, verdict)
+    for fault in np.unique(outcome[outcome != DONE]):
+        status, template, _ = FAULTS[fault]
+        job.refuse(contracts, outcome == fault, status, template, value=value, other=other)
+    if len(rows := np.flatnonzero(outcome == DONE)):
+        found[rows] = _search(method, contracts.take(rows), quotes[rows], np.asarray(floor)[rows], job)
     return found
 
 
@@ -110,8 +110,8 @@ def _search(method: Method, contracts: Contracts, quotes: Floats, floor: Floats,
 
 def _start(contracts: Contracts, quotes: Floats, floor: Floats) -> _State:
     lanes, size = as_lanes(contracts), contracts.size
-    black, unit, wanted = with_dividends(lanes), lanes.unit, quotes - floor
-    volatility, vega = first_guess(lanes, black, quotes, floor, np.ones(size, dtype=bool))
+    black, unit, wanted = with_dividends(lanes), np.asarray(lanes.unit), quotes - floor
+    volatility, vega = map(np.asarray, first_guess(lanes, black, quotes, floor, np.ones(size, dtype=bool)))
     return _State(
         place=np.arange(size),
         unit=unit,
@@ -122,7 +122,7 @@ def _start(contracts: Contracts, quotes: Floats, floor: Floats) -> _State:
         low=np.zeros(size),
         high=np.full(size, np.inf),
         vega=vega,
-        doubt=np.where(np.abs(floor - black.floor) <= wanted / 4, 0.3, np.inf),
+        vega_error=np.where(np.abs(floor - np.asarray(black.floor)) <= wanted / 4, 0.3, np.inf),
         last=np.full((3, size), np.nan),
     )
 
@@ -152,7 +152,7 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
         job.refuse(contracts, failed, *FAULTS[outcome][:2], value=quotes, other=floor)
     job.failures.extend(trial.failures)
 
-    affordable = np.minimum(np.abs(trial.residual), state.wanted) * np.minimum(state.doubt, 1) / 40
+    affordable = np.minimum(np.abs(trial.residual), state.wanted) * np.minimum(state.vega_error, 1) / 40
     state = state._replace(
         volatility=_next_volatility(state, trial, step, is_solved),
         affordable=np.maximum(affordable, _rough_error(state.wanted) * ~trial.has_time_value),
@@ -160,13 +160,13 @@ def _advance(method: Method, contracts: Contracts, state: _State, job: Job) -> t
     return state, is_solved, is_flat | is_too_high | is_too_low | ~np.isfinite(trial.residual)
 
 
-def _try(method: Method, contracts: Contracts, state: _State, job: Job) -> _Trial:
+def _try(method: Method, contracts: Contracts, state: _State, job: Job) -> _PassPrices:
     is_in_money = state.floor > 0
     on_grid = _FINEST_SHARE_OF_TOLERANCE * contracts.tolerance * ~has_one_boundary(contracts)
     finest = np.maximum(np.maximum(on_grid, FINEST_IN_THE_MONEY) * is_in_money, FINEST_OUT_OF_THE_MONEY)
     needed = np.minimum(0.6 * contracts.tolerance, 0.8 * FROM_PRICING * state.vega)
     # Vega can only be measured from prices whose errors are well below the time value.
-    needed = np.fmax(np.where(state.doubt < 0.5, needed, np.minimum(needed, state.wanted / 50)), finest)
+    needed = np.fmax(np.where(state.vega_error < 0.5, needed, np.minimum(needed, state.wanted / 50)), finest)
     is_rough = state.affordable > 3 * needed
     asked = np.where(is_rough, state.affordable, needed)
 
@@ -174,7 +174,7 @@ def _try(method: Method, contracts: Contracts, state: _State, job: Job) -> _Tria
     tried = contracts._replace(volatility=state.volatility, tolerance=asked)
     time_value = _valuer(method)(tried, Job(job.backend, failures))[0] / state.unit - state.floor
     share = np.maximum(time_value / state.wanted, 1e-300)
-    return _Trial(
+    return _PassPrices(
         residual=time_value - state.wanted,
         miss=state.wanted * np.where(is_in_money, 2 * (np.sqrt(share) - 1), np.log(share)),
         has_time_value=share > 1e-6,
@@ -185,42 +185,42 @@ def _try(method: Method, contracts: Contracts, state: _State, job: Job) -> _Tria
     )
 
 
-def _learn(state: _State, trial: _Trial) -> _State:
+def _learn(state: _State, trial: _PassPrices) -> _State:
     """Narrows the bracket, and takes the secant for vega wherever the prices' errors do not drown it."""
     volatility, (last_volatility, last_miss, last_error) = state.volatility, state.last
     run, rise = volatility - last_volatility, trial.miss - last_miss
-    blur, expected = trial.error + last_error, state.vega * run
-    noise = blur / np.abs(rise)
-    doubt = noise + np.abs(run) / volatility + np.abs(rise) / state.wanted / 4
+    price_errors, expected = trial.error + last_error, state.vega * run
+    noise = price_errors / np.abs(rise)
+    vega_error = noise + np.abs(run) / volatility + np.abs(rise) / state.wanted / 4
     is_measured = (noise < 0.5) & (rise * run > 0) & trial.has_time_value
     # A vega that these two prices contradict is not trusted again, even if they are too blurred to replace it.
-    is_wrong = trial.has_time_value & (np.abs(rise - expected) > blur + state.doubt * np.abs(expected))
-    is_measured &= (doubt < state.doubt) | (doubt > 2 * noise) | is_wrong
+    is_wrong = trial.has_time_value & (np.abs(rise - expected) > price_errors + state.vega_error * np.abs(expected))
+    is_measured &= (vega_error < state.vega_error) | (vega_error > 2 * noise) | is_wrong
     # Otherwise the older point stays, so that many short steps add up to one that can be measured.
     is_kept = ~trial.has_time_value | ((noise >= 0.5) & (last_error < 2 * trial.error))
     return state._replace(
         low=np.where(trial.residual < -trial.error, volatility, state.low),
         high=np.where(trial.residual > trial.error, volatility, state.high),
         vega=np.where(is_measured, rise / run, state.vega),
-        doubt=np.where(is_measured, doubt, state.doubt + is_wrong),
+        vega_error=np.where(is_measured, vega_error, state.vega_error + is_wrong),
         last=np.where(is_kept, state.last, [volatility, trial.miss, trial.error]),
     )
 
 
-def _is_settled(state: _State, trial: _Trial, step: Floats, tolerance: Floats) -> Mask:
+def _is_settled(state: _State, trial: _PassPrices, step: Floats, tolerance: Floats) -> Mask:
     """Whether the step is known so well that its end needs no price."""
     gap = np.abs(trial.residual)
     is_near = trial.has_time_value & (gap <= np.maximum(state.wanted / 20, trial.error))
-    is_sure = (state.doubt * np.abs(step) <= FROM_LAST_STEP) & (state.doubt * gap <= 0.3 * tolerance)
+    is_sure = (state.vega_error * np.abs(step) <= FROM_LAST_STEP) & (state.vega_error * gap <= 0.3 * tolerance)
     return np.asarray(is_near & is_sure & (trial.error <= np.minimum(0.6 * tolerance, FROM_PRICING * state.vega)))
 
 
-def _is_pinned(state: _State, trial: _Trial, tolerance: Floats) -> Mask:
+def _is_pinned(state: _State, trial: _PassPrices, tolerance: Floats) -> Mask:
     is_hemmed_in = np.maximum(state.volatility - state.low, state.high - state.volatility) <= _PINNED
     return is_hemmed_in & trial.has_time_value & (np.abs(trial.residual) + trial.error <= 0.6 * tolerance)
 
 
-def _is_flat(contracts: Contracts, state: _State, trial: _Trial) -> Mask:
+def _is_flat(contracts: Contracts, state: _State, trial: _PassPrices) -> Mask:
     """Whether even the finest price that may be asked for would leave the volatility open."""
     is_near = np.abs(trial.residual) <= np.maximum(state.wanted / 2, trial.error)
     is_flat = is_near & (FROM_PRICING * state.vega < trial.finest) & ((state.floor > 0) | ~trial.is_rough)
@@ -236,16 +236,16 @@ def _is_flat(contracts: Contracts, state: _State, trial: _Trial) -> Mask:
 
 def _is_below_events(contracts: Contracts, state: _State) -> Mask:
     """Whether the price is still too high at a volatility that adds next to nothing to their variance."""
-    events = 0.0 if contracts.market is None else contracts.market.event_variance
+    events = 0.0 if contracts.varying is None else contracts.varying.event_variance
     return np.asarray(state.high**2 * contracts.expiry < 1e-3 * events)
 
 
-def _next_volatility(state: _State, trial: _Trial, step: Floats, is_solved: Mask) -> Floats:
+def _next_volatility(state: _State, trial: _PassPrices, step: Floats, is_solved: Mask) -> Floats:
     volatility, low, high = state.volatility, state.low, state.high
     # Where vega is hardly known, a step has to be long enough to measure it, if the bracket has room for that.
     probed = volatility + np.copysign(np.maximum(np.abs(step), 12 * (trial.error + 1e-12) / state.vega), step)
-    is_probed = (state.doubt > 0.5) & (probed > low) & (probed < high) & ~is_solved
+    is_probed = (state.vega_error > 0.5) & (probed > low) & (probed < high) & ~is_solved
     proposal = np.minimum(np.maximum(np.where(is_probed, probed, volatility + step), volatility / 3), volatility * 2)
     if len(astray := (~((proposal >= low) & (proposal <= high) & trial.has_time_value)).nonzero()[0]):
-        proposal[astray] = np.where(high < np.inf, (low + high) / 2, climbed(volatility))[astray]
+        proposal[astray] = np.where(high < np.inf, (low + high) / 2, np.asarray(climbed(volatility)))[astray]
     return np.minimum(proposal, HIGHEST_VOLATILITY)

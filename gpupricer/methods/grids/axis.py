@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.arrays import Array, ArrayModule, Floats, Ints
-from gpupricer.kernels.terms.market import flat_batch
-from gpupricer.methods.grids.periods import wobble_of
+from gpupricer.kernels.terms.varying import flat_batch
+from gpupricer.methods.grids.periods import excursion_of
 from gpupricer.methods.grids.reach import log_reach
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import PAYS_MOST_BELOW
@@ -62,8 +62,8 @@ class Axis(NamedTuple):
 
 def spot_centred_axis(contracts: Contracts, steps: int, deviations: float | Floats, *, is_log: bool = True) -> Axis:
     """A uniform axis over the contract's reach, shifted to put the spot on a node."""
-    if contracts.market is not None:
-        contracts, deviations = flat_batch(contracts), deviations + wobble_of(contracts) / contracts.deviation
+    if contracts.varying is not None:
+        contracts, deviations = flat_batch(contracts), deviations + excursion_of(contracts) / contracts.total_volatility
     # Where the drift swamps the volatility, one-sided differences spread the paths by themselves.
     spread = np.hypot(contracts.volatility, contracts.carry * np.sqrt(contracts.expiry / steps))
     bottom, top = log_reach(contracts._replace(volatility=spread), deviations)

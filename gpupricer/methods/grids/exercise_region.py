@@ -5,7 +5,7 @@ import numpy as np
 from gpupricer.arrays import Floats, Mask
 from gpupricer.kernels.formulas.exercise import is_exercised_at_touch
 from gpupricer.kernels.terms.contract import as_lanes
-from gpupricer.kernels.terms.market import least_zero_rates
+from gpupricer.kernels.terms.varying import least_zero_rates
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import Kind
 
@@ -28,9 +28,10 @@ def is_one_sided(contracts: Contracts) -> Mask:
         Kind.PUT_SPREAD: has_rate & has_yield,
     }
     holds = np.select([contracts.kind == kind for kind in rules], list(rules.values()), default=False)
-    if contracts.market is not None:  # a curve's zero rates can be positive where its forward rates are not
-        is_steady = (np.diff(contracts.market.dividend_yield[..., 1]) >= 0).all(axis=1)
-        holds = contracts.is_vanilla & is_steady & (least_zero_rates(as_lanes(contracts))[1] >= 0)
+    if contracts.varying is not None:  # a curve's zero rates can be positive where its forward rates are not
+        is_steady = (np.diff(contracts.varying.dividend_yield[..., 1]) >= 0).all(axis=1)
+        _, least_yield = least_zero_rates(as_lanes(contracts))
+        holds = contracts.is_vanilla & is_steady & (np.asarray(least_yield) >= 0)
     return np.logical_or(holds, ~contracts.is_american)
 
 

@@ -11,10 +11,10 @@ from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.backends.base import Backend
 from gpupricer.backends.plans import Legs, StageScheme, ThetaScheme
 from gpupricer.engine.job import Job, in_groups, route
-from gpupricer.kernels.terms.market import flat_batch
+from gpupricer.kernels.terms.varying import flat_batch
 from gpupricer.methods.base import Method, require_choice, require_count
 from gpupricer.methods.grids.axis import Axis, axis_between, spot_centred_axis, with_strikes_on_nodes
-from gpupricer.methods.grids.planning import Mesh
+from gpupricer.methods.grids.planning import Discretisation
 from gpupricer.methods.grids.reader import grid_reader
 from gpupricer.methods.grids.readout import Reading, by_bumping, finish
 from gpupricer.methods.grids.stencil import STENCILS
@@ -99,7 +99,7 @@ class GridMethod(Method):
         is_log = self.grid != "spot"
         if self.spot_range is None:
             # The edges cost more with a jump in the payoff, or with a very large variance.
-            extra = np.minimum(~contracts.is_vanilla + contracts.deviation**2 / 16, 1)
+            extra = np.minimum(~contracts.is_vanilla + contracts.total_volatility**2 / 16, 1)
             deviations = _DEVIATIONS[self.grid] + is_log * extra
             axis = spot_centred_axis(scaled, self.space_steps, deviations, is_log=is_log)
         else:
@@ -108,13 +108,13 @@ class GridMethod(Method):
             axis = axis_between(scaled, lowest, highest, self.space_steps, is_log=is_log)
         return axis if contracts.is_vanilla[0] else with_strikes_on_nodes(axis, scaled)
 
-    def _mesh(self, contracts: Contracts, key: int) -> Mesh:
+    def _discretisation(self, contracts: Contracts, key: int) -> Discretisation:
         axis = self._axis(contracts)
-        return Mesh(axis, self._weights, *self._stepping(in_error_units(contracts), axis, key))
+        return Discretisation(axis, self._weights, *self._stepping(in_error_units(contracts), axis, key))
 
     def _solve(self, contracts: Contracts, backend: Backend, key: int, greeks: bool) -> Floats:
         scaled = in_error_units(contracts)
-        read = grid_reader(scaled, self._mesh(contracts, key), backend)
+        read = grid_reader(scaled, self._discretisation(contracts, key), backend)
         reading = read(scaled)
         if greeks:
             vega, rho = by_bumping(scaled, reading.price, lambda bumped: read(bumped).price)

@@ -1,4 +1,4 @@
-"""Turns contracts and a mesh into a grid plan."""
+"""Turns contracts and their discretisation into a grid plan."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from gpupricer.model.payoffs import BETWEEN, Payoff, payoff_of
 _ON_STRIKE = 1e-13
 
 
-class Mesh(NamedTuple):
+class Discretisation(NamedTuple):
     """How a chunk is cut up in space and in time. It stays the same when the contracts are bumped."""
 
     axis: Axis
@@ -26,9 +26,9 @@ class Mesh(NamedTuple):
     last_drop: Floats | None = None  # a dividend at expiry that the legs leave to the payoff
 
 
-def grid_plan(contracts: Contracts, mesh: Mesh, xp: ArrayModule) -> GridPlan:
+def grid_plan(contracts: Contracts, discretisation: Discretisation, xp: ArrayModule) -> GridPlan:
     """`contracts` are in error units. Calls and puts take any axis; other payoffs need their strikes on nodes."""
-    axis, stencil, legs, scheme, last_drop = mesh
+    axis, stencil, legs, scheme, last_drop = discretisation
     spots = axis.spots_at(axis.positions(xp), xp)
     payoff = payoff_of(contracts).moved_to(xp)
     is_american = xp.asarray(contracts.is_american)

@@ -56,7 +56,7 @@ def finish(contracts: Contracts, reading: Reading, job: Job, remedy: str) -> Flo
     currency = np.maximum(contracts.spot, contracts.strike)
     price = np.where(np.abs(reading.price) < np.sqrt(TINY), 0.0, reading.price) * unit
     lanes = as_lanes(contracts)
-    ceiling = upper_bound(lanes)
+    ceiling = np.asarray(upper_bound(lanes))
     wild = ~((price >= -0.01 * unit) & (price <= 1.01 * ceiling + 0.01 * unit))
     template = f"the result is outside the no-arbitrage bounds, so the steps are too large for these terms; {remedy}"
     job.refuse(contracts, wild, Status.UNSTABLE, template)
@@ -74,8 +74,8 @@ def by_bumping(
 ) -> Floats:
     """Vega and rho, to second order. Given the price, the volatility only goes down, for explicit steps' sake."""
     volatility = contracts.volatility
-    if contracts.market is not None:
-        volatility = contracts.deviation / np.sqrt(contracts.expiry)  # with its events, this is never 0
+    if contracts.varying is not None:
+        volatility = contracts.total_volatility / np.sqrt(contracts.expiry)  # with its events, this is never 0
     step = size * _VOLATILITY_BUMP * volatility
     moves = (-step, step if price is None else -2 * step)
     below, other = (price_of(contracts._replace(volatility=contracts.volatility + move)) for move in moves)
@@ -91,6 +91,6 @@ def by_bumping(
 
 def european_vega_rho(contracts: Contracts, price: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, Floats]:
     """For any European payoff without cash dividends, from S·dV/dS and S²·d²V/dS²."""
-    return contracts.volatility * contracts.expiry * curvature, contracts.expiry * (
-        slope * (not contracts.is_future) - price
-    )
+    vega = contracts.volatility * contracts.expiry * curvature
+    rho = contracts.expiry * (slope * (not contracts.is_future) - price)
+    return vega, rho

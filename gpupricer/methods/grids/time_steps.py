@@ -10,18 +10,18 @@ from gpupricer.methods.grids.periods import periods_of
 from gpupricer.model.contracts import Contracts
 
 
-class Events(NamedTuple):
-    """(contracts, events) in the order in which a march meets them. The last is today, when nothing happens."""
+class Dates(NamedTuple):
+    """(contracts, dates) in the order in which a march meets them. The last is today, when nothing happens."""
 
     time_to_expiry: Floats
     dividend: Floats
     exercisable: Mask
 
 
-def events_of(contracts: Contracts) -> Events:
-    if contracts.market is not None:  # such a march applies its own events, and only needs its steps to end at them
+def dates_of(contracts: Contracts) -> Dates:
+    if contracts.varying is not None:  # such a march applies its own dates, and only needs its steps to end at them
         ends = periods_of(contracts).clock.T
-        return Events(ends, np.zeros(ends.shape), np.zeros(ends.shape, dtype=bool))
+        return Dates(ends, np.zeros(ends.shape), np.zeros(ends.shape, dtype=bool))
     today = np.zeros((contracts.size, 1))
     is_date = contracts.exercise_times > 0
     is_paid = contracts.dividend_amounts > 0
@@ -31,28 +31,28 @@ def events_of(contracts: Contracts) -> Events:
     exercisable = np.hstack([is_date, is_paid & contracts.is_american[:, None], today > 0])
     order = np.argsort(-times, axis=1, kind="stable")[:, : (times > 0).sum(axis=1).max() + 1]
     pick = np.arange(contracts.size)[:, None], order
-    return Events(contracts.expiry[:, None] - times[pick], dividend[pick], exercisable[pick])
+    return Dates(contracts.expiry[:, None] - times[pick], dividend[pick], exercisable[pick])
 
 
 def tree_legs(contracts: Contracts, steps: int) -> Legs:
-    """Equal steps, with each event moved to the nearest level."""
-    events = events_of(contracts)
-    legs = np.zeros(events.dividend.shape, dtype=LEG)
-    legs["end"] = np.rint(events.time_to_expiry / contracts.expiry[:, None] * steps)
-    legs["dividend"], legs["exercisable"] = events.dividend, events.exercisable
+    """Equal steps, with each date moved to the nearest level."""
+    dates = dates_of(contracts)
+    legs = np.zeros(dates.dividend.shape, dtype=LEG)
+    legs["end"] = np.rint(dates.time_to_expiry / contracts.expiry[:, None] * steps)
+    legs["dividend"], legs["exercisable"] = dates.dividend, dates.exercisable
     return legs
 
 
 def grid_legs(
     contracts: Contracts, steps: int | Floats, *, graded: bool, smoothing_steps: int, refinement: int = 1
 ) -> Legs:
-    """`steps` steps shared among the periods between events, at least one each, and then each cut in `refinement`.
+    """`steps` steps shared among the periods between dates, at least one each, and then each cut in `refinement`.
 
-    Graded steps end at τ ∝ k² within a period, because the exercise boundary leaves each event like √τ.
+    Graded steps end at τ ∝ k² within a period, because the exercise boundary leaves each date like √τ.
     The first `smoothing_steps` of a period become two damped half steps each (Rannacher, 1984).
     """
-    events = events_of(contracts)
-    length = np.diff(events.time_to_expiry, axis=1, prepend=0.0)
+    dates = dates_of(contracts)
+    length = np.diff(dates.time_to_expiry, axis=1, prepend=0.0)
     count = _share_steps(steps, np.sqrt(length) if graded else length) * refinement
     # Step k, counted from 0, is first + k * growth long.
     first = length / np.maximum(count, 1) ** (2 if graded else 1)
@@ -72,7 +72,7 @@ def grid_legs(
     start["damped"] = 1
     rest["first_step"] = first + smoothed * growth
     rest["growth"] = growth
-    rest["dividend"], rest["exercisable"] = events.dividend, events.exercisable
+    rest["dividend"], rest["exercisable"] = dates.dividend, dates.exercisable
     return legs.reshape(contracts.size, -1) if smoothing_steps else np.ascontiguousarray(rest)
 
 
@@ -99,7 +99,7 @@ def with_damped_finish(legs: Legs, wanted: Mask, replaced: int, pieces: int) -> 
 
 def steps_needed(contracts: Contracts, longest: Floats, *, graded: bool) -> Floats:
     """A number of steps with which `grid_legs` makes none longer than `longest`."""
-    length = np.diff(events_of(contracts).time_to_expiry, axis=1, prepend=0.0)
+    length = np.diff(dates_of(contracts).time_to_expiry, axis=1, prepend=0.0)
     weight = np.sqrt(length) if graded else length
     # A period's longest step is under 2·length / count if graded, and length / count if not.
     needed = weight.sum(axis=1) * (2 * weight.max(axis=1) if graded else 1) / longest

@@ -1,4 +1,4 @@
-"""A grid's march through a market that changes in time.
+"""A grid's march through terms that change in time.
 
 A backend keeps one operator for a whole plan. So here each step is a plan of its own, with the mean of the rate, the
 yield and the variance over that step, and the events between the steps are applied by array code.
@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.arrays import Array, ArrayModule, Floats, Ints, Mask
-from gpupricer.backends.arrays.events import before_dividend, exercise_gain
+from gpupricer.backends.arrays.dates import before_dividend, exercise_gain
 from gpupricer.backends.base import Backend
 from gpupricer.backends.plans import LEG, GridPlan, Legs, Marched
 from gpupricer.kernels.terms.contract import as_lanes
 from gpupricer.kernels.terms.curves import Line
-from gpupricer.kernels.terms.market import Flows, escrow_after, flows_before, market_of
+from gpupricer.kernels.terms.varying import Coefficients, coefficients_before, escrow_after, varying_of
+from gpupricer.lanes import exp
 from gpupricer.methods.grids.periods import Periods
-from gpupricer.methods.grids.planning import Mesh, grid_plan, implicit_share, obstacle_at
+from gpupricer.methods.grids.planning import Discretisation, grid_plan, implicit_share, obstacle_at
 from gpupricer.methods.grids.stencil import operator_on
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import payoff_of
@@ -33,12 +34,14 @@ class Passed(NamedTuple):
     date: Floats
 
 
-def march_by_steps(contracts: Contracts, mesh: Mesh, periods: Periods, backend: Backend) -> Iterator[Passed]:
+def march_by_steps(
+    contracts: Contracts, discretisation: Discretisation, periods: Periods, backend: Backend
+) -> Iterator[Passed]:
     """From the expiry to today."""
-    march, clock = _March(contracts, mesh, periods, backend.xp), np.zeros(contracts.size)
+    march, clock = _March(contracts, discretisation, periods, backend.xp), np.zeros(contracts.size)
     values, iterations, last = march.plan.values, backend.xp.zeros(contracts.size), len(periods.clock) - 1
     for index in count():
-        leg = _step_of(mesh.legs, index)
+        leg = _step_of(discretisation.legs, index)
         step = leg["first_step"][:, 0]
         period = np.minimum((periods.clock < clock + step / 2).sum(axis=0), last)
         values = march.enter(np.where(step > 0, period, last), values)
@@ -60,11 +63,19 @@ def _step_of(legs: Legs, index: int) -> Legs:
 
 
 class _March:
-    def __init__(self, contracts: Contracts, mesh: Mesh, periods: Periods, xp: ArrayModule) -> None:
-        contract, self.contracts, self.mesh, self.periods, self.xp = as_lanes(contracts), contracts, mesh, periods, xp
-        self.plan, self.payoff = grid_plan(contracts, mesh, xp), payoff_of(contracts).moved_to(xp)
-        self.market = market_of(contract)
-        self.flows = np.moveaxis(np.array([flows_before(contract, time) for time in periods.later]), 0, -2)
+    def __init__(self, contracts: Contracts, discretisation: Discretisation, periods: Periods, xp: ArrayModule) -> None:
+        contract, self.contracts, self.discretisation, self.periods, self.xp = (
+            as_lanes(contracts),
+            contracts,
+            discretisation,
+            periods,
+            xp,
+        )
+        self.plan, self.payoff = grid_plan(contracts, discretisation, xp), payoff_of(contracts).moved_to(xp)
+        self.varying = varying_of(contract)
+        self.coefficients = np.moveaxis(
+            np.array([coefficients_before(contract, time) for time in periods.later]), 0, -2
+        )
         self.escrows = np.array([escrow_after(contract, time) for time in periods.earlier])
         lengths = np.diff(periods.clock, axis=0, prepend=0.0)
         self.lengths = np.where(lengths > 0, lengths, np.inf)
@@ -77,13 +88,13 @@ class _March:
         while (is_due := self.period < period).any():
             self.period = self.period + is_due
             date, fraction, dividend = (self._now(each) for each in (periods.later, periods.fraction, periods.dividend))
-            escrow = self._now(self.escrows) * np.exp(self._flows().interest(date))
+            escrow = self._now(self.escrows) * exp(self._coefficients().interest(date))
             values = self._offer(is_due & self._now(periods.is_exercise_date), escrow, values)
-            drop = dividend * ~self.market.is_escrowed
+            drop = dividend * ~self.varying.is_escrowed
             if (falls := is_due & (fraction + drop > 0)).any():
                 fall = xp.asarray(drop) + xp.asarray(fraction) * self.plan.spots
                 values = xp.where(xp.asarray(falls), before_dividend(values, self.plan.spots, fall, xp), values)
-            may_take = self.contracts.is_american & (date > self.market.exercise_from)
+            may_take = self.contracts.is_american & (date > self.varying.exercise_from)
             values = self._offer(is_due & may_take & (fraction + dividend > 0), escrow, values)
         return values
 
@@ -94,31 +105,31 @@ class _March:
 
     def step(self, clock: Floats, step: Floats) -> GridPlan:
         """The plan that goes on from `clock`, in the current period."""
-        periods, flows, end = self.periods, self._flows(), self.date_at(clock + step)
+        periods, coefficients, end = self.periods, self._coefficients(), self.date_at(clock + step)
         earlier, events, length, pace = map(
             self._now, (periods.earlier, periods.event_variance, self.lengths, self.paces)
         )
-        rate, dividend_yield = (line.forward(end + step * pace / 2) * pace for line in flows[:2])
-        volatility = np.sqrt(np.maximum(flows.variance.slope * pace + events / length, _LEAST_VARIANCE))
+        rate, dividend_yield = (line.forward(end + step * pace / 2) * pace for line in coefficients[:2])
+        volatility = np.sqrt(np.maximum(coefficients.variance.slope * pace + events / length, _LEAST_VARIANCE))
         mean = self.contracts._replace(rate=rate, dividend_yield=dividend_yield, volatility=volatility)
-        axis, stencil, _, scheme, _ = self.mesh
-        is_free = self.contracts.is_american & (events == 0) & (earlier >= self.market.exercise_from)
+        axis, stencil, _, scheme, _ = self.discretisation
+        is_free = self.contracts.is_american & (events == 0) & (earlier >= self.varying.exercise_from)
         return self.plan._replace(
             operator=operator_on(axis, mean, stencil, implicit_share(scheme) * step, self.xp),
-            obstacle=self._obstacle(self._now(self.escrows) * np.exp(flows.interest(end))),
+            obstacle=self._obstacle(self._now(self.escrows) * exp(coefficients.interest(end))),
             is_american=self.xp.asarray(is_free),
         )
 
     def _now(self, by_period: Array) -> Array:
         return by_period[..., np.maximum(self.period, 0), np.arange(self.contracts.size)]
 
-    def _flows(self) -> Flows:
-        return Flows(*(Line(*line) for line in self._now(self.flows)))
+    def _coefficients(self) -> Coefficients:
+        return Coefficients(*(Line(*line) for line in self._now(self.coefficients)))
 
     def _obstacle(self, escrow: Floats) -> Array:
         if not escrow.any():
             return self.plan.obstacle
-        return obstacle_at(self.payoff, self.plan.spots + self.xp.asarray(escrow), self.mesh.axis, self.xp)
+        return obstacle_at(self.payoff, self.plan.spots + self.xp.asarray(escrow), self.discretisation.axis, self.xp)
 
     def _offer(self, may_exercise: Mask, escrow: Floats, values: Array) -> Array:
         if not may_exercise.any():

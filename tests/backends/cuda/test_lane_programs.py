@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from batches import KINDS, market_batch, mixed_batch
 from programs import CASES, assert_runs
+from random_programs import assert_agrees_with_numpy
 from tables import GREEKS, error, scale_free, table, terms_of
 
 import gpupricer as gp
@@ -14,7 +15,7 @@ from gpupricer.backends import choose_backend
 from gpupricer.backends.cuda import CudaBackend, fused
 from gpupricer.kernels.boundary.calibration import TIERS
 from gpupricer.kernels.outcomes import Route
-from gpupricer.kernels.rows import FURTHER, OUTCOME, PRICE, VOLATILITY
+from gpupricer.kernels.rows import HIGHER_ORDER, OUTCOME, PRICE, VOLATILITY
 
 PUTS = {"kind": "put", "spot": 100.0, "expiry": 1.0, "rate": 0.05}
 DIVIDENDS = {"dividends": [(0.3, 1.0), (0.8, 1.0)], "tolerance": 1e-3}
@@ -24,6 +25,11 @@ DIVIDENDS = {"dividends": [(0.3, 1.0), (0.8, 1.0)], "tolerance": 1e-3}
 @pytest.mark.parametrize("name", CASES)
 def test_programs_with_known_answers(cupy, name, in_order):
     assert_runs(name, choose_backend("cupy", 1, gpu_pays=True), in_order=in_order)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_random_programs_agree_with_numpy(cupy, seed, tmp_path):
+    assert_agrees_with_numpy(seed, choose_backend("cupy", 1, gpu_pays=True), tmp_path)
 
 
 def rare_closed_forms():
@@ -49,7 +55,7 @@ BATCHES = {
 
 
 @pytest.mark.parametrize("name", ["vanilla", "mixed", "market"])
-def test_the_further_greeks_agree_with_numpy(cupy, name):
+def test_the_higher_order_greeks_agree_with_numpy(cupy, name):
     terms = {term: None if values is None else values[:16] for term, values in BATCHES[name]().items()}
     on_device = terms | {"spot": cupy.asarray(terms["spot"])}
     found, expected = gp.price(**on_device, greeks="all"), gp.price(**terms, greeks="all", backend="numpy")
@@ -176,7 +182,7 @@ def spoiling(kernel, row):
     return lambda source: re.sub(r"    }\n}\n$", ending, source) if f" {kernel}(" in source else source
 
 
-@pytest.mark.parametrize("row", range(PRICE + 1, FURTHER), ids=GREEKS)
+@pytest.mark.parametrize("row", range(PRICE + 1, HIGHER_ORDER), ids=GREEKS)
 def test_the_first_use_catches_a_wrong_greek(machine, row):
     machine.edit_source = spoiling("boundary_greeks", row)
     with pytest.raises(RuntimeError, match="differ from the CPU"):
@@ -185,7 +191,7 @@ def test_the_first_use_catches_a_wrong_greek(machine, row):
 
 @pytest.mark.parametrize(
     ("kernel", "row", "batch"),
-    [("survey", PRICE, "dividends"), ("lattice_price", PRICE, "edges"), ("boundary_search", VOLATILITY, "vanilla")],
+    [("classify", PRICE, "dividends"), ("lattice_price", PRICE, "edges"), ("boundary_search", VOLATILITY, "vanilla")],
 )
 def test_the_first_use_catches_a_wrong_kernel(machine, kernel, row, batch):
     machine.edit_source, terms = spoiling(kernel, row), BATCHES[batch]()

@@ -24,9 +24,9 @@ def test_kernels_compile_without_spills(name, architecture):
 @pytest.mark.parametrize("kernel", LANE_KERNELS, ids=lambda kernel: kernel.name)
 def test_lane_programs_compile_with_few_spills(kernel, architecture):
     # A search, a lattice, second derivatives, or a price with its Greeks keep more than there are registers.
-    is_large = any(word in kernel.name for word in ("search", "lattice", "boundary_further", "points"))
+    is_large = any(word in kernel.name for word in ("search", "lattice", "boundary_higher_order", "points"))
     # A lattice with slopes in a varying market also keeps its period's flows, and theirs.
-    most = 2048 if re.fullmatch("lattice_(search|greeks|further)_varying", kernel.name) else 1024 * is_large
+    most = 2048 if re.fullmatch("lattice_(search|greeks|higher_order)_varying", kernel.name) else 1024 * is_large
     assert compile_kernel(written(kernel), architecture).spilled_bytes <= most
 
 

@@ -4,7 +4,13 @@ import platform
 from pathlib import Path
 
 import pytest
+from llvmlite import binding, ir
 from processes import run_python
+from programs import CASES
+
+from gpupricer.backends.simd.emitter import WORD
+from gpupricer.backends.simd.launch import _write_out
+from gpupricer.lanes.kernel import Kernel
 
 
 def test_with_nowhere_to_keep_compiled_code():
@@ -46,3 +52,12 @@ def test_a_damaged_or_full_cache_costs_one_warning(tmp_path, damage):
     warning, found = run_python(program, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1").splitlines()
     assert str(tmp_path) in warning
     assert found == "0.669"  # by Black and Scholes's formula
+
+
+def test_a_kernel_is_written_out_with_opaque_pointers():
+    pointer, entries = ir.PointerType(), [ir.DoubleType(), None]
+    signature = ir.FunctionType(WORD, [WORD, pointer, pointer, pointer, WORD, WORD, pointer, WORD])
+    function = ir.Function(ir.Module(), signature, "kernel")
+    _write_out(Kernel("memory", CASES["memory"][0]), False, 4, function, entries)
+    assert "bitcast ptr" not in str(function)
+    binding.parse_assembly(str(function.module)).verify()

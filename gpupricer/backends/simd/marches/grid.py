@@ -10,12 +10,12 @@ from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.backends.plans import NEVER, GridPlan, Legs, Marched, StageScheme
 from gpupricer.backends.simd.compiler import inlined, kernel, subroutine
 from gpupricer.backends.simd.layout import lanes_for, padded, scratch
-from gpupricer.backends.simd.marches.events import DIVIDEND_ROWS, drop_dividend, offer_exercise
+from gpupricer.backends.simd.marches.dates import DIVIDEND_ROWS, drop_dividend, offer_exercise
 from gpupricer.backends.simd.marches.penalty import penalty
 from gpupricer.backends.simd.marches.psor import psor, reduced_psor
 from gpupricer.backends.simd.marches.stages import by_stages
-from gpupricer.backends.simd.marches.sweeps import Grid, brennan_schwartz, projection
-from gpupricer.backends.simd.pack import Lanes, Pack, Rows, any_lane, columns, filled, larger, where
+from gpupricer.backends.simd.marches.sweeps import PackGrid, brennan_schwartz, projection
+from gpupricer.backends.simd.pack import Lanes, Pack, PackRows, any_lane, columns, filled, larger, where
 
 _SOLVERS: dict[str, Callable[..., Pack]] = {
     "brennan-schwartz": brennan_schwartz,
@@ -35,7 +35,7 @@ def march_grid(plan: GridPlan, cancelled: Mask) -> Marched:
     values, *inputs = (padded(array, lanes) for array in arrays)
     legs = padded(plan.legs, lanes, axis=0)
     iterations = np.empty((1, values.shape[1]))
-    work = scratch((len(Grid._fields) - 1, nodes), lanes)
+    work = scratch((len(PackGrid._fields) - 1, nodes), lanes)
     pinned = np.empty(nodes, dtype=np.int64)
     clock = scratch((_DAMPED + 1,), lanes)
     line = np.empty((DIVIDEND_ROWS, nodes))
@@ -95,11 +95,11 @@ def _march_by(solver: str | None, width: int) -> Callable[..., None]:
             _copy(grid.values, columns(values, first, lanes))
             columns(iterations, first, lanes)[0] = count
 
-    return kernel(march, f"{solve.__name__}_{width}")
+    return kernel(march)
 
 
 @inlined
-def _copy(source: Rows, target: Rows) -> Rows:
+def _copy(source: PackRows, target: PackRows) -> PackRows:
     for row in range(len(source)):
         target[row] = source[row]
     return target
@@ -115,12 +115,12 @@ def _load(
     is_american: Floats,
     work: Floats,
     pinned: Ints,
-) -> Grid:
+) -> PackGrid:
     rows = operator.shape[1]
     paid, floor = columns(obstacle, first, lanes), columns(work[1], 0, lanes)
     for node in range(len(paid)):
         floor[node] = where(columns(is_american, first, lanes)[0] > 0, paid[node], NEVER)
-    return Grid(
+    return PackGrid(
         _copy(columns(values, first, lanes), columns(work[0], 0, lanes)),
         floor,
         _copy(columns(operator[0], first, lanes), columns(work[2][:rows], 0, lanes)),
@@ -145,7 +145,7 @@ def _turn_legs(
     clock: Floats,
     line: Floats,
 ) -> None:
-    """Applies the events of the lanes whose leg is over, and starts their next. After its last, a lane stands still."""
+    """Applies the dates of the lanes whose leg is over, and starts their next. After its last, a lane stands still."""
     for lane in range(clock.shape[1]):
         contract, values = first + lane, work[0, :, lane]
         while clock[_LEG_END, lane] <= steps_taken:

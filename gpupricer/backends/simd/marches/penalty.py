@@ -1,4 +1,7 @@
-"""One θ-step by Newton's method in the limit of an infinite penalty, which pins a node to the obstacle."""
+"""One θ-step by Newton's method in the limit of an infinite penalty, which pins a node to the obstacle.
+
+The obstacle is what exercise pays. The penalty method is from Forsyth and Vetzal (2002).
+"""
 
 from typing import NamedTuple
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from gpupricer.backends.plans import SLACK, Relaxation
 from gpupricer.backends.simd.compiler import inlined, subroutine
-from gpupricer.backends.simd.marches.sweeps import SETTLED, Grid, end_of_run, has_new_row, operator_row
+from gpupricer.backends.simd.marches.sweeps import SETTLED, PackGrid, end_of_run, has_new_row, operator_row
 from gpupricer.backends.simd.pack import Pack, any_lane, filled, from_bits, to_bits, where
 
 
@@ -19,7 +22,7 @@ class Flips(NamedTuple):
 
 
 @subroutine
-def penalty(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
+def penalty(grid: PackGrid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
     _start_and_eliminate(grid, implicit, explicit)
     flips = _substitute(grid, implicit, 0, len(grid.values) - 1, implicit)
     iterations = filled(implicit, 1.0)
@@ -32,7 +35,7 @@ def penalty(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
 
 
 @inlined
-def solve_pinned(grid: Grid, implicit: Pack) -> Flips:
+def solve_pinned(grid: PackGrid, implicit: Pack) -> Flips:
     """Solves, and flips the pins that were wrong."""
     last = len(grid.values) - 1
     _eliminate(grid, implicit, Flips(0, 0, last))
@@ -40,14 +43,14 @@ def solve_pinned(grid: Grid, implicit: Pack) -> Flips:
 
 
 @subroutine
-def _solve_again(grid: Grid, implicit: Pack, flips: Flips) -> Flips:
+def _solve_again(grid: PackGrid, implicit: Pack, flips: Flips) -> Flips:
     """Only around the flips: the elimination before them still stands, and a pin after them shields the rest."""
     before = grid.values[flips.first]
     return _substitute(grid, implicit, flips.first, _eliminate(grid, implicit, flips), before)
 
 
 @subroutine
-def _start_and_eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> None:
+def _start_and_eliminate(grid: PackGrid, implicit: Pack, explicit: Pack) -> None:
     """Makes the right-hand side, pins the nodes that were exercised one step earlier, and eliminates.
 
     The march is bound by the cache, so these share one pass over the nodes.
@@ -74,7 +77,7 @@ def _start_and_eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> None:
 
 
 @subroutine
-def _eliminate(grid: Grid, implicit: Pack, flips: Flips) -> int:
+def _eliminate(grid: PackGrid, implicit: Pack, flips: Flips) -> int:
     """Puts the reduced right-hand side in the place of the values, from the first flip to the node that it returns."""
     start, last = flips.first, len(grid.values) - 1
     ratio = reduced = ratio_used = inverse = carried = free_ratio = filled(implicit, 0.0)
@@ -101,7 +104,7 @@ def _eliminate(grid: Grid, implicit: Pack, flips: Flips) -> int:
 
 
 @inlined
-def _substitute(grid: Grid, implicit: Pack, start: int, stop: int, before: Pack) -> Flips:
+def _substitute(grid: PackGrid, implicit: Pack, start: int, stop: int, before: Pack) -> Flips:
     """Back from `stop`, checking each pin on the way. `before` is the last solution at `start`, unless that is 0."""
     values, last = grid.values, len(grid.values) - 1
     lower = main = upper = filled(implicit, 0.0)

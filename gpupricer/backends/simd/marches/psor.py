@@ -1,18 +1,18 @@
-"""One θ-step by projected over-relaxation, alone or as the guess for a direct solve."""
+"""One θ-step by the projected over-relaxation of Cryer (1971), alone or as the guess for a direct solve."""
 
 import numpy as np
 
 from gpupricer.backends.plans import GUESSING_SWEEPS, Relaxation, relaxation_factor
 from gpupricer.backends.simd.compiler import inlined, subroutine
 from gpupricer.backends.simd.marches.penalty import solve_pinned
-from gpupricer.backends.simd.marches.sweeps import Grid, end_of_run, operator_row
+from gpupricer.backends.simd.marches.sweeps import PackGrid, end_of_run, operator_row
 from gpupricer.backends.simd.pack import Pack, any_lane, filled, from_bits, larger, to_bits, where
 
 inlined(relaxation_factor)
 
 
 @subroutine
-def psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
+def psor(grid: PackGrid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
     omega = _prepare(grid, implicit, explicit, relaxation)
     iterations = filled(implicit, 1.0)
     unsettled = iterations > 0
@@ -26,7 +26,7 @@ def psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> 
 
 
 @subroutine
-def reduced_psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
+def reduced_psor(grid: PackGrid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
     omega = _prepare(grid, implicit, explicit, relaxation)
     iterations = filled(implicit, 1.0)
     unsettled = iterations > 0
@@ -43,7 +43,7 @@ def reduced_psor(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxat
 
 
 @inlined
-def _prepare(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
+def _prepare(grid: PackGrid, implicit: Pack, explicit: Pack, relaxation: Relaxation) -> Pack:
     """Makes the right-hand side, and returns ω."""
     _explicit_part(grid, explicit)
     coupling = grid.lower[1] + grid.upper[1]
@@ -53,7 +53,7 @@ def _prepare(grid: Grid, implicit: Pack, explicit: Pack, relaxation: Relaxation)
 
 
 @subroutine
-def _sweep(grid: Grid, implicit: Pack, omega: Pack, tolerance: float) -> Pack:
+def _sweep(grid: PackGrid, implicit: Pack, omega: Pack, tolerance: float) -> Pack:
     """Relaxes the even nodes and then the odd ones. The result is positive where a change exceeded the tolerance."""
     values, last = grid.values, len(grid.values) - 1
     excess = lower = main = upper = gain = filled(implicit, 0.0)
@@ -75,7 +75,7 @@ def _sweep(grid: Grid, implicit: Pack, omega: Pack, tolerance: float) -> Pack:
 
 
 @subroutine
-def _explicit_part(grid: Grid, explicit: Pack) -> None:
+def _explicit_part(grid: PackGrid, explicit: Pack) -> None:
     values, last = grid.values, len(grid.values) - 1
     start, behind, here = 0, values[0], values[0]
     while start <= last:

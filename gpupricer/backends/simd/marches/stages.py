@@ -2,12 +2,12 @@
 
 from gpupricer.backends.plans import StageScheme
 from gpupricer.backends.simd.compiler import inlined, subroutine
-from gpupricer.backends.simd.marches.sweeps import Grid, end_of_run, operator_row
+from gpupricer.backends.simd.marches.sweeps import PackGrid, end_of_run, operator_row
 from gpupricer.backends.simd.pack import Pack, filled, larger, where
 
 
 @subroutine
-def by_stages(grid: Grid, step: Pack, damped: Pack, scheme: StageScheme) -> Pack:
+def by_stages(grid: PackGrid, step: Pack, damped: Pack, scheme: StageScheme) -> Pack:
     weights, last = scheme.weights, len(grid.values) - 1
     stages, is_running = weights.shape[1] - 1, step > 0
     if stages == 1:
@@ -41,7 +41,7 @@ def by_stages(grid: Grid, step: Pack, damped: Pack, scheme: StageScheme) -> Pack
 
 
 @inlined
-def _euler(grid: Grid, step: Pack) -> None:
+def _euler(grid: PackGrid, step: Pack) -> None:
     """The only consistent scheme of one stage, which needs no sum."""
     values, last = grid.values, len(grid.values) - 1
     start, behind, here = 0, values[0], values[0]
@@ -56,7 +56,7 @@ def _euler(grid: Grid, step: Pack) -> None:
 
 
 @inlined
-def _scaled_row(grid: Grid, node: int, factor: float, length: Pack) -> tuple[Pack, Pack, Pack]:
+def _scaled_row(grid: PackGrid, node: int, factor: float, length: Pack) -> tuple[Pack, Pack, Pack]:
     """A row of factor·(1 + length·L)."""
     lower, main, upper = operator_row(grid, node)
     return factor * length * lower, factor + factor * length * main, factor * length * upper

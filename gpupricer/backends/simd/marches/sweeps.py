@@ -1,52 +1,55 @@
-"""One θ-step by Thomas's two sweeps, with early exercise by Brennan–Schwartz or by projection."""
+"""One θ-step by Thomas's two sweeps of a tridiagonal matrix, where θ is the share of the step that is implicit.
+
+Early exercise is imposed within the second sweep, after Brennan and Schwartz (1977), or else by projection after it.
+"""
 
 from typing import NamedTuple
 
 from gpupricer.arrays import Ints
 from gpupricer.backends.plans import Relaxation
 from gpupricer.backends.simd.compiler import inlined, subroutine
-from gpupricer.backends.simd.pack import Pack, Rows, any_lane, filled, larger
+from gpupricer.backends.simd.pack import Pack, PackRows, any_lane, filled, larger
 
 # Elimination ratios that differ by less than this have reached their fixed point.
 SETTLED = 4e-16
 
 
-class Grid(NamedTuple):
+class PackGrid(NamedTuple):
     """One pack's grid, copied to consecutive memory."""
 
-    values: Rows
-    obstacle: Rows
-    lower: Rows
-    main: Rows
-    upper: Rows
-    ratios: Rows  # this and the rest are scratch space
-    right: Rows
-    stage: Rows
+    values: PackRows
+    obstacle: PackRows
+    lower: PackRows
+    main: PackRows
+    upper: PackRows
+    ratios: PackRows  # this and the rest are scratch space
+    right: PackRows
+    stage: PackRows
     pinned: Ints  # a bit for each lane
 
 
 @inlined
-def operator_row(grid: Grid, node: int) -> tuple[Pack, Pack, Pack]:
+def operator_row(grid: PackGrid, node: int) -> tuple[Pack, Pack, Pack]:
     last = len(grid.values) - 1
     row = node if len(grid.main) > last else min(node, 1) + (node == last)
     return grid.lower[row], grid.main[row], grid.upper[row]
 
 
 @inlined
-def has_new_row(grid: Grid, node: int) -> bool:
+def has_new_row(grid: PackGrid, node: int) -> bool:
     """Whether the operator's row can differ from that of the node before."""
     last = len(grid.values) - 1
     return node <= 1 or node == last or len(grid.main) > last
 
 
 @inlined
-def end_of_run(grid: Grid, node: int) -> int:
+def end_of_run(grid: PackGrid, node: int) -> int:
     """The first later node whose row can differ from this one's."""
     return node + 1 if has_new_row(grid, node + 1) or node + 1 == len(grid.values) else len(grid.values) - 1
 
 
 @inlined
-def eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> int:
+def eliminate(grid: PackGrid, implicit: Pack, explicit: Pack) -> int:
     """Reduces (1 - implicit·L)V' = (1 + explicit·L)V to V'[j] = values[j] + ratios[j]·V'[j + 1].
 
     Where the inner rows of L are alike, the ratios converge within a few dozen nodes, and from there on the sweep
@@ -80,7 +83,7 @@ def eliminate(grid: Grid, implicit: Pack, explicit: Pack) -> int:
 
 
 @subroutine
-def brennan_schwartz(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
+def brennan_schwartz(grid: PackGrid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
     values = grid.values
     obstacle = grid.obstacle
     last = len(grid.values) - 1
@@ -95,7 +98,7 @@ def brennan_schwartz(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) 
 
 
 @subroutine
-def projection(grid: Grid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
+def projection(grid: PackGrid, implicit: Pack, explicit: Pack, _: Relaxation) -> Pack:
     values = grid.values
     settled = eliminate(grid, implicit, explicit)
     value = filled(implicit, 0.0)

@@ -8,8 +8,8 @@ from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.backends.plans import NEVER, TINY, Legs, TreePlan
 from gpupricer.backends.simd.compiler import inlined, kernel, subroutine
 from gpupricer.backends.simd.layout import padded, scratch, vector_width
-from gpupricer.backends.simd.marches.events import DIVIDEND_ROWS, drop_dividend
-from gpupricer.backends.simd.pack import Lanes, Pack, Rows, any_lane, columns, larger, where
+from gpupricer.backends.simd.marches.dates import DIVIDEND_ROWS, drop_dividend
+from gpupricer.backends.simd.pack import Lanes, Pack, PackRows, any_lane, columns, larger, where
 from gpupricer.model.payoffs import ABOVE, BELOW, BETWEEN
 
 # Rows of the table of terms. Cash and shares have a row for each piece of the payoff.
@@ -80,14 +80,14 @@ def _march(
 
 
 @inlined
-def _payoff(spot: Pack, terms: Rows) -> Pack:
+def _payoff(spot: Pack, terms: PackRows) -> Pack:
     paid = terms[_CASH + BETWEEN] + terms[_SHARES + BETWEEN] * spot
     paid = where(spot < terms[_STRIKE], terms[_CASH + BELOW] + terms[_SHARES + BELOW] * spot, paid)
     return where(spot > terms[_UPPER_STRIKE], terms[_CASH + ABOVE] + terms[_SHARES + ABOVE] * spot, paid)
 
 
 @inlined
-def _step_back(values: Rows, first: int, last: int, lowest: Pack, terms: Rows, is_vanilla: bool) -> None:
+def _step_back(values: PackRows, first: int, last: int, lowest: Pack, terms: PackRows, is_vanilla: bool) -> None:
     down_weight, up_weight, spacing = terms[_DOWN_WEIGHT], terms[_UP_WEIGHT], terms[_SPACING]
     is_american = terms[_IS_AMERICAN] > 0
     down = values[first]
@@ -117,7 +117,7 @@ def _turn_legs(
     states: Floats,
     line: Floats,
 ) -> None:
-    """Applies the events that are due at this level, and notes when each lane's next one is."""
+    """Applies the dates that are due at this level, and notes when each lane's next one is."""
     for lane in range(states.shape[1]):
         index = int(states[_LEG, lane])
         terms = table[:, column + lane]

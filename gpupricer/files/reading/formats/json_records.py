@@ -42,7 +42,7 @@ def read_json(data: bytes, mapped: Collection[str]) -> Table:
         raise ChainError(_TOO_DEEP) from None
     except ValueError as error:
         raise ChainError(f"it is not valid JSON ({error}); give a list of records") from None
-    records = (search := _Search(mapped)).records_in(document, {}, 0) or _plain_records(document)
+    records = (search := _RecordFinder(mapped)).records_in(document, {}, 0) or _plain_records(document)
     names = list({name: None for record in records for name in record})
     # What stands beside the records is repeated in each.
     texts = (value for record in records for value in record.values() if isinstance(value, str))
@@ -64,7 +64,7 @@ def _plain_records(document: Any) -> list[Fields]:
     return document
 
 
-class _Search:
+class _RecordFinder:
     def __init__(self, mapped: Collection[str]) -> None:
         self._mapped = mapped
         self.assumptions: dict[str, None] = {}

@@ -10,14 +10,14 @@ from scipy.stats import norm
 
 import gpupricer as gp
 
-FURTHER = ("vanna", "volga", "charm")
+HIGHER_ORDER = ("vanna", "volga", "charm")
 PUT = {"kind": "put", "spot": 100.0, "strike": 100.0, "expiry": 0.5, "volatility": 0.25, "rate": 0.05}
 
 
 def errors(found, expected, spot, expiry):
     scales = expiry**-0.5, 1 / (spot * expiry), expiry
     return np.array(
-        [abs(getattr(found, name) - each) * by for name, each, by in zip(FURTHER, expected, scales, strict=True)]
+        [abs(getattr(found, name) - each) * by for name, each, by in zip(HIGHER_ORDER, expected, scales, strict=True)]
     )
 
 
@@ -127,7 +127,7 @@ def test_at_an_implied_volatility_on_dask_and_in_desk_units():
     assert found.volga.tolist() == pytest.approx([float(known.volga), np.nan], rel=1e-2, nan_ok=True)
     assert found.exercise_now.dtype == bool
     desk = gp.price_chain(pd.DataFrame([PUT]), greeks="all", units="desk").iloc[0]
-    assert [getattr(known, name) / desk[name] for name in FURTHER] == pytest.approx([100, 100**2, 365])
+    assert [getattr(known, name) / desk[name] for name in HIGHER_ORDER] == pytest.approx([100, 100**2, 365])
 
 
 def test_wrong_requests():
@@ -144,4 +144,4 @@ def test_a_payoff_that_needs_a_grid():
         gp.price(**terms | {"kind": "straddle"}, dividends=[(0.2, 1e-6)]),
         gp.price(**terms | {"kind": ["c", "p"]}),
     )
-    assert errors(found, [getattr(parts, name).sum() for name in FURTHER], 100, 0.5).max() < 1e-2
+    assert errors(found, [getattr(parts, name).sum() for name in HIGHER_ORDER], 100, 0.5).max() < 1e-2

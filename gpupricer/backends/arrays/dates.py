@@ -9,14 +9,14 @@ from gpupricer.arrays import Array, ArrayModule
 from gpupricer.backends.plans import NEVER, Legs
 
 
-class Event(NamedTuple):
+class DatedChange(NamedTuple):
     """Something that happens to some contracts after the same step."""
 
     columns: Array
     dividend: Array | None  # None for a chance to exercise
 
 
-def events_by_step(legs: Legs, xp: ArrayModule) -> defaultdict[int, list[Event]]:
+def changes_by_step(legs: Legs, xp: ArrayModule) -> defaultdict[int, list[DatedChange]]:
     """What happens after each number of steps, in order. It is all uploaded here, before the march starts."""
     column, leg, is_exercise = np.nonzero(np.stack([legs["dividend"], legs["exercisable"]], axis=-1))
     step = legs["end"][column, leg].astype(np.intp)
@@ -27,11 +27,11 @@ def events_by_step(legs: Legs, xp: ArrayModule) -> defaultdict[int, list[Event]]
     columns = xp.asarray(column)
     dividends = xp.asarray(legs["dividend"][column, leg])
     starts = np.flatnonzero(np.diff(keys, axis=1, prepend=-1).any(axis=0)).tolist()
-    events = defaultdict(list)
+    changes = defaultdict(list)
     for start, stop in zip(starts, [*starts[1:], len(order)], strict=False):
         dividend = None if keys[2, start] else dividends[start:stop]
-        events[int(keys[0, start])].append(Event(columns[start:stop], dividend))
-    return events
+        changes[int(keys[0, start])].append(DatedChange(columns[start:stop], dividend))
+    return changes
 
 
 def before_dividend(values: Array, spots: Array, dividend: Array, xp: ArrayModule) -> Array:

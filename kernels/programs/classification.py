@@ -22,52 +22,55 @@ from gpupricer.kernels.search import Quote, first_guess
 from gpupricer.kernels.terms.admission import admitted
 from gpupricer.kernels.terms.checks import Verdict
 from gpupricer.kernels.terms.contract import Contract
-from gpupricer.kernels.terms.market import flattened
+from gpupricer.kernels.terms.varying import flattened
 from gpupricer.lanes import Flags, Rows, any_lane, filled, traced, where
 
 
 @kernel(most_lanes=1 << 13)
 @traced
-def survey(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
+def classify(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     """Checks the terms, prices by Black's formula where it holds, and routes the rest."""
     contract, verdict = admitted(sheet, contract, arguments.layout)
-    is_closed, is_bounded = _has_closed_form(contract, verdict), has_one_boundary(contract)
-    verdict = verdict.unless(is_perpetual(contract), Route.CLOSED_FORM.outcome())
-    verdict = verdict.unless(is_deterministic(contract), Route.DETERMINISTIC.outcome())
-    verdict = verdict.unless(is_closed & ~contract.is_vanilla, Route.CLOSED_FORM.outcome())
-    routed, sheet[PRICE] = Routed(filled(contract.expiry, DONE)), math.nan
-    if any_lane(verdict.is_open & is_closed):
-        routed = _by_black(sheet, contract, is_closed, arguments)
-    if any_lane(verdict.is_open & ~is_closed & is_bounded):
-        routed = where(is_closed, routed, boundary.for_price(arguments.tables, contract))
-    if any_lane(verdict.is_open & ~is_closed & ~is_bounded):
+    by_formula, by_boundary = _has_closed_form(contract, verdict), has_one_boundary(contract)
+    verdict = verdict.unless(is_perpetual(contract), Route.CLOSED_FORM.start)
+    verdict = verdict.unless(is_deterministic(contract), Route.DETERMINISTIC.start)
+    verdict = verdict.unless(by_formula & ~contract.is_vanilla, Route.CLOSED_FORM.start)
+    routed = Routed(filled(contract.expiry, DONE))
+    sheet[PRICE] = math.nan
+    if any_lane(verdict.is_open & by_formula):
+        routed = _by_black(sheet, contract, by_formula, arguments)
+    if any_lane(verdict.is_open & ~by_formula & by_boundary):
+        routed = where(by_formula, routed, boundary.for_price(arguments.tables, contract))
+    if any_lane(verdict.is_open & ~by_formula & ~by_boundary):
         outline = outline_of(contract, verdict.is_open)
         on_lattice = lattice.routed(Route.LATTICE_PRICE, outline, lattice.for_price(contract))
-        routed = where(is_closed | is_bounded, routed, on_lattice)
+        routed = where(by_formula | by_boundary, routed, on_lattice)
     send(sheet, routed, verdict)
 
 
 @kernel(most_lanes=1 << 13)
 @traced
-def survey_quotes(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
+def classify_quotes(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     """Checks the terms and the quote, inverts Black's formula where it holds, and starts a search for the rest."""
     contract, verdict = admitted(sheet, contract, arguments.layout)
-    quoted, black, is_closed = sheet[QUOTE], Black.of(flattened(contract)), _has_closed_form(contract, verdict)
-    verdict, floor = screened(contract, black, quoted, is_closed, verdict)
+    quoted, black = sheet[QUOTE], Black.of(flattened(contract))
+    by_formula = _has_closed_form(contract, verdict)
+    verdict, floor = screened(contract, black, quoted, by_formula, verdict)
     routed, volatility = Routed(filled(floor, DONE)), filled(floor, math.nan)
-    if any_lane(verdict.is_open & is_closed):
-        verdict, volatility = exact_volatility(contract, black, quoted, verdict.is_open & is_closed, verdict)
+    if any_lane(verdict.is_open & by_formula):
+        verdict, volatility = exact_volatility(contract, black, quoted, verdict.is_open & by_formula, verdict)
         if arguments.wants_greeks:
-            routed = _by_black(sheet, contract._replace(volatility=volatility), is_closed, arguments)
-    if any_lane(verdict.is_open & ~is_closed):
+            routed = _by_black(sheet, contract._replace(volatility=volatility), by_formula, arguments)
+    if any_lane(verdict.is_open & ~by_formula):
         if arguments.layout.dividends > 0:
             black = with_dividends(contract)
-        guess, vega = first_guess(contract, black, quoted, floor, verdict.is_open & ~is_closed)
-        guessed, quote = contract._replace(volatility=guess), Quote.of(contract, quoted, floor, abs(black.log_ratio))
+        guess, vega = first_guess(contract, black, quoted, floor, verdict.is_open & ~by_formula)
+        guessed = contract._replace(volatility=guess)
+        quote = Quote.of(contract, quoted, floor, abs(black.log_ratio))
         sheet[FLOOR], sheet[DISTANCE], sheet[VEGA] = floor, quote.distance, vega
-        volatility = where(is_closed, volatility, guess)
-        routed = where(is_closed, routed, boundary.for_guess(guessed, quote))
-        needs_lattice = ~is_closed & ~has_one_boundary(contract)
+        volatility = where(by_formula, volatility, guess)
+        routed = where(by_formula, routed, boundary.for_guess(guessed, quote))
+        needs_lattice = ~by_formula & ~has_one_boundary(contract)
         if any_lane(needs_lattice):
             outline = outline_of(guessed, verdict.is_open)
             rough = lattice.for_volatility(outline, quote, vega, is_rough=needs_lattice)
@@ -78,21 +81,23 @@ def survey_quotes(sheet: Rows, contract: Contract, arguments: Arguments) -> None
 
 @traced
 def _has_closed_form(contract: Contract, verdict: Verdict) -> Flags:
-    """An American in a varying market is held to expiry if it would be under the flows that most favour exercise."""
-    is_closed = has_closed_form(contract)
-    if contract.market is not None:
+    """An American whose terms vary is held to expiry if it would be at the rate and the yield that most favour
+    exercise.
+    """
+    by_formula = has_closed_form(contract)
+    if contract.varying is not None:
         is_due = verdict.is_open & contract.is_varying & contract.is_american & ~contract.has_dividends
-        is_due = is_due & ((contract.sign < 0.0) | (contract.market.moves.log_kept == 0.0))
+        is_due = is_due & ((contract.sign < 0.0) | (contract.varying.jumps.log_kept == 0.0))
         if any_lane(is_due):
-            # Only the signs of the flows count, and any volatility gives the clock that they are measured on.
+            # Only the signs of the rate and the yield count here. The volatility may be 0, which gives no clock.
             outline = outline_of(contract._replace(volatility=contract.volatility + 1.0), is_due)
-            is_closed = is_closed | (is_due & is_held_to_expiry(outline.contract))
-    return is_closed
+            by_formula = by_formula | (is_due & is_held_to_expiry(outline.contract))
+    return by_formula
 
 
 @traced
 def _by_black(sheet: Rows, contract: Contract, is_due: Flags, arguments: Arguments) -> Routed:
     answer = black_scholes(flattened(contract))
-    if contract.market is not None and arguments.wants_greeks:
+    if contract.varying is not None and arguments.wants_greeks:
         answer = unflattened(contract, answer)
     return answered(sheet, answer, is_due, arguments)
