@@ -10,10 +10,10 @@ from typing import Annotated
 import typer
 
 import gpupricer
-from gpupricer.backends.base import on_compiling
 from gpupricer.cli.commands import bench, chains, doctor, plot, study
 from gpupricer.cli.flags import OurCommand
 from gpupricer.cli.terminal import say, say_compiling
+from gpupricer.reports.machine import when_compiling
 
 app = typer.Typer(
     help="Prices whole chains of American, Bermudan and European options at once.",
@@ -45,7 +45,7 @@ def main() -> None:
     """Exits with 0 when done, 1 for bad rows under --strict, and 2 for wrong use or an unreadable file."""
     atexit.register(gc.freeze)  # or Python would search every loaded module for garbage on its way out
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-    on_compiling.append(say_compiling)
+    when_compiling(say_compiling)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe gets UTF-8 as a file does; a terminal, what it can show
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:

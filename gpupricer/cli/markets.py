@@ -12,7 +12,7 @@ from gpupricer.cli.terminal import say
 from gpupricer.errors import ChainError
 
 if TYPE_CHECKING:
-    from gpupricer.market.market import Market
+    from gpupricer import Market
 
 
 def market_files(flags: GivenFlags) -> list[Path]:
@@ -27,11 +27,6 @@ def market_files(flags: GivenFlags) -> list[Path]:
 
 def loaded_markets(flags: GivenFlags) -> list["Market"]:
     return [gpupricer.load_market(path) for path in market_files(flags)]
-
-
-def say_doubts(markets: Sequence["Market"]) -> None:
-    for warning in (warning for market in markets for warning in market.warnings):
-        say(f"note: when the market was fitted, {warning}")
 
 
 def is_folder(output: str) -> bool:

@@ -51,6 +51,7 @@ class Kind:
 _HOLDINGS = np.array([shape[:3] for shape in SHAPES.values()], dtype=np.float64).T  # (holdings, pieces, kinds)
 HAS_UPPER_STRIKE = np.array([shape.has_upper_strike for shape in SHAPES.values()])
 HAS_PAYOUT = _HOLDINGS[3].any(axis=0)
+HAS_JUMP = HAS_PAYOUT | np.isin(np.arange(len(SHAPES)), (Kind.ASSET_CALL, Kind.ASSET_PUT))
 PAYS_MOST_BELOW = np.array([shape.below != _NOTHING == shape.above for shape in SHAPES.values()])
 
 

@@ -8,10 +8,10 @@ from typer import Option
 
 import gpupricer as gp
 from gpupricer.arrays import Floats
-from gpupricer.cli.commands.doctor import describe_cpu, describe_device
 from gpupricer.cli.commands.samples import METHODS, sample_batch
 from gpupricer.cli.flags import THREADS, taking
 from gpupricer.cli.terminal import say
+from gpupricer.reports.machine import describe_cpu, describe_device
 
 _CHECKED, _MOST = 32, 1 << 21
 

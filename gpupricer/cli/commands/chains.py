@@ -36,10 +36,9 @@ def price(files: Files = None, **flags: object) -> None:
     if not files:
         run_on_one(gpupricer.price, flags, REQUIRED_TERMS, "price")
         return
-    from gpupricer.chains.job import Command
     from gpupricer.cli.runs.one_file import run_on_chains
 
-    run_on_chains(Command.PRICE, files, flags, ("price",) if flags["greeks"] else ("volatility", "price"))
+    run_on_chains("price", files, flags, ("price",) if flags["greeks"] else ("volatility", "price"))
 
 
 @taking(
@@ -65,12 +64,11 @@ def implied(files: Files = None, **flags: object) -> None:
         needed = (*(name for name in REQUIRED_TERMS if name != "volatility"), "price")
         run_on_one(gpupricer.implied_volatility, flags, needed, "implied_volatility")
         return
-    from gpupricer.chains.job import Command
     from gpupricer.cli.runs.one_file import run_on_chains
 
     shown = ("implied_volatility",) if flags["greeks"] else ("bid", "ask", "implied_volatility")
     flags["quote"] = flags.pop("price") or flags["quote"]
-    run_on_chains(Command.IMPLIED, files, flags, shown)
+    run_on_chains("implied", files, flags, shown)
 
 
 @taking(
@@ -98,11 +96,10 @@ def fit(
       gpupricer fit spx.csv --save-market spx.json --greeks all --units desk -o fitted.xlsx
       gpupricer fit 'chains/*.parquet' --rate 4.5% --output fitted/ --workers 4
     """
-    from gpupricer.chains.job import Command
     from gpupricer.cli.runs.one_file import run_on_chains
 
     shown = ("fitted_volatility", "price") if flags["greeks"] else ("bid", "price", "ask", "fitted_volatility")
-    run_on_chains(Command.FIT, files, flags, shown)
+    run_on_chains("fit", files, flags, shown)
 
 
 @taking(

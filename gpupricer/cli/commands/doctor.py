@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import gpupricer as gp
-from gpupricer.backends import usable_cores
 from gpupricer.cli.commands.samples import METHODS, sample_batch
 from gpupricer.cli.terminal import printable
+from gpupricer.reports.machine import describe_cpu, describe_device
 
 _PACKAGES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "cupy-cuda12x", "cupy-cuda13x", "dask", "matplotlib")
 
@@ -44,27 +44,3 @@ def _version(package: str) -> str | None:
         return f"{package} {metadata.version(package)}"
     except metadata.PackageNotFoundError:
         return None
-
-
-def describe_cpu() -> str:
-    try:
-        from llvmlite import binding
-
-        name = binding.get_host_cpu_name()
-        features = binding.get_host_cpu_features()
-    except (ImportError, RuntimeError):
-        return f"{platform.machine()}, {usable_cores()} threads, vector width unknown"
-    bits = 512 if features.get("avx512f") else 256 if features.get("avx") else 128
-    return f"{name}, {usable_cores()} threads, {bits}-bit vectors"
-
-
-def describe_device() -> str:
-    try:
-        import cupy
-
-        device = cupy.cuda.Device()
-        name = cupy.cuda.runtime.getDeviceProperties(device.id)["name"].decode()
-        free, total = (size / 2**30 for size in cupy.cuda.runtime.memGetInfo())
-        return f"{name}, sm_{device.compute_capability}, {free:.1f} of {total:.1f} GiB free"
-    except Exception:  # the line on the cupy backend gives the reason
-        return "none"

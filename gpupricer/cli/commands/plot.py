@@ -9,9 +9,9 @@ from gpupricer import plots
 from gpupricer.cli.flags import CONTRACT, PICTURE, STEPS, taking
 from gpupricer.cli.keywords import keywords
 from gpupricer.cli.pictures import check_picture, save_picture
-from gpupricer.cli.runs.one_contract import resolved_terms
 from gpupricer.methods.base import require_choice
 from gpupricer.model.terms import REQUIRED_TERMS
+from gpupricer.reports.one_contract import resolved_terms
 
 _PICTURES = ("value", "surface", "boundary", "tree")
 

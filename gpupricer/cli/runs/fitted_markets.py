@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from gpupricer import Market
 from gpupricer.cli.terminal import say, show_lines, show_table
-from gpupricer.market.display import LEAST_NEEDED, heading_of, table_of
-from gpupricer.market.market import Market
+from gpupricer.reports.tables import LEAST_NEEDED, heading, table_of
 
 _MOST_MARKETS = 3
 
@@ -13,7 +13,7 @@ def show_markets(markets: Sequence[Market], contracts: int) -> None:
     """Each one's terms, and a row for each of its expirations."""
     left_out: list[str] = []
     for market in markets[:_MOST_MARKETS]:
-        title, *terms = heading_of(market._state)
+        title, *terms = heading(market)
         show_lines([*terms, ""], title)
         header, rows = table_of(market.term_structure())
         left_out = show_table(header, rows, spare=LEAST_NEEDED, numbers=header)

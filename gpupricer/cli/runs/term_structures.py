@@ -2,30 +2,22 @@
 
 import sys
 import time
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from gpupricer.chains.inputs.pairs import parse_pairs
-from gpupricer.chains.job import Command
-from gpupricer.chains.term_structures import ANY_NAME, in_files
 from gpupricer.cli.flags import GivenFlags, output_of
 from gpupricer.cli.keywords import chain_keywords, files_of_pairs, reading_keywords
 from gpupricer.cli.pictures import check_picture, save_picture
 from gpupricer.cli.pipes import piped
 from gpupricer.cli.runs.cluster import check_cluster, cluster_client
 from gpupricer.cli.terminal import exit_if_strict, progress, say, show_table
-from gpupricer.files.reading.folders import files_in
 from gpupricer.files.reading.overrides import Overrides
 from gpupricer.files.writing.delimited import delimited
 from gpupricer.files.writing.files import WRITERS, check_destination, write_chain
-from gpupricer.market.display import LEAST_NEEDED, table_of
 from gpupricer.plots.term_structures import term_structures_figure
-
-if TYPE_CHECKING:
-    from distributed import Client
+from gpupricer.reports.many_files import chain_files, term_structures_in
+from gpupricer.reports.tables import LEAST_NEEDED, table_of
 
 _ROWS_SHOWN, _MOST_NOTES = 60, 5
 
@@ -38,16 +30,16 @@ def run_term_structures(patterns: list[str], flags: GivenFlags) -> None:
     # What an earlier run wrote among the chains is no chain.
     others = {path.resolve() for path in (output, picture, *lists.values()) if path}
     named = {Path(each).resolve() for each in patterns}
-    sources = [path for path in files_in(patterns, ANY_NAME) if path in named or path not in others]
+    sources = [path for path in chain_files(patterns) if path in named or path not in others]
     if output:
         check_destination(output, tuple(WRITERS), [*sources, *lists.values()])
     if picture:
         check_picture(picture)
     check_cluster(flags)
-    options = chain_keywords(Command.FIT, flags) | {name: parse_pairs(name, path) for name, path in lists.items()}
+    options = chain_keywords("fit", flags)
     overrides, start = Overrides.of(**reading_keywords(flags)), time.perf_counter()
     with cluster_client(flags) as client, progress(len(sources), "files") as advance:
-        found = in_files(sources, overrides, options, tenors, client and partial(_on_cluster, client), advance)
+        found = term_structures_in(sources, overrides, options, tenors, client, advance)
 
     if output:
         write_chain(found.rows, output)
@@ -69,10 +61,6 @@ def run_term_structures(patterns: list[str], flags: GivenFlags) -> None:
     if picture:
         save_picture(term_structures_figure(found.rows), picture)
     exit_if_strict(flags, not found.warnings)
-
-
-def _on_cluster(client: "Client", function: Any, parts: Any) -> Any:
-    return (future.result() for future in client.map(function, parts, pure=False))
 
 
 def _show(rows: pd.DataFrame) -> None:

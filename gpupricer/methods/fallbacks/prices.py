@@ -17,7 +17,7 @@ from gpupricer.kernels.formulas.exercise import as_puts, has_one_boundary
 from gpupricer.kernels.terms.contract import as_lanes
 from gpupricer.methods.fallbacks import refined_grid
 from gpupricer.model.contracts import Contracts
-from gpupricer.model.payoffs import HAS_PAYOUT, Kind
+from gpupricer.model.payoffs import HAS_JUMP, Kind
 from gpupricer.status import Status
 
 _LADDER = (
@@ -39,9 +39,8 @@ def value(contracts: Contracts, job: Job) -> Floats:
 
 def _varying(contracts: Contracts, job: Job) -> Floats:
     """A grid's estimate of its error needs a jump in the payoff to stay on a node, and an escrow moves it."""
-    jumps = HAS_PAYOUT[contracts.kind] | np.isin(contracts.kind, (Kind.ASSET_CALL, Kind.ASSET_PUT))
     is_early = contracts.is_american | contracts.has_exercise_dates
-    is_lost = jumps & is_early & contracts.has_dividends & ~contracts.has_drops
+    is_lost = HAS_JUMP[contracts.kind] & is_early & contracts.has_dividends & ~contracts.has_drops
     template = (
         "'auto' cannot bound its error for early exercise of a digital with escrowed dividends; use 'crank-nicolson'"
     )

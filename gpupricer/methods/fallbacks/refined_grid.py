@@ -23,7 +23,7 @@ from gpupricer.methods.grids.reader import grid_reader
 from gpupricer.methods.grids.readout import Reading, by_bumping, finish
 from gpupricer.methods.grids.time_steps import dates_of, grid_legs, steps_needed
 from gpupricer.model.contracts import Contracts, in_error_units
-from gpupricer.model.payoffs import Kind
+from gpupricer.model.payoffs import HAS_JUMP, Kind
 from gpupricer.status import Status
 
 # These two θ-steps multiply each mode by TR-BDF2's factor, so together they are second order and L-stable.
@@ -34,6 +34,7 @@ _MOST_CELLS = 15_000
 _MOST_NODE_STEPS = 1 << 27  # in one march of one contract: about half a second
 # Of the usual bumps. These grids are fine enough for ones so short that they do not change when to exercise.
 _BUMP = 1e-3
+_ALIASING = 0.02  # times the spacing² over the total volatility, for a fresh kink; for a jump, one spacing less
 _GREEK_TOLERANCE, _MOST_CELLS_FOR_GREEKS = 6e-4, 3_900
 
 
@@ -104,17 +105,41 @@ def _estimate(contracts: Contracts, spacing: Floats, coarse: Reading, middle: Re
     """A bound, in practice, on the error of the price extrapolated from the last two grids.
 
     The gap between two extrapolations is not enough, because they can agree by accident. So this adds a part of what
-    they remove; the roughness, which shows a kink or an exercise boundary by the spot; and the noise from the boundary
-    jumping between nodes. The shares are empirical, and benchmarks/fresh_draws.py checks them.
+    they remove; the roughness, which shows a kink or an exercise boundary by the spot; and two errors that do not
+    fall smoothly with the spacing. The shares are empirical, and benchmarks/fresh_draws.py checks them.
     """
     first, second = middle.price - coarse.price, fine.price - middle.price
+    smooth = np.abs(4 * second - first) / 3 + (np.abs(second) + fine.roughness) / 4
+    nearness = np.minimum(20 * np.abs(fine.price) / contracts.total_volatility, 1)  # errors vanish with the price
+    return np.asarray(smooth + nearness * (_boundary_noise(contracts, spacing) + _aliasing(contracts, spacing)))
+
+
+def _boundary_noise(contracts: Contracts, spacing: Floats) -> Floats:
+    """From the exercise boundary jumping between nodes. It averages out unless the boundary stands still."""
     _, _, rate, dividend_yield = as_puts(contracts)
     earning = (np.maximum(rate, 0) - np.minimum(dividend_yield, 0)) * contracts.is_american * contracts.is_vanilla
-    # Gamma jumps by 2·earning/σ² at the boundary. The noise averages out unless the boundary stands still.
+    # Gamma jumps by 2·earning/σ² at the boundary.
     stillness = np.minimum(earning * contracts.expiry / contracts.total_volatility, 1)
-    reach = np.minimum(20 * np.abs(fine.price) / contracts.total_volatility, 1)
-    noise = earning * (spacing / contracts.total_volatility) ** 2 * contracts.expiry * (0.04 + 0.25 * stillness) * reach
-    return np.asarray(np.abs(4 * second - first) / 3 + (np.abs(second) + fine.roughness) / 4 + noise)
+    cells = spacing / contracts.total_volatility
+    return np.asarray(earning * cells**2 * contracts.expiry * (0.04 + 0.25 * stillness))
+
+
+def _aliasing(contracts: Contracts, spacing: Floats) -> Floats:
+    """From interpolating across a dividend, where a kink from just after it is still narrower than a cell.
+
+    That error depends on where the kink lies in its cell, so it has any sign on each grid.
+    """
+    expiry, age = contracts.expiry, np.full(contracts.size, np.inf)  # of the youngest kink that any dividend meets
+    next_dividend = expiry
+    for time, amount in zip(contracts.dividend_times.T[::-1], contracts.dividend_amounts.T[::-1], strict=True):
+        waits = contracts.exercise_times - time[:, None]
+        to_exercise_date = np.min(waits, axis=1, where=waits >= 0, initial=np.inf)
+        to_kink = np.minimum(np.where(contracts.is_american, next_dividend, expiry) - time, to_exercise_date)
+        age = np.where((amount > 0) & (time < expiry), np.minimum(age, to_kink), age)
+        next_dividend = np.where(amount > 0, time, next_dividend)
+    cells = spacing / contracts.total_volatility
+    sharpness = np.exp(-age / expiry / cells**2)
+    return np.asarray(_ALIASING * sharpness * cells * np.where(HAS_JUMP[contracts.kind], 1.0, spacing))
 
 
 def _greeks_have_settled(contracts: Contracts, middle: Reading, fine: Reading) -> Mask:
