@@ -2,12 +2,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cuda lint bench
+.PHONY: demo quick test test-cuda lint bench
 
 demo: .venv/.has-plot
 	@echo "Made-up quotes in, and nothing else; their market out. The first run also compiles the kernels."
 	$(BIN)/gpupricer fit examples/made_up_chain.csv --plot smile.png
 	@$(BIN)/python examples/found_and_true.py
+
+# The language, the reference tables and the typed terms. It takes well under a minute once the kernels are cached.
+quick: .venv/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/pytest -n 2 -x tests/lanes/test_refusals.py tests/model tests/batch tests/methods/test_accuracy.py \
+		tests/test_implied.py tests/kernels/test_lattice.py tests/chains/test_price_chain.py \
+		tests/files/reading/test_read_chain.py tests/market/test_market_object.py
 
 test: .venv/.has-dev
 	$(BIN)/pytest -n 2 --ignore tests/backends/cuda

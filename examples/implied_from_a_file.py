@@ -1,4 +1,12 @@
-"""Implied volatilities from a vendor's file: give its path, or use the made-up one."""
+"""Implied volatilities from a vendor's file: give its path, or use the made-up one.
+
+It prints:
+
+                dividend_yield  implied_volatility
+    2025-03-21          0.0033              0.2538
+    2026-06-18          0.0181              0.2675
+    no_quote         333
+"""
 
 import sys
 from pathlib import Path

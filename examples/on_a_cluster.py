@@ -1,4 +1,9 @@
-"""Prices Parquet to Parquet on a Dask cluster. For a real one, pass its scheduler's address to `Client`."""
+"""Prices Parquet to Parquet on a Dask cluster. For a real one, pass its scheduler's address to `Client`.
+
+It prints:
+
+    ok    1296
+"""
 
 import tempfile
 from pathlib import Path

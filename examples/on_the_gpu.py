@@ -1,4 +1,9 @@
-"""Prices on the GPU if there is one, and says why not if there is none."""
+"""Prices on the GPU if there is one, and says why not if there is none.
+
+It prints:
+
+    5,000 trees on …; the middle price is 9.8739
+"""
 
 import numpy as np
 

@@ -1,4 +1,11 @@
-"""Prices a chain from arrays, with Greeks."""
+"""Prices a chain from arrays, with Greeks.
+
+It prints:
+
+         price   delta   gamma     vega   theta      rho status
+    2   7.603   0.563   0.022   27.73    -8.94    24.23     ok
+    7   6.553  -0.454   0.024   27.63    -5.33   -19.45     ok
+"""
 
 import numpy as np
 

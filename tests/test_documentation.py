@@ -1,5 +1,10 @@
-"""The examples in the README and the manual, and the scripts in examples/, run as they stand."""
+"""The examples in the README and the manual, and the scripts in examples/, print what they are shown to print.
 
+A command is followed by comments with some lines of its output, and a script's docstring ends with some of its own.
+"…" stands for any text. A decimal may differ by one in its last digit, as processors do.
+"""
+
+import ast
 import os
 import re
 import subprocess
@@ -9,52 +14,76 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-README = (ROOT / "README.md").read_text(encoding="utf-8")
-CHAINS = (ROOT / "docs" / "chains.md").read_text(encoding="utf-8")
-SMILES = (ROOT / "docs" / "smiles.md").read_text(encoding="utf-8")
-NEWER = "docs/implied.md", "docs/term-structures.md"
+PAGES = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 SCRIPTS = sorted(path for path in (ROOT / "examples").glob("*.py") if path.name != "make_chain.py")
+DECIMAL = r"-?\d+\.\d+"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.DOTALL)
+
+
+def commands_in(page):
+    """Each with the lines that it is shown to print. Those that need the reader's own files are left out."""
+    found = re.findall(r"(?m)^(gpupricer (?:price|implied|fit|term-structure) .*)\n((?:# .*\n)*)", PAGES[page])
+    return [(command, re.findall("# (.*)", shown)) for command, shown in found if "chains/" not in command]
 
 
 def run(command, folder, **options):
-    (folder / "examples").symlink_to(ROOT / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True, **options
-    )
+    if not (folder / "examples").exists():
+        (folder / "examples").symlink_to(ROOT / "examples")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", **options)
     assert done.returncode == 0, done.stderr
-    return done.stdout
+    return done
+
+
+def matches(shown, line):
+    pieces = re.split(f"({DECIMAL}|…|\\s+)", shown.strip())
+    patterns = {"…": ".*"} | {each: f"({DECIMAL})" for each in pieces if re.fullmatch(DECIMAL, each)}
+    pattern = "".join(r"\s+" if each.isspace() else patterns.get(each, re.escape(each)) for each in pieces)
+    if not (match := re.fullmatch(pattern, line.strip())):
+        return False
+    pairs = zip(re.findall(DECIMAL, shown), match.groups(), strict=True)
+    return all(abs(float(found) - float(wanted)) < 1.01 / 10 ** len(wanted.split(".")[1]) for wanted, found in pairs)
+
+
+def assert_shows(shown, output):
+    """The lines have to come in this order, though others may lie between."""
+    assert shown, "the manual does not say what this prints"
+    lines = iter(output.splitlines())
+    for wanted in shown:
+        assert any(matches(wanted, line) for line in lines), f"{wanted!r} is not in\n{output[:3000]}"
+
+
+def test_a_line_has_to_match():
+    assert matches("put,4.656,…,ok", "put,4.65590577,-0.43,ok")
+    assert not matches("put,4.658,…,ok", "put,4.65590577,-0.43,ok")
+    assert not matches("1,296 ok", "1,295 ok")
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_example_scripts(script, tmp_path):
-    assert run([sys.executable, script], tmp_path)
+    output = run([sys.executable, script], tmp_path).stdout
+    if script.name == "found_and_true.py":
+        (shown,) = blocks("README.md", "text")
+    else:
+        shown = ast.get_docstring(ast.parse(script.read_text(encoding="utf-8"))).partition("It prints:\n\n")[2]
+    assert_shows(shown.splitlines(), output)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/market.md", "docs/smiles.md", "docs/market-object.md", *NEWER])
-def test_the_python_prints_what_it_says(page, tmp_path):
-    program = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL))
-    assert run([sys.executable, "-c", program], tmp_path).splitlines() == re.findall(r"print\(.*# (.*)", program)
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "python")))
+def test_the_python(page, tmp_path):
+    program = "\n".join(blocks(page, "python"))
+    shown = re.findall(r"print\(.*# (.*)", program) or blocks(page, "text")[0].splitlines()
+    output = run([sys.executable, "-c", program], tmp_path).stdout
+    assert len(output.splitlines()) == len(shown)
+    assert_shows(shown, output)
 
 
-def test_the_python_on_chains_prints_what_it_shows(tmp_path):
-    program, shown = re.findall(r"```(?:python|text)\n(.*?)```", CHAINS, re.DOTALL)
-    assert run([sys.executable, "-c", program], tmp_path) == shown
-
-
-@pytest.mark.parametrize(
-    "line",
-    re.findall(
-        r"(?m)^gpupricer (?:price|implied|fit|term-structure) .*",
-        README + CHAINS + SMILES + "".join((ROOT / each).read_text(encoding="utf-8") for each in NEWER),
-    ),
-)
-def test_the_commands(line, tmp_path):
-    assert run(line, tmp_path, shell=True) or len(list(tmp_path.iterdir())) > 1
-
-
-def test_the_commands_of_a_saved_market(tmp_path):
-    (lines,) = re.findall(
-        r"```sh\n(.*?)```", (ROOT / "docs" / "market-object.md").read_text(encoding="utf-8"), re.DOTALL
-    )
-    assert run(f"set -e\n{lines}", tmp_path, shell=True).count(",ok,") == 1 + 1296
+@pytest.mark.parametrize("page", sorted(page for page in PAGES if commands_in(page)))
+def test_the_commands(page, tmp_path):
+    for command, shown in commands_in(page):
+        done = run(command, tmp_path, shell=True)
+        assert_shows(shown, done.stdout + done.stderr)
+        assert all((tmp_path / name).stat().st_size for name in re.findall(r"(?m)^wrote (\S+)$", done.stderr))
