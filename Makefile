@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test test-cuda lint bench
+.PHONY: demo quick test test-installation test-cuda lint bench
 
 demo: .venv/.has-plot
 	@echo "Made-up quotes in, and nothing else; their market out. The first run also compiles the kernels."
@@ -17,7 +17,11 @@ quick: .venv/.has-dev
 		tests/files/reading/test_read_chain.py tests/market/test_market_object.py
 
 test: .venv/.has-dev
-	$(BIN)/pytest -n 2 --ignore tests/backends/cuda
+	$(BIN)/pytest -n 2 --ignore tests/backends/cuda --ignore tests/installation
+
+# Each of these starts from a copy of the package, or from an empty or damaged cache.
+test-installation: .venv/.has-dev
+	$(BIN)/pytest -n 2 tests/installation
 
 test-cuda: .venv/.has-dev .venv/.has-dev-cuda
 	$(BIN)/pytest -n 2 tests/backends/cuda

@@ -5,13 +5,16 @@ A command is followed by comments with some lines of its output, and a script's 
 """
 
 import ast
-import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+from gpupricer.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
@@ -29,13 +32,10 @@ def commands_in(page):
     return [(command, re.findall("# (.*)", shown)) for command, shown in found if "chains/" not in command]
 
 
-def run(command, folder, **options):
-    if not (folder / "examples").exists():
-        (folder / "examples").symlink_to(ROOT / "examples")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", **options)
-    assert done.returncode == 0, done.stderr
-    return done
+@pytest.fixture(autouse=True)
+def _in_a_new_folder(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
 
 
 def matches(shown, line):
@@ -63,27 +63,34 @@ def test_a_line_has_to_match():
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
-def test_example_scripts(script, tmp_path):
-    output = run([sys.executable, script], tmp_path).stdout
+def test_example_scripts(script):
+    done = subprocess.run([sys.executable, "-X", "utf8", script], capture_output=True, encoding="utf-8")
+    assert done.returncode == 0, done.stderr
     if script.name == "found_and_true.py":
         (shown,) = blocks("README.md", "text")
     else:
         shown = ast.get_docstring(ast.parse(script.read_text(encoding="utf-8"))).partition("It prints:\n\n")[2]
-    assert_shows(shown.splitlines(), output)
+    assert_shows(shown.splitlines(), done.stdout)
 
 
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if blocks(page, "python")))
-def test_the_python(page, tmp_path):
+def test_the_python(page, capsys):
     program = "\n".join(blocks(page, "python"))
     shown = re.findall(r"print\(.*# (.*)", program) or blocks(page, "text")[0].splitlines()
-    output = run([sys.executable, "-c", program], tmp_path).stdout
+    with pd.option_context("display.width", 120, "display.max_columns", None):
+        exec(program, {})
+    output = capsys.readouterr().out
     assert len(output.splitlines()) == len(shown)
     assert_shows(shown, output)
 
 
 @pytest.mark.parametrize("page", sorted(page for page in PAGES if commands_in(page)))
-def test_the_commands(page, tmp_path):
+def test_the_commands(page, capsys, monkeypatch):
+    monkeypatch.setattr("warnings.showwarning", None)  # which the command replaces
     for command, shown in commands_in(page):
-        done = run(command, tmp_path, shell=True)
-        assert_shows(shown, done.stdout + done.stderr)
-        assert all((tmp_path / name).stat().st_size for name in re.findall(r"(?m)^wrote (\S+)$", done.stderr))
+        monkeypatch.setattr(sys, "argv", shlex.split(command))
+        with pytest.raises(SystemExit, match=r"^0$"):
+            main()
+        output, messages = capsys.readouterr()
+        assert_shows(shown, output + messages)
+        assert all(Path(name).stat().st_size for name in re.findall(r"(?m)^wrote (\S+)$", messages))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _DATED = ("as_of", "expiration", "expiration_time", "calendar", "clock")
 
 
-class Valued(NamedTuple):
+class ContractReport(NamedTuple):
     terms: dict[str, object]  # those that are worth showing, as numbers
     result: Result | ImpliedResult
     divisors: Mapping[str, float]  # of the Greeks, for the units that were asked for
@@ -28,7 +28,7 @@ class Valued(NamedTuple):
 
 def on_own_terms(
     function: Callable[..., Result | ImpliedResult], given: dict[str, Any], shown: tuple[str, ...]
-) -> Valued:
+) -> ContractReport:
     """`function` is `price` or `implied_volatility`, and `given` has the keywords of a chain function."""
     given = {name: value for name, value in given.items() if name != "quote"}
     if given["backend"] == "auto" and _is_light(given):
@@ -39,10 +39,10 @@ def on_own_terms(
     terms = resolved_terms(given)
     result = _on_chain_terms(given) if "clock" in given or _has_drop_at_once(terms) else function(**terms)
     days_a_year = np.ravel(_as_a_chain(given)[0].days_a_year)[0] if "clock" in given else 365
-    return Valued({name: _shown(name, terms) for name in shown}, result, greek_divisors(units, days_a_year))
+    return ContractReport({name: _shown(name, terms) for name in shown}, result, greek_divisors(units, days_a_year))
 
 
-def on_market(market: "Market", given: dict[str, Any]) -> Valued:
+def on_market(market: "Market", given: dict[str, Any]) -> ContractReport:
     import pandas as pd
 
     from gpupricer.chains.job import Command, job_for
@@ -55,7 +55,7 @@ def on_market(market: "Market", given: dict[str, Any]) -> Valued:
     result, used, days_a_year = priced_on_markets(job, rows_for(job, contract))
     terms = {"kind": given["kind"], "spot": used["spot"].item(), "strike": given["strike"]}
     terms |= {name: used[name].item() for name in ("expiry", "volatility", "rate", "forward")}
-    return Valued(terms, result, greek_divisors(job.units, days_a_year.item()))
+    return ContractReport(terms, result, greek_divisors(job.units, days_a_year.item()))
 
 
 def _is_light(given: Mapping[str, Any]) -> bool:

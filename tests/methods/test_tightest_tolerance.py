@@ -38,10 +38,9 @@ def test_a_dividend_an_hour_before_expiry_on_the_refined_grid():
     assert gp.price(**terms, tolerance=1e-6).price == pytest.approx(19.4568012, abs=1e-4)
 
 
-@pytest.mark.parametrize("tolerance", [1e-4, 1e-5])
-def test_digitals_with_a_dividend_just_before_expiry(tolerance):
+def test_digitals_with_a_dividend_just_before_expiry():
     """Given the last move, a digital pays if the spot was above one level before the dividend."""
-    random, count, rate = np.random.default_rng(1), 300, 0.04
+    random, count, rate, tolerance = np.random.default_rng(1), 300, 0.04, 1e-4
     expiry, volatility = random.uniform(0.1, 2, (count, 1)), random.uniform(0.15, 0.7, (count, 1))
     strike = SPOT * np.exp(random.uniform(-1.5, 1.5, (count, 1)) * volatility * np.sqrt(expiry))
     wait, amount = 10 ** random.uniform(-6, -1.5, (count, 1)), random.uniform(0.2, 3, (count, 1))

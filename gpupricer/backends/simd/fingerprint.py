@@ -10,6 +10,7 @@ import sys
 from dataclasses import is_dataclass
 from enum import Enum
 from functools import partial
+from operator import attrgetter
 from types import CodeType, FunctionType, ModuleType, NoneType
 
 import numpy as np
@@ -18,7 +19,8 @@ from gpupricer.lanes.state import captured_by
 
 # Later versions of the format record which objects happen to be shared, and that differs between processes.
 _MARSHAL_VERSION = 2
-_PLAIN = {str, bytes, int, float, bool, NoneType, CodeType}  # marshal writes these as they are
+_PLAIN = {str, bytes, int, float, bool, NoneType}  # marshal writes these as they are
+_INTERFACE_OF = attrgetter("co_name", "co_names", "co_varnames", "co_freevars", "co_argcount", "co_kwonlyargcount")
 # The attributes in which a decorator keeps the function that it was given.
 _WRAPPED = ("__wrapped__", "__func__", "fget", "_defn")
 
@@ -50,6 +52,8 @@ def _parts_of(value: object, packages: set[str]) -> list[object]:
             return [value.__qualname__, getattr(value, "__wrapped__", None)]
         captured = [each for pair in captured_by(value) for each in pair]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, sys.modules.get(module), *captured]
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_exceptiontable, repr(_INTERFACE_OF(value)), *value.co_consts]
     if isinstance(value, ModuleType):
         return _members_of(value) if value.__name__.partition(".")[0] in packages else [value.__name__]
     if isinstance(value, type):

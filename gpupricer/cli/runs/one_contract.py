@@ -13,7 +13,7 @@ from gpupricer.cli.markets import loaded_markets, market_files
 from gpupricer.cli.terminal import exit_if_strict, say, show_table, summarise
 from gpupricer.files.writing.files import WRITERS, check_destination, write_chain
 from gpupricer.reports.markets import doubts_of
-from gpupricer.reports.one_contract import Valued, on_market, on_own_terms
+from gpupricer.reports.one_contract import ContractReport, on_market, on_own_terms
 from gpupricer.result import ImpliedResult, Result, greek_names
 from gpupricer.status import Status
 
@@ -49,7 +49,7 @@ def run_on_market(flags: GivenFlags) -> None:
     _report(valued, "price", flags, start)
 
 
-def _report(valued: Valued, answer: str, flags: GivenFlags, start: float) -> None:
+def _report(valued: ContractReport, answer: str, flags: GivenFlags, start: float) -> None:
     terms, result, divisors = valued
     row = {**terms, answer: getattr(result, answer.removeprefix("implied_")).item()}
     row |= {name: values.item() for name in greek_names("all") if (values := getattr(result, name)) is not None}

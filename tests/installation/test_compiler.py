@@ -27,7 +27,7 @@ print(result.backend, result.price.round(3))
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the feature names are x86's")
 def test_the_kernels_on_a_processor_without_avx512(tmp_path):
     program = f"""
-sys.path.append({str(Path(__file__).parents[2] / "support")!r})
+sys.path.append({str(Path(__file__).parents[1] / "support")!r})
 from batches import mixed_batch
 for method in "auto", gp.Binomial(100), gp.Serk(40, 40):
     fast, plain = (gp.price(**mixed_batch(24), method=method, backend=name).price for name in ("numba", "numpy"))

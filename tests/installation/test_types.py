@@ -56,10 +56,27 @@ gp.bounds(kind="put", strikes=100)  # type: ignore[call-arg]
 """
 
 
-def test_a_users_script(tmp_path):
+MISTAKES = """
+from gpupricer.lanes import Flags, Index, Real, Rows, any_lane, exp, highest, where
+
+def program(rows: Rows, x: Real, flags: Flags, n: Index) -> Real:
+    where(x, flags, 0.0)  # type: ignore[call-overload]
+    exp(flags)  # type: ignore[arg-type]
+    any_lane(x)  # type: ignore[arg-type]
+    rows[x]  # type: ignore[index]
+    rows[n] = flags  # type: ignore[assignment]
+    ~x  # type: ignore[operator]
+    flags + flags  # type: ignore[operator]
+    range(x)  # type: ignore[call-overload]
+    return where(flags & (2.0 * x > rows[highest(x) + n]), 1.0 - x, 0.0)
+"""
+
+
+def test_a_users_script_and_a_lane_programs_mistakes(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
+    (tmp_path / "mistakes.py").write_text(MISTAKES)
     copy_package(tmp_path)
-    # As for an installed package, only the script's own errors are reported.
-    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "script.py"]
+    # As for an installed package, only the scripts' own errors are reported.
+    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "script.py", "mistakes.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
