@@ -9,12 +9,11 @@ demo: .venv/.has-plot
 	$(BIN)/gpupricer fit examples/made_up_chain.csv --plot smile.png
 	@$(BIN)/python examples/found_and_true.py
 
-# The language, the reference tables and the typed terms. It takes well under a minute once the kernels are cached.
+# The tracer, the arguments, the reference tables and the reader: under a minute, with the compilation.
 quick: .venv/.has-dev
 	$(BIN)/ruff check .
-	$(BIN)/pytest -n 2 -x tests/lanes/test_refusals.py tests/model tests/batch tests/methods/test_accuracy.py \
-		tests/test_implied.py tests/kernels/test_lattice.py tests/chains/test_price_chain.py \
-		tests/files/reading/test_read_chain.py tests/market/test_market_object.py
+	$(BIN)/pytest -n 2 -x tests/lanes/test_refusals.py tests/model/test_terms.py tests/batch/test_arguments.py \
+		tests/methods/test_accuracy.py tests/test_implied.py tests/files/reading/test_read_chain.py
 
 test: .venv/.has-dev
 	$(BIN)/pytest -n 2 --ignore tests/backends/cuda --ignore tests/installation
