@@ -38,9 +38,12 @@ def intrinsic(typer: Callable[..., object]) -> Callable[..., Any]:
     return cast(Callable[..., Any], numba.extending.intrinsic(prefer_literal=True)(typer))
 
 
-def kernel(function: Function) -> Function:
-    """An entry point from Python. It is made at its first call, when its module and all that it uses are complete."""
-    made = cache(partial(entry_point, function, function))
+def kernel(function: Function, *variant: object) -> Function:
+    """An entry point from Python. It is made at its first call, when its module and all that it uses are complete.
+
+    `variant` gives it a name of its own in the cache.
+    """
+    made = cache(partial(entry_point, function, function, *variant))
 
     @wraps(function)
     def call(*arguments: object) -> object:

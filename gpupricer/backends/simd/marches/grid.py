@@ -95,7 +95,7 @@ def _march_by(solver: str | None, width: int) -> Callable[..., None]:
             _copy(grid.values, columns(values, first, lanes))
             columns(iterations, first, lanes)[0] = count
 
-    return kernel(march)
+    return kernel(march, width)
 
 
 @inlined
