@@ -6,6 +6,12 @@ from collections.abc import Callable
 from gpupricer.backends import usable_cores
 from gpupricer.backends.base import on_compiling
 
+_OLDEST_FOR_CUDA_13 = 75  # Turing
+_FOR_OLD_DEVICES = (
+    "CUDA 13 cannot compile for it, whatever the driver reports, so run `pip uninstall cupy-cuda13x` and "
+    '`pip install ".[cuda12]"` in gpupricer\'s folder'
+)
+
 
 def when_compiling(listener: Callable[[], None]) -> None:
     """Has it called whenever a kernel is about to be compiled for the CPU."""
@@ -28,9 +34,14 @@ def describe_device() -> str:
     try:
         import cupy
 
-        device = cupy.cuda.Device()
-        name = cupy.cuda.runtime.getDeviceProperties(device.id)["name"].decode()
-        free, total = (size / 2**30 for size in cupy.cuda.runtime.memGetInfo())
-        return f"{name}, sm_{device.compute_capability}, {free:.1f} of {total:.1f} GiB free"
+        device, runtime = cupy.cuda.Device(), cupy.cuda.runtime
+        parts = [runtime.getDeviceProperties(device.id)["name"].decode(), f"sm_{device.compute_capability}"]
+        is_too_old = int(device.compute_capability) < _OLDEST_FOR_CUDA_13 and runtime.runtimeGetVersion() >= 13000
     except Exception:  # the line on the cupy backend gives the reason
         return "none"
+    try:
+        free, total = (size / 2**30 for size in runtime.memGetInfo())
+        parts.append(f"{free:.1f} of {total:.1f} GiB free")
+    except Exception:
+        parts.append("full, or held by another process")
+    return ", ".join(parts) + f"; {_FOR_OLD_DEVICES}" * is_too_old

@@ -93,7 +93,7 @@ class CudaBackend(Backend):
         return fused.march_tree(kernel, plan, self.xp)
 
     def while_working(self, run: Callable[[int, int], Report], count: int, rows: int) -> Iterator[Report]:
-        return self._in_pieces(run, count, max(min(self._room() // (3 * 8 * rows), _MOST_COLUMNS), 1))
+        return self._in_pieces(run, count, lambda: max(min(self._room() // (3 * 8 * rows), _MOST_COLUMNS), 1))
 
     def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
         def run(start: int, stop: int) -> Floats:
@@ -103,7 +103,7 @@ class CudaBackend(Backend):
                 self._verify(task, chunk, values)
             return values
 
-        parts = list(self._in_pieces(run, contracts.size, self.chunk_size(nodes, work)))
+        parts = list(self._in_pieces(run, contracts.size, lambda: self.chunk_size(nodes, work)))
         if (done := sum(part.shape[-1] for part in parts)) < contracts.size:
             parts.append(self.on_host(task, contracts.take(slice(done, None)), nodes, work))
         return np.concatenate(parts, axis=-1)
@@ -135,12 +135,15 @@ class CudaBackend(Backend):
         self._paths.add((path, bool(legs["dividend"].any()), bool(legs["exercisable"].any())))
         return kernel
 
-    def _in_pieces(self, run: Callable[[int, int], Report], count: int, size: int) -> Iterator[Report]:
+    def _in_pieces(
+        self, run: Callable[[int, int], Report], count: int, first_size: Callable[[], int]
+    ) -> Iterator[Report]:
         """Halves the pieces if memory runs out, and stops early if the CPU is to take over."""
-        start = 0
+        start = stop = size = 0
         while start < count and not (self._is_optional and self._record.fault):
-            stop = min(start + size, count)
             try:
+                size = size or first_size()  # even asking for the free memory fails on a full or exclusive device
+                stop = min(start + size, count)
                 report = run(start, stop)
             except _FasterOnCpu:
                 return

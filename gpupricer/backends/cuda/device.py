@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 
 from gpupricer.arrays import Array, ArrayModule
 
-INSTALL = 'install CuPy for your driver with `pip install ".[cuda12]"` or `".[cuda13]"` in gpupricer\'s folder'
+INSTALL = (
+    'install CuPy for your driver with `pip install ".[cuda12]"` or `".[cuda13]"` in gpupricer\'s folder '
+    "(Pascal and Volta need cuda12 with any driver)"
+)
 
 
 class NoDevice(RuntimeError):

@@ -101,9 +101,17 @@ class Machine:
         self.reverse_threads = False
         self.edit_source = self.edit_arguments = lambda unchanged: unchanged
         self.before_launch = lambda: None
+        self.attempted, self.failing = set(), set()  # names of operations
         self.cupy = self._module()
 
+    def attempt(self, operation):
+        """Any of CuPy's operations can fail, since each may be the first to meet an earlier fault of the device."""
+        self.attempted.add(operation)
+        if operation in self.failing:
+            raise RuntimeError(f"cudaErrorDevicesUnavailable in {operation}")
+
     def note(self, event, size=0):
+        self.attempt(event)
         self.log.append((event, self.current.device, self.current.stream, size))
 
     def count(self, event):
@@ -132,6 +140,7 @@ class Machine:
         return type(value)(map(self.unwrap, value)) if type(value) in (tuple, list) else value
 
     def call(self, function, *args, **kwargs):
+        self.attempt(function.__name__)
         if function is np.where and not isinstance(args[0], ndarray):
             raise TypeError("CuPy's where needs an array as its condition")
         with np.errstate(all="ignore"), self.busy():
@@ -175,7 +184,8 @@ class Machine:
         runtime = SimpleNamespace(
             getDeviceCount=lambda: self.devices,
             getDeviceProperties=lambda device: {"name": b"Stand-in"},
-            memGetInfo=lambda: (self.free_bytes, 1 << 30),
+            memGetInfo=lambda: self.attempt("memGetInfo") or (self.free_bytes, 1 << 30),
+            runtimeGetVersion=lambda: 13000,
         )
         cupy, cuda = ModuleType("cupy"), ModuleType("cupy.cuda")
         vars(cuda).update(

@@ -1,5 +1,6 @@
 """What runs where, how data moves, and what happens when the GPU fails."""
 
+import re
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -9,8 +10,10 @@ import pytest
 from batches import mixed_batch, mixes_styles
 
 import gpupricer as gp
+from gpupricer.backends.cuda import device
 from gpupricer.cli.commands.bench import bench
 from gpupricer.cli.commands.doctor import doctor
+from gpupricer.reports.machine import describe_device
 
 TREE, GRID = gp.Binomial(5, "forward"), gp.Implicit(10, 5)
 PUTS = {"kind": "put", "spot": 100, "strike": np.linspace(80, 120, 6), "expiry": 1, "volatility": 0.3, "rate": 0.05}
@@ -112,6 +115,26 @@ def test_a_failing_gpu_warns_once_and_loses_no_contract(machine, fault):
     assert all(result.backend == "numba" and result.price == on_cpu(MANY) for result in results)
     with pytest.raises(RuntimeError, match=f"{fault}.*cuda12"):
         gp.price(**PUTS, method=TREE, backend="cupy")
+
+
+@pytest.mark.parametrize(
+    "terms", [MANY, MANY | {"method": "auto", "dividends": [(0.5, 1)], "greeks": True}], ids=["tree", "auto"]
+)
+def test_the_cpu_takes_over_whichever_operation_fails(machine, terms):
+    expected = gp.price(**terms)
+    assert expected.backend == "cupy"
+    assert "memGetInfo" in machine.attempted
+    for operation in sorted(machine.attempted):
+        device._records.clear()
+        machine.failing = {operation}
+        with pytest.warns(RuntimeWarning, match=f"Unavailable in {operation}"):
+            found = gp.price(**terms)
+        assert found.price == pytest.approx(expected.price, abs=1e-7), operation
+
+
+def test_doctor_tells_a_full_volta_what_it_needs(machine):
+    machine.cupy.cuda.Device.compute_capability, machine.failing = "70", {"memGetInfo"}
+    assert re.fullmatch(r"Stand-in, sm_70, full, .*; CUDA 13 cannot .*cuda12.*", describe_device())
 
 
 def test_a_failure_in_mid_batch_keeps_what_was_done(machine):
