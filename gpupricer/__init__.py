@@ -22,6 +22,7 @@ from gpupricer.plots import plot_boundary, plot_smiles, plot_surface, plot_tree,
 from gpupricer.pricing import price
 from gpupricer.result import ImpliedResult, Result
 from gpupricer.status import Status
+from gpupricer.warming import warm_up
 
 if TYPE_CHECKING:
     from gpupricer.chains.frames import (
@@ -75,6 +76,7 @@ __all__ = [
     "read_chain",
     "surface",
     "tree",
+    "warm_up",
 ]
 
 # These import pandas or scipy, which takes longer than pricing most batches.

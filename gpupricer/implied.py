@@ -4,6 +4,7 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
+from gpupricer.batch.alone import answered_alone
 from gpupricer.batch.arguments import Batch, terms_among
 from gpupricer.batch.blocks import run_batch
 from gpupricer.batch.options import GreeksLike, Options
@@ -57,6 +58,8 @@ def implied_volatility(
     """
     terms = terms_among(locals(), implied_volatility) | {"price": price}
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
+    if (fields := answered_alone(terms | {"volatility": 0.0}, options, "volatility")) is not None:
+        return ImpliedResult(**fields)
     if any(map(is_lazy, terms.values())):
         return ImpliedResult(**lazily(implied_volatility, terms, options, "volatility"))
     batch, finish = Batch(terms | {"volatility": 0.0}, is_quoted=True), partial(volatilities.find, options.method)

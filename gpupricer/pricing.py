@@ -3,6 +3,7 @@
 from numpy.typing import ArrayLike
 
 from gpupricer.arrays import Floats
+from gpupricer.batch.alone import answered_alone
 from gpupricer.batch.arguments import Batch, terms_among
 from gpupricer.batch.blocks import run_batch
 from gpupricer.batch.options import GreeksLike, Options
@@ -79,6 +80,8 @@ def price(
     """
     terms = terms_among(locals(), price)
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
+    if (fields := answered_alone(terms, options, "price")) is not None:
+        return Result(**fields)
     if any(map(is_lazy, terms.values())):
         return Result(**lazily(price, terms, options, "price"))
 

@@ -57,6 +57,9 @@ class Backend(ABC):
     def launch(self, kernel: Kernel, sheet: Array, columns: Array | range, arguments: Sequence[Argument]) -> None:
         """Runs a lane program on these columns. Both arrays belong to `xp`, and the arguments to the host."""
 
+    def prepare(self, kernel: Kernel, arguments: Sequence[Argument], *, is_in_order: bool) -> None:  # noqa: B027
+        """Compiles whatever `launch` would for this kernel, with a range of columns or else with sorted ones."""
+
     def constant(self, table: Array) -> Array:
         """A table of the host's that never changes, as an array of `xp`."""
         return table

@@ -1,5 +1,6 @@
 """Sorts a sheet's contracts by the kernel that they need next, and launches those, until none needs one."""
 
+from bisect import bisect
 from collections.abc import Iterable
 from functools import cache
 from itertools import pairwise
@@ -17,7 +18,7 @@ from gpupricer.kernels import programs
 from gpupricer.kernels.boundary.calibration import TIERS, tier_table
 from gpupricer.kernels.boundary.rules import table_of
 from gpupricer.kernels.outcomes import DONE, END_OF_OUTCOMES, FAULTS, TO_HOST
-from gpupricer.kernels.rows import OUTCOME, WORK
+from gpupricer.kernels.rows import OUTCOME, WORK, Layout
 from gpupricer.kernels.terms.admission import admitted
 from gpupricer.kernels.terms.checks import record
 from gpupricer.kernels.terms.contract import contract_in
@@ -30,6 +31,8 @@ Unanswered: TypeAlias = dict[int, Array]
 Name = TypeVar("Name")
 
 _ROUTES = [int(route.start) for route in programs.KERNELS]
+_KERNELS_IN_ORDER = list(programs.KERNELS.values())
+_ONLY_COLUMN, _ONLY_COLUMN_SORTED = range(1), np.zeros(1, dtype=np.intp)
 _ENDINGS = [*map(int, FAULTS), int(TO_HOST)]
 _ROUTE_EDGES = np.array([*_ROUTES, END_OF_OUTCOMES], dtype=np.uint16)
 _ENDING_EDGES = np.array([*_ENDINGS, _ROUTES[0]], dtype=np.uint16)
@@ -61,6 +64,26 @@ def settle(request: Request, sheet: Sheet, backend: Backend) -> Unanswered:
     if audit:
         audit.compare(sheet, settle)
     return unanswered
+
+
+def settle_one(request: Request, sheet: Sheet, backend: Backend) -> bool:
+    """The same for one contract on the host, which needs no sorting. Says whether it has its answer."""
+    arguments = int(request.greeks), *_tables(), *sheet.layout
+    backend.launch(request.classify.flat, sheet.cells, _ONLY_COLUMN, arguments)
+    while (outcome := sheet.cells.item(OUTCOME, 0)) > TO_HOST:
+        kernel = _KERNELS_IN_ORDER[bisect(_ROUTES, outcome) - 1]
+        backend.launch(kernel.flat, sheet.cells, _ONLY_COLUMN_SORTED, arguments)
+    return bool(outcome == DONE)
+
+
+def prepare(backend: Backend) -> None:
+    """Compiles every kernel that `settle` may launch."""
+    arguments = 0, *_tables(), *Layout()
+    for variants in (programs.classify, programs.classify_quotes, programs.classify_higher_order):
+        for kernel in variants:
+            backend.prepare(kernel, arguments, is_in_order=True)
+    for kernel in dict.fromkeys(kernel for variants in programs.KERNELS.values() for kernel in variants):
+        backend.prepare(kernel, arguments, is_in_order=False)
 
 
 def check(sheet: Sheet) -> Unanswered:

@@ -9,8 +9,8 @@ from gpupricer.backends.base import Backend
 from gpupricer.engine.request import Request
 from gpupricer.engine.sheet import Sheet
 from gpupricer.kernels import programs
-from gpupricer.kernels.boundary.rules import Sizes, room_for, table_of
-from gpupricer.kernels.rows import DETAIL, DISTANCE, OTHER_DETAIL
+from gpupricer.kernels.boundary.rules import ROOMS, Sizes, room_for, table_of
+from gpupricer.kernels.rows import DETAIL, DISTANCE, OTHER_DETAIL, Layout
 from gpupricer.model.contracts import Contracts
 
 _NO_TIERS = np.zeros(1, dtype=np.int8)
@@ -34,3 +34,9 @@ def solve(contracts: Contracts, tiers: Ints, sizes: tuple[Sizes, ...], greeks: b
     return Solved(
         Request(False, greeks).answers(sheet), sheet.rows[DETAIL], sheet.rows[OTHER_DETAIL], sheet.rows[DISTANCE]
     )
+
+
+def prepare_rooms(backend: Backend) -> None:
+    """Compiles the kernel for each room that sizes may need."""
+    for room in ROOMS:
+        backend.prepare(programs.boundary_at_size(*room), (0, np.zeros(1), _NO_TIERS, *Layout()), is_in_order=False)

@@ -16,7 +16,7 @@ from gpupricer.lanes import Index, Real, Rows, highest
 
 # The integrands of the Greeks peak ever more sharply as the spot nears the boundary, so there they get more points.
 _LEAST_FOR_GREEKS, _LEAST_NEAR = 8, 72
-_ROOMS = (16, 176), (64, 1200), (64, 4096), (64, 64 * 257)
+ROOMS = (16, 176), (64, 1200), (64, 4096), (64, 64 * 257)  # the most nodes and points of a kernel
 
 
 class Sizes(NamedTuple):
@@ -86,7 +86,7 @@ def room_for(tiers: Sequence[Sizes]) -> tuple[int, int]:
     """The most nodes and the most points, rounded up so that few variants of a kernel are needed."""
     nodes = max(sizes.nodes for sizes in tiers)
     points = max(max(sizes.nodes * (sizes.points + 1), sizes.final_points + 1) for sizes in tiers)
-    return next(room for room in _ROOMS if nodes <= room[0] and points <= room[1])
+    return next(room for room in ROOMS if nodes <= room[0] and points <= room[1])
 
 
 @lru_cache(maxsize=16)

@@ -28,7 +28,7 @@ def run_python(program, folder=None, **environment):
         env=os.environ | environment,
         capture_output=True,
         text=True,
-        timeout=200,
+        timeout=600,
     )
     assert run.returncode == 0, run.stderr
     return run.stdout

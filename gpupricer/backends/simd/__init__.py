@@ -15,7 +15,7 @@ from gpupricer.backends.base import Backend, ChunkTask, on_compiling
 from gpupricer.backends.numba_health import give_up
 from gpupricer.backends.plans import GridPlan, Marched, TreePlan
 from gpupricer.backends.simd.compiler import announce_compilations
-from gpupricer.backends.simd.launch import launch
+from gpupricer.backends.simd.launch import launch, prepare
 from gpupricer.backends.simd.layout import WIDTH
 from gpupricer.backends.simd.marches.grid import march_grid
 from gpupricer.backends.simd.marches.tree import march_tree
@@ -82,6 +82,9 @@ class SimdBackend(Backend):
             raise CancelledError
         given = kernel, sheet, columns, arguments
         self._run(partial(launch, *given), lambda numpy: numpy.launch(*given))
+
+    def prepare(self, kernel: Kernel, arguments: Sequence[Argument], *, is_in_order: bool) -> None:
+        self._run(partial(prepare, kernel, arguments, is_in_order), lambda _: None)
 
     def _run(self, compiled: Callable[[], Returned], instead: Callable[[Backend], Returned]) -> Returned:
         """Compiled code raises nothing, so an error comes from compiling it, before anything has been written."""

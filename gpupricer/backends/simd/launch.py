@@ -51,6 +51,13 @@ def launch(kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequ
     run(sheet, room, order, start, stop, *arguments)
 
 
+def prepare(kernel: Kernel, arguments: Sequence[Argument], is_in_order: bool) -> None:
+    """Runs it on no columns, in each width that `launch` may choose."""
+    for registers in {kernel.registers} if is_in_order else {kernel.registers, 1}:
+        run, _ = _compiled(kernel, is_in_order, registers)
+        run(_NO_SCRATCH, _NO_SCRATCH, _IN_ORDER, 0, 0, *arguments)
+
+
 def _entry(*arguments: Argument) -> int:
     return _written_out(arguments)  # noqa: F821
 

@@ -1,9 +1,12 @@
 """`gpupricer doctor`."""
 
 import platform
+import time
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
+from typer import Option
 
 import gpupricer as gp
 from gpupricer.cli.commands.samples import METHODS, sample_batch
@@ -13,10 +16,18 @@ from gpupricer.reports.machine import describe_cpu, describe_device
 _PACKAGES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "cupy-cuda12x", "cupy-cuda13x", "dask", "matplotlib")
 
 
-def doctor() -> None:
+def doctor(
+    compiles: Annotated[
+        bool, Option("--compile", help="Also compile every kernel, so that no later run waits.")
+    ] = False,
+) -> None:
     """Show what is installed, which backends work here, and why the others do not."""
     for topic, finding in _findings():
         print(f"{topic:<10} {printable(finding)}", flush=True)
+    if compiles:
+        start = time.perf_counter()
+        gp.warm_up()
+        print(f"{'kernels':<10} ready, after {time.perf_counter() - start:.0f} s")
 
 
 def _findings() -> Iterator[tuple[str, str]]:

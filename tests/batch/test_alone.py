@@ -1,0 +1,60 @@
+"""One plain contract takes a short way, and gets all that it would in a batch."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from tables import GREEKS, table
+
+import gpupricer as gp
+
+PUT = {"kind": "put", "spot": 10, "strike": 10, "expiry": 0.25, "volatility": 0.4, "rate": 0.1}
+
+
+def in_a_batch(terms):
+    return terms | {"spot": np.array(terms["spot"], dtype=float)}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"exercise": "european", "kind": "c"},
+        {"exercise": "bermudan"},
+        {"kind": "cash_call", "strike": 11, "payout": 3},
+        {"kind": "straddle"},
+        {"kind": "call_spread"},
+        {"expiry": np.inf},
+        {"expiry": 0},
+        {"volatility": 40},
+        {"rate": -0.01, "dividend_yield": -0.03},
+        {"spot": 5, "tolerance": 1e-7},
+    ],
+    ids=str,
+)
+def test_it_is_what_a_batch_gives(changes):
+    terms = PUT | changes | {"greeks": True, "errors": "coerce"}
+    alone, batched = pickle.loads(pickle.dumps(gp.price(**terms))), gp.price(**in_a_batch(terms))
+    assert (repr(alone), alone.message) == (repr(batched), batched.message)
+    for name in ("price", "status", *GREEKS):
+        assert type(getattr(alone, name)) is type(getattr(batched, name))
+        np.testing.assert_allclose(getattr(alone, name), getattr(batched, name), rtol=1e-12)
+
+
+def test_threads_invert_the_reference_table():
+    rows = table("vanilla")[:300]
+
+    def inverted(row):
+        terms = {name: row[name] for name in ("kind", "spot", "strike", "expiry", "rate", "dividend_yield")}
+        return gp.implied_volatility(price=row["value"], **terms).volatility
+
+    with ThreadPoolExecutor(4) as pool:
+        found = np.array(list(pool.map(inverted, rows.to_dict("records"))))
+    assert np.isfinite(found).mean() > 0.9
+    assert np.nanmax(abs(found - rows.volatility.to_numpy())) < 5e-4
+
+
+def test_a_yield_in_percent_still_warns():
+    with pytest.warns(UserWarning, match="dividend_yield is 2"):
+        gp.price(**PUT, dividend_yield=2)

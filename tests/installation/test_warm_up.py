@@ -1,0 +1,28 @@
+"""After `warm_up`, no call compiles."""
+
+from processes import ROOT, run_python
+
+PROGRAM = f"""
+sys.path.append({str(ROOT / "tests" / "support")!r})
+from batches import KINDS, market_batch, mixed_batch, quoted_chain
+from gpupricer.backends.simd import launch
+from gpupricer.backends.simd.marches import grid
+from tables import table, terms_of
+
+def loaded():
+    return sys.modules[launch.__module__]._compiled.cache_info().currsize + grid._march_by.cache_info().currsize
+
+gp.warm_up()
+before = loaded()
+gp.price(**PUT)
+for terms in mixed_batch(9, kinds=KINDS), market_batch(9), terms_of(table("vanilla")), terms_of(table("hard")):
+    prices = gp.price(**terms, greeks="all", errors="coerce").price
+    del terms["volatility"]
+    gp.implied_volatility(price=prices, **terms, errors="coerce")
+gp.fit_chain(quoted_chain())
+print(loaded() - before)
+"""
+
+
+def test_nothing_is_left_to_compile():
+    assert run_python(PROGRAM).split() == ["0"]
