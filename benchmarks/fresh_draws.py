@@ -93,6 +93,20 @@ def in_market(random, terms, *names):
     return terms
 
 
+def with_still_weekends(random, terms):
+    """A volatility curve with no variance, or next to none, over two days of each week."""
+    curves = []
+    for volatility, expiry in zip(terms["volatility"], terms["expiry"], strict=True):
+        weekend = random.choice([0, 0, 1e-6])
+        starts = (random.uniform(-2, 5) + 7 * np.arange(expiry / DAY // 7 + 2)) * DAY
+        ends = np.column_stack([starts, starts + 2 * DAY]).ravel()
+        shares = np.resize([1, weekend], len(ends))[ends > 0]
+        ends = ends[ends > 0]
+        variances = np.cumsum(shares * np.diff(ends, prepend=0))
+        curves.append(dict(zip(ends, volatility * np.sqrt(variances / ends), strict=True)))
+    return terms | {"volatility": np.array(curves)}
+
+
 def shifted(values, move):
     if values.dtype != object:
         return values + move
@@ -159,6 +173,10 @@ def families(random, scale):
     yield "dates close together", with_clusters(random, stock(4 * few)), by_grid
     for name, names in MARKETS.items():
         yield name, in_market(random, stock(few), *names), by_stepped_grid
+    weeks = (random.random((few, 1)) + np.arange(135)) * 7 * DAY
+    fund = with_dividends(random, draw(random, few, expiry=(0.3, 2.5), volatility=(0.2, 1)), 2.0, weeks)
+    yield "weekly dividends", fund | {"strike": fund["strike"] * random.uniform(0.3, 1, few)}, by_grid
+    yield "still weekends", with_still_weekends(random, draw(random, few, expiry=(0.01, 0.6))), by_stepped_grid
 
 
 def by_boundary(terms, greeks=False):
@@ -176,8 +194,10 @@ def by_grid(terms, greeks=False, cells=2500, bump=2e-3):
     def slope(name):
         """The method's own bumps are long enough to change when a contract deep in the money is exercised."""
         step = bump * np.maximum(np.abs(at_expiry(terms, name)), 0.01)
+        is_curve = name == "volatility" and terms[name].dtype == object  # lowering one may turn a variance negative
         lower, higher = (
-            gp.price(**terms | {name: shifted(terms[name], move)}, method=method).price for move in (-step, step)
+            gp.price(**terms | {name: shifted(terms[name], move + 1.1 * step * is_curve)}, method=method).price
+            for move in (-step, step)
         )
         return (higher - lower) / (2 * step)
 

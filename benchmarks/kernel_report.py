@@ -9,6 +9,7 @@ from typing import NamedTuple
 from timing import print_table
 
 from gpupricer.backends.cuda.emitter import cuda_source
+from gpupricer.backends.cuda.groups import group_source, name_in_groups
 from gpupricer.backends.cuda.source import LANES, OPTIONS, WARPS, variant
 from gpupricer.kernels import programs
 from gpupricer.kernels.boundary.calibration import TIERS
@@ -18,6 +19,7 @@ from gpupricer.kernels.rows import Layout
 # From the CUDA C++ Programming Guide: resident warps and bytes of shared memory in one multiprocessor.
 ARCHITECTURES = {"sm_75": (32, 64 << 10), "sm_80": (64, 164 << 10), "sm_90": (64, 228 << 10)}
 REGISTERS, REGISTER_STEP = 1 << 16, 8
+FLOAT64 = "DFMA", "DMUL", "DADD", "DSETP", "DMNMX"
 GRID_400 = {"per_lane": 13, "last_slot": 400 % 13}
 DEFAULT_KERNELS = {
     "tree, calls and puts": variant("tree", per_lane=8, vanilla=True),
@@ -51,6 +53,11 @@ def written(kernel):
     return Written(kernel.name, *cuda_source(kernel, LANE_KERNELS[kernel], ARGUMENTS))
 
 
+def written_for_groups(kernel):
+    text, size = group_source(kernel, ARGUMENTS)
+    return Written(name_in_groups(kernel), text, size.bytes_at(kernel.rooms[0]) // 8)
+
+
 class Compiled(NamedTuple):
     registers: int
     shared_bytes: int
@@ -58,14 +65,14 @@ class Compiled(NamedTuple):
     cubin: bytes
 
 
-def compile_kernel(kernel, architecture):
+def compile_kernel(kernel, architecture, *options):
     from cupy.cuda import nvrtc
 
     program = nvrtc.createProgram(kernel.source(), f"{kernel.name}.cu", [], [])
     try:
         # CuPy adds -ftz, which only concerns float32.
         nvrtc.compileProgram(
-            program, [*OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
+            program, [*OPTIONS, *options, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
         )
         log, cubin = nvrtc.getProgramLog(program), nvrtc.getCUBIN(program)
     except nvrtc.NVRTCError:
@@ -86,13 +93,17 @@ def occupancy(compiled, architecture):
     return blocks * WARPS / most_warps
 
 
-def hot_loop(compiled):
-    """The instructions of the innermost loop that exchanges values between lanes."""
+def disassembled(compiled, *options):
     disassembler = next(file for file in metadata.files("nvidia-cuda-nvdisasm") if file.name == "nvdisasm").locate()
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         file.write(compiled.cubin + b"\0")  # CuPy drops the last byte, as if this were a C string
         file.flush()
-        listing = subprocess.check_output([disassembler, "--print-code", file.name], text=True)
+        return subprocess.check_output([disassembler, "--print-code", *options, file.name], text=True)
+
+
+def hot_loop(compiled):
+    """The instructions of the innermost loop that exchanges values between lanes."""
+    listing = disassembled(compiled)
     instructions, labels, loops = [], {}, []
     for line in listing.splitlines():
         if label := re.match(r"(\.L_\w+):", line):
@@ -110,7 +121,7 @@ def report():
         compiled = {architecture: compile_kernel(kernel, architecture) for architecture in ARCHITECTURES}
         loop, nodes = hot_loop(compiled["sm_80"]), dict(kernel.constants)["PER_LANE"]
         nodes *= 2 if kernel.name == "tree" else 1  # its loop holds two branches, of which a step takes one
-        float64 = sum(instruction in ("DFMA", "DMUL", "DADD", "DSETP", "DMNMX") for instruction in loop)
+        float64 = sum(instruction in FLOAT64 for instruction in loop)
         yield (
             name,
             " / ".join(str(each.registers) for each in compiled.values()),
@@ -122,7 +133,7 @@ def report():
 
 
 def lane_report():
-    for kernel in map(written, LANE_KERNELS):
+    for kernel in (*map(written, LANE_KERNELS), *(written_for_groups(each) for each in LANE_KERNELS if each.rooms)):
         compiled = [compile_kernel(kernel, architecture) for architecture in ARCHITECTURES]
         registers, spills = (
             " / ".join(str(getattr(each, name)) for each in compiled) for name in ("registers", "spilled_bytes")
@@ -132,5 +143,5 @@ def lane_report():
 
 if __name__ == "__main__":
     print(f"Three figures are for {' / '.join(ARCHITECTURES)}; single ones are for sm_80.")
-    print_table(("Lane program", "Registers", "Spilled bytes", "Scratch bytes for each thread"), lane_report())
+    print_table(("Lane program", "Registers", "Spilled bytes", "Scratch bytes for each contract"), lane_report())
     print_table(("Kernel", "Registers", "Spilled bytes", "Shared bytes", "Occupancy", "Float64 instructions"), report())

@@ -50,13 +50,6 @@ def chain_job(gp, spy_file):
     return partial(gp.implied_chain, chain, **market, threads=1), len(chain)
 
 
-def fit_job(gp, spy_file):
-    """A release without smiles does the most that it can, which is to imply each expiry's yield."""
-    chain, market = chain_and_market(gp, spy_file)
-    function = getattr(gp, "fit_chain", None) or partial(gp.implied_chain, dividend_yield="implied")
-    return partial(function, chain, **market, threads=1), len(chain)
-
-
 def chain_rows(gp, spy_file):
     """Its contracts that have a volatility, like a reference table's rows. Times are in whole days, for QuantLib."""
     chain, market = chain_and_market(gp, spy_file)

@@ -44,8 +44,19 @@ def distinct_in(given: Array, rows: int) -> Distinct[object]:
     """Of a column or of one value. What is missing is None."""
     if not np.ndim(given):
         return Distinct(np.zeros(rows, dtype=np.intp), [given])
-    places, values = pd.factorize(pd.Series(given))
+    column = given if isinstance(given, pd.Series) else pd.Series(given)
+    if len(column) == 1:  # which is quicker to look at than to factorize
+        cells = column.tolist()
+        return Distinct(np.zeros(1, dtype=np.intp), [None] if pd.isna(cells[0]) is True else [*cells, None])
+    places, values = pd.factorize(column)
     return Distinct(np.where(places < 0, len(values), places), [*values, None])
+
+
+def distinct_values(values: Floats) -> tuple[Floats, Ints]:
+    """In order, with the place of each value among them."""
+    if len(values) == 1:  # for which sorting would take longer than the work that it saves
+        return values, np.zeros(1, dtype=np.intp)
+    return np.unique(values, return_inverse=True)
 
 
 def distinct_rows(array: Floats, own_axes: int, count: int) -> Distinct[Floats]:

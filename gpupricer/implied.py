@@ -4,10 +4,10 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from gpupricer.batch.alone import answered_alone
 from gpupricer.batch.arguments import Batch, terms_among
 from gpupricer.batch.blocks import run_batch
 from gpupricer.batch.options import GreeksLike, Options
+from gpupricer.batch.small_calls import answered_directly
 from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
 from gpupricer.methods.fallbacks import volatilities
@@ -58,7 +58,7 @@ def implied_volatility(
     """
     terms = terms_among(locals(), implied_volatility) | {"price": price}
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
-    if (fields := answered_alone(terms | {"volatility": 0.0}, options, "volatility")) is not None:
+    if (fields := answered_directly(terms | {"volatility": 0.0}, options, "volatility")) is not None:
         return ImpliedResult(**fields)
     if any(map(is_lazy, terms.values())):
         return ImpliedResult(**lazily(implied_volatility, terms, options, "volatility"))

@@ -3,10 +3,10 @@
 from numpy.typing import ArrayLike
 
 from gpupricer.arrays import Floats
-from gpupricer.batch.alone import answered_alone
 from gpupricer.batch.arguments import Batch, terms_among
 from gpupricer.batch.blocks import run_batch
 from gpupricer.batch.options import GreeksLike, Options
+from gpupricer.batch.small_calls import answered_directly
 from gpupricer.engine.job import Job
 from gpupricer.lazy import is_lazy, lazily
 from gpupricer.methods.base import Method
@@ -80,7 +80,7 @@ def price(
     """
     terms = terms_among(locals(), price)
     options = Options.checked(method, tolerance, greeks, backend, threads, errors)
-    if (fields := answered_alone(terms, options, "price")) is not None:
+    if (fields := answered_directly(terms, options, "price")) is not None:
         return Result(**fields)
     if any(map(is_lazy, terms.values())):
         return Result(**lazily(price, terms, options, "price"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 import numpy as np
@@ -77,15 +77,7 @@ class _BaseResult:
             import dask
 
             columns, messages = dask.compute(columns, messages)
-        frame = pd.DataFrame(columns)
-        frame["status"] = pd.Series([status.name.lower() for status in Status]).array.take(columns["status"])
-        # Most messages are empty, and converting that one string for every row would cost more than pricing does.
-        failed = np.flatnonzero(columns["status"])
-        texts = (self.message.ravel() if messages is None else messages)[failed] if len(failed) else []
-        index = np.zeros(len(frame), dtype=np.intp)
-        index[failed] = np.arange(1, len(failed) + 1)
-        frame["message"] = pd.Series(["", *texts]).array.take(index)
-        return frame
+        return pd.DataFrame(columns | status_columns(columns["status"], self.message if messages is None else messages))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -114,6 +106,26 @@ class ImpliedResult(_BaseResult):
     volatility: NDArray[np.float64]
 
     _answer = "volatility"
+
+
+def status_columns(status: NDArray[np.int8], messages: Objects) -> dict[str, Array]:
+    """`status` and `message` as pandas' own arrays of text."""
+    import pandas as pd
+
+    names, no_message = _constant_texts()
+    # Most messages are empty, and converting that one string for every row would cost more than pricing does.
+    rows = np.flatnonzero((messages := messages.ravel()).astype(bool))
+    places = np.zeros(len(status), dtype=np.intp)
+    places[rows] = np.arange(1, len(rows) + 1)
+    texts = pd.array(["", *messages[rows]], dtype=names.dtype) if len(rows) else no_message
+    return {"status": names.take(status), "message": texts.take(places)}
+
+
+@cache
+def _constant_texts() -> tuple[Array, Array]:
+    import pandas as pd
+
+    return pd.Series([status.name.lower() for status in Status]).array, pd.Series([""]).array
 
 
 def _shown(values: Array) -> str:

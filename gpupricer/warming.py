@@ -3,6 +3,7 @@
 from gpupricer.backends import choose_backend
 from gpupricer.engine import dispatch
 from gpupricer.engine.sized_boundary import prepare_rooms
+from gpupricer.kernels.routines import ROUTINES
 from gpupricer.methods import METHODS
 from gpupricer.methods.crank_nicolson import CrankNicolson
 from gpupricer.methods.serk import Serk
@@ -16,14 +17,17 @@ _CELLS = 16, 1100
 def warm_up() -> None:
     """Compiles the CPU's kernels now, so that no later call waits for one.
 
-    It covers the default method with every kind of term, and each named method with its default solver. From an empty
-    cache that takes minutes, and afterwards a few seconds in each process. Without numba it does nothing.
+    It covers the default method with every kind of term, the fit, and each named method with its default solver. From
+    an empty cache that takes about a minute, and afterwards a few seconds in each process. Without numba it does
+    nothing.
     """
-    backend = choose_backend("auto", 1, gpu_pays=False)
+    backend = choose_backend("auto", 1)
     if backend.name != "numba":
         return
     dispatch.prepare(backend)
     prepare_rooms(backend)
+    for routine in ROUTINES:
+        backend.prepare_routine(routine)
     grids = [CrankNicolson(cells, 4, solver=solver) for cells in _CELLS for solver in ("brennan-schwartz", "penalty")]
     explicit = Serk(_CELLS[1], 100)
     for method in (*METHODS, *grids, explicit):

@@ -10,9 +10,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-
 from gpupricer.kernels.formulas.black import Black, implied_total_volatility
+from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.terms.contract import Contract
+from gpupricer.kernels.terms.varying import flattened
+
 from gpupricer.lanes import (
     Flags,
     Real,
@@ -41,6 +43,7 @@ FINEST_OUT_OF_THE_MONEY = 1e-12
 _MOST_ROUGH_TRIALS, _MOST_TRIALS = 6, 24
 _ROUGH_STEP = 0.03  # of the volatility. The step after one this short would be about its square.
 _LEAST_SHARE = 0.3  # a first guess is at least this share of the volatility that the events alone amount to
+_SHORT_LIFE = 0.25  # measured
 SOLVED, FLAT, FAILED, BELOW_EVENTS, _OPEN = 0.0, 1.0, 2.0, 3.0, 4.0
 
 
@@ -76,13 +79,33 @@ def first_guess(contract: Contract, black: Black, quote: Real, floor: Real, is_o
     time_value = wanted + premium * wanted / (wanted + abs(premium))
     time_value = clamped(time_value, 1e-200 * black.most_time_value, 0.9 * black.most_time_value)
     total = implied_total_volatility(black, time_value, is_open, 0.25)
-    volatility = clamped(total / root_time, _LEAST_VOLATILITY, HIGHEST_VOLATILITY)
+    to_hold = where(contract.is_american & (premium > 0.0), _volatility_to_hold(flattened(contract), wanted), 0.0)
+    volatility = clamped(larger(to_hold, total / root_time), _LEAST_VOLATILITY, HIGHEST_VOLATILITY)
     vega = black.total_vega(volatility * root_time) * root_time / contract.unit
     if contract.varying is None:
         return Estimate(volatility, vega)
     from_events = contract.varying.event_variance / contract.expiry
     own = larger(sqrt(larger(volatility * volatility - from_events, 0.0)), _LEAST_SHARE * sqrt(from_events))
     return Estimate(own, vega * own / sqrt(own * own + from_events))
+
+
+def _volatility_to_hold(contract: Contract, time_value: Real) -> Real:
+    """About the volatility at which an American that is deep in the money is not exercised, but has this time value.
+
+    That is the one that puts a perpetual's boundary there, and more for a short life. Beside the boundary B the time
+    value is (rK - qS)·(ln(S/B) / σ)². A put's cash dividends count as a yield. It is NaN where no exercise gains.
+    """
+    spot, strike, rate, dividend_yield = as_puts(contract)
+    dividend_yield = dividend_yield + where(
+        contract.sign < 0.0, contract.dividend_total / (spot * contract.expiry), 0.0
+    )
+    reach, volatility = sqrt(time_value / (rate * strike - dividend_yield * spot)), filled(spot, 0.0)
+    for _ in range(2):
+        depth = log(strike / spot, rough=True) + smaller(reach, sqrt(contract.expiry)) * volatility
+        power = 1.0 / (exp(depth, rough=True) - 1.0)  # by which the perpetual falls with the spot
+        variance = 2.0 * (rate + (rate - dividend_yield) * power) / (power * (power + 1.0))
+        volatility = sqrt(variance) + _SHORT_LIFE * depth / sqrt(contract.expiry)
+    return where((reach > 0.0) & (depth > 0.0), volatility, math.nan)
 
 
 def needed_error(contract: Contract, vega: Real) -> Real:

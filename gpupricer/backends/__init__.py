@@ -6,23 +6,34 @@ from functools import cache
 
 from gpupricer.backends.arrays import ArrayBackend
 from gpupricer.backends.base import Backend
+from gpupricer.backends.choice import Workload
 from gpupricer.backends.numba_health import give_up, numba_problem, unavailable
+from gpupricer.lanes.kernel import Argument, Routine
 
 BACKENDS = ("auto", "cupy", "numba", "numpy")
 
 
-def choose_backend(name: str, threads: int | None, *, gpu_pays: bool) -> Backend:
+def choose_backend(name: str, threads: int | None, *, gpu_pays: bool | Workload = False) -> Backend:
+    """`gpu_pays` is for "auto", which given a workload finds out for itself."""
     threads = threads or usable_cores()
-    if name == "cupy" or (name == "auto" and gpu_pays):
+    workload = gpu_pays if name == "auto" and isinstance(gpu_pays, Workload) else None
+    if name == "cupy" or (name == "auto" and (workload.may_repay_gpu(threads) if workload else gpu_pays)):
         from gpupricer.backends.cuda import CudaBackend
         from gpupricer.backends.cuda.device import NoDevice
 
         try:
-            return CudaBackend(_cpu_backend("auto", threads), is_optional=name == "auto")
+            device = CudaBackend(_cpu_backend("auto", threads), is_optional=name == "auto")
+            if workload is None or workload.is_faster_on(device.hardware, threads):
+                return device
         except NoDevice as error:
             if name == "cupy":
                 raise RuntimeError(f"backend 'cupy' cannot run: {error}") from None
     return _cpu_backend(name, threads)
+
+
+def run_routine(routine: Routine, *arguments: Argument) -> None:
+    """As machine code if that can be made here, and otherwise on numpy."""
+    _cpu_backend("auto", 1).run(routine, arguments)
 
 
 def _cpu_backend(name: str, threads: int) -> Backend:

@@ -193,6 +193,8 @@ def _as_numbers(name: str, given: Array) -> Array | float | Curves:
         return np.nan if given is None else float(given)
     if name in FRACTIONS and isinstance(given, Mapping | Curves):
         return given if isinstance(given, Curves) else Curves(points_of(name, given))
+    if hasattr(given, "iloc") and given.ndim == 1 and given.dtype == np.float64:
+        return given.to_numpy()  # several times as fast as asking numpy
     if isinstance(given, np.ma.MaskedArray):
         given = np.where(np.ma.getmaskarray(given), np.nan, given.data)
     try:

@@ -1,33 +1,35 @@
 """What a batch's terms come to at each contract's expiry, without pricing it."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from gpupricer.arrays import Floats
+from gpupricer.backends import choose_backend
 from gpupricer.batch.arguments import Batch
-from gpupricer.kernels.terms.admission import admitted
-from gpupricer.kernels.terms.contract import Contract, contract_in
-from gpupricer.kernels.terms.forwards import forward_at
-from gpupricer.lanes.memory import ArrayRows
+from gpupricer.engine import dispatch
+from gpupricer.kernels import programs
+from gpupricer.kernels.rows import PRICE, ROW_OF
 
 _IDLE = {"kind": "call", "spot": 1.0, "strike": 1.0, "volatility": 0.0, "rate": 0.0}
 
 
-def forwards(terms: Mapping[str, object], dividend_yield: Floats | float) -> Floats:
-    """At a constant yield of any size, in the place of the terms' own."""
-    without = {name: given for name, given in terms.items() if name not in ("dividend_yield", "forward")}
+class AtExpiry(NamedTuple):
+    rate: Floats
+    dividend_yield: Floats
+    volatility: Floats
+    forward: Floats
+
+
+def at_expiry(terms: Mapping[str, object]) -> AtExpiry:
+    """The values of any curves, the yield that a forward sets, and the forward that a yield of any size sets."""
+    batch = Batch(_IDLE | dict(terms))
+    sheet = batch.block(0, batch.size).sheet
     with np.errstate(all="ignore"):
-        return np.asarray(forward_at(_contract(without), dividend_yield))
+        dispatch.launch_on_all(programs.terms_at_expiry, sheet, choose_backend("auto", 1))
+    return AtExpiry(*sheet.rows[[ROW_OF["rate"], ROW_OF["dividend_yield"], ROW_OF["volatility"], PRICE]])
 
 
 def values_at_expiry(name: str, terms: Mapping[str, object]) -> Floats:
-    """Of a term that may be a curve, or of the yield that a forward sets."""
-    with np.errstate(all="ignore"):
-        return np.asarray(getattr(_contract(terms), name))
-
-
-def _contract(terms: Mapping[str, object]) -> Contract:
-    batch = Batch(_IDLE | dict(terms))
-    rows, layout = ArrayRows(batch.block(0, batch.size).sheet.rows), batch.layout
-    return admitted(rows, contract_in(rows, layout, may_vary=layout.may_vary), layout)[0]
+    return np.asarray(getattr(at_expiry(terms), name))

@@ -13,6 +13,10 @@ from gpupricer.model.terms import LABELS
 _FEW, _SLICE = 256, 1 << 18
 
 
+class Codes(np.ndarray):
+    """Labels that are all known and have been encoded already, for a caller that prices the same ones many times."""
+
+
 class Labels(dict[object, int]):
     """The code of each spelling met so far. Unknown ones get negative codes, so that a message can quote them."""
 
@@ -36,12 +40,15 @@ class Labels(dict[object, int]):
     def encode(self, labels: Array) -> Ints:
         if isinstance(labels, str):
             return np.array(self[labels], dtype=np.int8)
+        if isinstance(labels, Codes):
+            return np.asarray(labels)
         if np.ma.isMA(labels):
             labels = np.where(np.ma.getmaskarray(labels), None, labels.data)  # type: ignore[call-overload]
         is_series = hasattr(labels, "iloc") and labels.ndim == 1
         labels = labels if is_series or isinstance(labels, np.ndarray) else np.array(labels, dtype=object)
-        if not is_series and 0 < labels.size <= _FEW:
-            return np.array(itemgetter(*labels.ravel().tolist())(self), dtype=np.int16).reshape(labels.shape)
+        if 0 < labels.size <= _FEW:
+            listed = (labels if is_series else labels.ravel()).tolist()
+            return np.array(itemgetter(*listed)(self), dtype=np.int16).reshape(labels.shape)
         flat = labels.iloc if is_series else labels.reshape(-1)
         codes = np.empty(labels.size, dtype=np.int8)
         for start in range(0, labels.size, _SLICE):

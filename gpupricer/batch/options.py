@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple, TypeAlias, TypedDict
 
 from gpupricer.backends import BACKENDS
+from gpupricer.backends.choice import Workload
 from gpupricer.batch.arguments import Batch
 from gpupricer.kernels.outcomes import Route
 from gpupricer.methods import choose_method
@@ -12,7 +13,8 @@ _TIGHTEST, _DEFAULT, _LOOSEST = 1e-7, 1e-5, 1e-3
 _MOST_THREADS = 4096
 # The default method's work for a contract, in plain American prices. A European one is priced faster than it is moved.
 _WORK_WITH_DATES, _WORK_OF_GREEKS, _WORK_OF_SEARCH = 16, 3, 3
-_LEAST_WORK_FOR_GPU = 1 << 15  # an estimate of what repays the launches and transfers
+_UPDATES_OF_PLAIN = 500  # of a node, that take as long as one of those
+_COMPILING_FLAT, _COMPILING_VARYING = 2.0, 9.0  # seconds for one of its kernels, by NVRTC
 _WORK_FOR_A_THREAD = 1 << 13
 
 GreeksLike: TypeAlias = bool | Literal["all"]
@@ -63,16 +65,20 @@ class Options(NamedTuple):
             "errors": "raise" if self.raises else "coerce",
         }
 
-    def weigh(self, batch: Batch) -> tuple[int, bool]:
-        """The fewest contracts that are worth a thread, and whether all are worth a GPU."""
+    def weigh(self, batch: Batch) -> tuple[int, bool | Workload]:
+        """The fewest contracts that are worth a thread; and whether all are worth a GPU, or what decides that."""
         if not self.method._has_tolerance:
             return self.method._grain, batch.size >= self.method._least_for_gpu
         work = 1 + _WORK_OF_GREEKS * (bool(self.greeks) + (self.greeks == "all")) + _WORK_OF_SEARCH * batch.is_quoted
         if batch.size * work * _WORK_WITH_DATES <= _WORK_FOR_A_THREAD:
             return max(batch.size, 1), batch.on_device
         work *= 1 if batch.is_plain else _WORK_WITH_DATES
-        is_large = batch.size * work >= _LEAST_WORK_FOR_GPU and (batch.dates > 0 or not batch.is_european)
-        return _WORK_FOR_A_THREAD // work, batch.on_device or is_large
+        if batch.on_device or (batch.is_european and not batch.dates):
+            return _WORK_FOR_A_THREAD // work, batch.on_device
+        kernels = 2 + bool(self.greeks) + 2 * (self.greeks == "all")
+        compiling = kernels * (_COMPILING_VARYING if batch.layout.may_vary else _COMPILING_FLAT)
+        kind = batch.is_quoted, self.greeks, batch.is_plain, batch.layout.may_vary
+        return _WORK_FOR_A_THREAD // work, Workload(kind, batch.size, batch.size * work * _UPDATES_OF_PLAIN, compiling)
 
 
 class OptionKeywords(TypedDict, total=False):

@@ -4,7 +4,7 @@ import warnings
 
 import pandas as pd
 
-from gpupricer.batch.unused import unused_among, warning_for
+from gpupricer.batch.unused import STYLE_THAT_USES, unused_among, warning_for
 from gpupricer.chains.inputs.by_symbol import BySymbol
 from gpupricer.chains.job import ChainJob
 from gpupricer.chains.misreadings import misreadings
@@ -15,6 +15,8 @@ _CHECKED = ("kind", "spot", "forward", "expiry")
 def check_keywords(job: ChainJob, chain: pd.DataFrame | None, stacklevel: int = 3) -> None:
     """Given the whole chain if it is at hand. It warns of any that is not used, and its parts are run without those."""
     given, columns = dict(job.sources.values), job.sources.columns
+    if given.keys().isdisjoint(STYLE_THAT_USES):
+        return
     if "exercise" in columns and chain is not None:
         given["exercise"] = chain[columns["exercise"]]
     elif "exercise" in columns or isinstance(given.get("exercise"), BySymbol):

@@ -20,12 +20,12 @@ from gpupricer.model.terms import LABELS, NUMBERS, PAIRS, SCHEDULES
 class Added(NamedTuple):
     """What a run adds to a chain."""
 
-    columns: pd.DataFrame
+    columns: dict[str, Array]
     overruled: list[str]  # the chain's columns of terms that came from elsewhere
 
     def arrangement(self, names: Collection[str]) -> tuple[dict[str, str], list[str]]:
         """New names for the input columns that give way, and the order of all. A term's column keeps its place."""
-        renamed, added = dict[str, str](), list(map(str, self.columns))
+        renamed, added = dict[str, str](), list(self.columns)
         for name in (name for name in (*added, *self.overruled) if name in names):
             renamed[name] = f"input_{name}"
             while renamed[name] in names:
@@ -35,9 +35,13 @@ class Added(NamedTuple):
         return renamed, [*order, *map(renamed.__getitem__, in_place), *(name for name in added if name not in in_place)]
 
     def joined_to(self, chain: pd.DataFrame) -> pd.DataFrame:
-        renamed, order = self.arrangement(chain.columns)
-        joined = pd.concat([chain.rename(columns=renamed), self.columns.set_axis(chain.index)], axis=1)
-        return joined[list(dict.fromkeys(order))] if self.overruled else joined
+        names, added = chain.columns.tolist(), pd.DataFrame(self.columns, index=chain.index)
+        joined, (renamed, order) = pd.concat([chain, added], axis=1), self.arrangement(names)
+        if renamed:
+            joined.columns = labels = pd.Index([*(renamed.get(name, name) for name in names), *self.columns])
+            if self.overruled:
+                return joined.take(labels.get_indexer_for(pd.Index(order).unique()), axis=1)
+        return joined
 
 
 def overruled_by(sources: TermSources, columns: Collection[str]) -> list[str]:

@@ -2,11 +2,11 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from statistics import mode
 
 import numpy as np
-import pandas as pd
 
-from gpupricer.arrays import Array, Ints
+from gpupricer.arrays import Array, Ints, Objects
 from gpupricer.chains.columns import curve_column, may_be_curve, used_lists, used_values
 from gpupricer.chains.inputs.quotes import QuoteColumns
 from gpupricer.chains.inputs.rows import ChainRows
@@ -108,9 +108,7 @@ def outside_quotes(rows: ChainRows, found: Fit) -> Array:
     return outside
 
 
-def markets_in(
-    rows: ChainRows, found: Fit, estimates: Sequence[Estimates], answers: pd.DataFrame
-) -> list[Market | str]:
+def markets_in(rows: ChainRows, found: Fit, estimates: Sequence[Estimates], messages: Objects) -> list[Market | str]:
     """For each snapshot. One that has nothing to fit gives its name and the commonest of its rows' messages."""
     markets: list[Market | str] = []
     is_fitted = ~np.isnan(found.result.price + found.smiles.volatility)
@@ -122,7 +120,7 @@ def markets_in(
                 market_of(found, own, _particulars(rows, own, estimates[snapshot] if estimates else Estimates()))
             )
         else:
-            markets.append(f"{name}{': ' * bool(name)}{answers['message'].iloc[members].mode().iloc[0]}")
+            markets.append(f"{name}{': ' * bool(name)}{mode(messages[members])}")
     return markets
 
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Unpack, cast
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
@@ -21,7 +22,6 @@ from gpupricer.chains.misreadings import warn_of
 from gpupricer.chains.notes import notes_on, notes_on_estimates
 from gpupricer.chains.reading import read_in_place_of
 from gpupricer.chains.runs import Run, in_order, run
-from gpupricer.chains.snapshots import grouping_of
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.folders import files_in
 from gpupricer.files.reading.formats.frames import collected
@@ -223,7 +223,7 @@ def _markets(
         raise TypeError("chain is a Dask frame; select the rows that are wanted, and give their .compute()")
     given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
     job, rows = _job_for(Command.FIT, given, {**options, "greeks": False})
-    if only_one and (count := grouping_of(ChainRows(job.sources, rows)).snapshot_count) > 1:
+    if only_one and (count := ChainRows(job.sources, rows).grouping.snapshot_count) > 1:
         raise ChainError(
             f"the chain has {count} underlyings or quote times, and a market and its smiles are for one; "
             f"select its rows, or use {only_one} for all"
@@ -271,8 +271,7 @@ def _apply(command: Command, chain: Frame, options: Mapping[str, object]) -> Fra
     frame = None if isinstance(chain, pd.DataFrame) else _eager(chain)
     given = cast(pd.DataFrame, chain) if frame is None else frame.to_pandas()
     job, rows = _job_for(command, given, options)
-    bare = rows.copy(deep=False)
-    bare.attrs = {}  # which pandas would copy for every column that is read
+    bare = pd.DataFrame(rows) if rows.attrs else rows  # without `attrs`, which pandas would copy for every column read
     found = run(job, bare)
     _warn(warnings_of(found.findings), stacklevel=4)
     if frame is None:
@@ -298,9 +297,9 @@ def _like(chain: object, frame: Any, read: pd.DataFrame | None, added: Added) ->
         frame = nw.from_arrow(pa.Table.from_pandas(read, preserve_index=False), backend=backend)
     renamed, order = added.arrangement(frame.columns)
     columns = [
-        nw.new_series(name, values.to_numpy(), backend=backend)
+        nw.new_series(name, np.array(values), backend=backend)
         if values.dtype.kind in "fMb"
-        else nw.new_series(name, values.tolist(), nw.String(), backend=backend)
+        else nw.new_series(name, np.asarray(values).tolist(), nw.String(), backend=backend)
         for name, values in added.columns.items()
     ]
     found = frame.rename(renamed).with_columns(columns).select(list(dict.fromkeys(order))).to_native()

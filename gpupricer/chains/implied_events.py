@@ -10,7 +10,7 @@ from gpupricer.fitting.carry import fitted_carry
 from gpupricer.fitting.implying.at_the_money import at_the_money_variances
 from gpupricer.fitting.implying.events import event_variances
 from gpupricer.fitting.quotes import QuotedChain, Unknowns
-from gpupricer.groups import members_of
+from gpupricer.groups import firsts_of, members_of
 from gpupricer.market.dated_lists import TO_IMPLY, DatedList
 from gpupricer.market.estimates import SizeEstimate, When
 
@@ -23,7 +23,7 @@ def with_implied_events(
 ) -> tuple[ChainRows, list[tuple[SizeEstimate, ...]]]:
     """With each snapshot's events that were to be implied and are still to come."""
     given, (snapshots, groups) = rows.lists_of("events"), chain.grouping
-    firsts = np.unique(groups, return_index=True)[1]
+    firsts = firsts_of(groups)
     times = rows.schedules_of("events")[..., 0]
     found: list[tuple[SizeEstimate, ...]] = [()] * chain.grouping.snapshot_count
     for _ in range(_EVENT_PASSES):

@@ -49,7 +49,7 @@ def with_implied_terms(job: ChainJob, rows: ChainRows, unknowns: Unknowns | None
         if carry
         for finding in _doubts(snapshot, chain.names[snapshot], carry, is_fit)
     ]
-    if unknowns.dividends:
+    if unknowns.dividends and (any(each.dividends for each in estimates) or not rows.has("dividends")):
         given = paid.beside(Distinct(chain.grouping.snapshots, estimates))
         rows = rows.with_term("dividends", given.map(lambda pair: pair[0] + _as_list(pair[1].dividends)))
     if unknowns.rate:

@@ -1,6 +1,5 @@
 """What a chain function was asked to do. It is checked once against the columns, and can then be sent to any worker."""
 
-import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
@@ -77,7 +76,7 @@ class ChainJob:
 
 def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any]) -> ChainJob:
     """`sample` needs only the chain's columns."""
-    columns, is_fit = list(sample.columns), command == Command.FIT
+    columns, is_fit = sample.columns.tolist(), command == Command.FIT
     defaults = {"errors": "coerce"} | ({} if command == Command.PRICE else {"greeks": True, "quote": "mid"})
     options = _with_our_names(defaults | dict(keywords), sample)
     if command != Command.PRICE and "volatility" in options:
@@ -86,7 +85,7 @@ def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any])
     units, quote = options.pop("units", "model"), options.pop("quote", None)
     greek_divisors(units)
     markets = _markets_in(options.pop("market", None), terms) if command == Command.PRICE else ()
-    if unknown := options.keys() - inspect.signature(Options.checked).parameters.keys():
+    if unknown := options.keys() - OptionKeywords.__annotations__.keys():
         raise TypeError(
             f"{min(unknown)!r} is not a term or an option of {command}_chain; see help(gpupricer.price_chain)"
         )

@@ -1,5 +1,6 @@
 """What a run's summary says beside its warnings: what was assumed, what was implied, and what the quotes point to."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,11 +10,11 @@ from gpupricer.arrays import Ints
 from gpupricer.chains.implying import with_implied_terms
 from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.job import ChainJob
-from gpupricer.chains.snapshots import day_keys, grouping_of, quoted_chain
+from gpupricer.chains.snapshots import day_keys, quoted_chain
 from gpupricer.fitting.carry import with_spots_checked
 from gpupricer.fitting.findings import Finding, ForwardsAssumed
 from gpupricer.fitting.parity import ParityPairs
-from gpupricer.groups import codes_of, members_of
+from gpupricer.groups import codes_of, firsts_of, members_of
 from gpupricer.market.estimates import Estimates
 from gpupricer.market.listings import symbol_key, underlying_of
 from gpupricer.market.valuation import lenient
@@ -35,8 +36,9 @@ def notes_on(
     if job.implies_spot and len(spots := result["spot"].dropna().unique()):
         listed = ", ".join(f"{spot:.6g}" for spot in spots[:3])
         notes.append(f"the spot is implied: {listed}{', ...' * (len(spots) > 3)}")
-    remarks = result["message"][(result["status"] == "ok") & (result["message"] != "")].value_counts()
-    notes += [f"on {count:,} row{'s' * (count != 1)}: {remark}" for remark, count in remarks.items()]
+    messages, statuses = result["message"].array, result["status"].array
+    remarks = Counter(messages[(messages != "") & (statuses == "ok")].tolist()).most_common()
+    notes += [f"on {count:,} row{'s' * (count != 1)}: {remark}" for remark, count in remarks]
     for name, symbols in job.sources.by_symbol.items():
         present = (
             {key(symbol) for symbol in result["symbol"].dropna().unique() for key in (symbol_key, underlying_of)}
@@ -64,7 +66,7 @@ def _on_forwards(job: ChainJob, result: pd.DataFrame, assumed: int) -> str:
 
 def _firsts_of_expirations(chain: pd.DataFrame) -> Ints:
     names = "symbol", "as_of", "expiration" if "expiration" in chain else "expiry"
-    return np.unique(codes_of(*(chain[name] for name in names if name in chain)), return_index=True)[1]
+    return firsts_of(codes_of(*(chain[name] for name in names if name in chain)))
 
 
 def notes_on_estimates(estimates: Sequence[tuple[str, Estimates]]) -> list[str]:
@@ -89,12 +91,12 @@ def hints_from_quotes(job: ChainJob, chain: pd.DataFrame) -> list[str]:
     chain = chain[:_MOST_ROWS]
     keys = day_keys(ChainRows(job.sources, chain))
     chain = chain[np.isin(keys, pd.unique(keys)[:_MOST_SNAPSHOTS])]
-    snapshots = grouping_of(ChainRows(job.sources, chain)).snapshots
+    snapshots = ChainRows(job.sources, chain).grouping.snapshots
     rows = ChainRows(job.sources, chain[snapshots < _MOST_SNAPSHOTS])
     seeks_dividends = not rows.has("proportional_dividends")
     found = with_implied_terms(job, rows, job.unknowns._replace(dividends=seeks_dividends, events=False))
     hints = []
-    for (name, estimates), members in zip(found.estimates, members_of(grouping_of(rows).snapshots), strict=False):
+    for (name, estimates), members in zip(found.estimates, members_of(rows.grouping.snapshots), strict=False):
         given_yield = float(np.nan_to_num(rows.terms.take(members[-1:]).numbers("dividend_yield")[0]))
         hints += [f"{name}{': ' * bool(name)}{hint}" for hint in _hints(job, estimates, given_yield)]
     if not job.implies_spot:

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 
 from gpupricer.chains.checks import check_keywords
-from gpupricer.chains.inputs.by_symbol import BySymbol
-from gpupricer.chains.inputs.pairs import ForAll
 from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.inputs.term_sources import MissingTerms
 from gpupricer.chains.job import ChainJob, Command, job_for
@@ -23,7 +21,6 @@ from gpupricer.chains.yields import candidates, yields_by_key
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.column_names import meaning_on_either_side
 from gpupricer.fitting.findings import warnings_of
-from gpupricer.model.terms import SCHEDULES
 
 if TYPE_CHECKING:
     import dask.dataframe as dd
@@ -43,9 +40,8 @@ def _job_on(command: Command, chain: "dd.DataFrame", options: Mapping[str, objec
     except MissingTerms as lacking:
         chain = _read(chain, lacking)
         job = job_for(command, chain._meta, options)
-    for name, value in job.sources.values.items():
-        if not isinstance(value, BySymbol | ForAll) and np.ndim(value) > (name in SCHEDULES):
-            raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
+    for name in job.sources.row_keywords:
+        raise ChainError(f"{name} has a value for each row, which cannot follow partitions; make it a column")
     check_keywords(job, None, stacklevel=6)
     return job, chain
 

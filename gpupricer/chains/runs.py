@@ -1,27 +1,33 @@
 """Runs a job on pandas rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Array
+from gpupricer.arrays import Array, Ints
+from gpupricer.backends import usable_cores
 from gpupricer.chains.columns import Added, overruled_by, used_lists, used_values
 from gpupricer.chains.implying import Implied, with_implied_terms
 from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.job import ChainJob, Command
-from gpupricer.chains.verdicts import Refusal, on_failures, reword
+from gpupricer.chains.verdicts import on_failures, reworded
 from gpupricer.chains.yields import terms_with_spot, yield_of_each
 from gpupricer.fitting.carry import at_implied_yields
 from gpupricer.fitting.findings import Finding
+from gpupricer.groups import members_of
 from gpupricer.market.estimates import Estimates
-from gpupricer.market.valuation import implied, priced
-from gpupricer.result import ImpliedResult, Result, greek_divisors
+from gpupricer.market.valuation import implied, numbers_of, priced
+from gpupricer.result import ImpliedResult, Result, greek_divisors, status_columns
 
 if TYPE_CHECKING:
     from gpupricer.market.market import Market
 
 _OF_FORWARD = "dividend_yield", "forward"
+_ROWS_IN_A_SHARE = 1 << 15  # of a fit. It bounds the memory, and the wait of an interrupt to about a second.
 
 
 class Run(NamedTuple):
@@ -35,7 +41,11 @@ class Run(NamedTuple):
 def run(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None = None, *, keeps_markets: bool = False) -> Run:
     """`yields` must be given if the job needs them, and the rows are only a part of their expirations."""
     if job.command == Command.FIT:
-        return _fit(job, chain, keeps_markets)
+        rows = ChainRows(job.sources, chain)
+        threads = job.options.get("threads") or usable_cores()
+        if len(shares := _shares_of_days(job, rows, threads)) > 1:
+            return _fit_in_shares(job, chain, shares, threads, keeps_markets)
+        return _fit(job, rows, keeps_markets)
     return _on_markets(job, chain) if job.markets else _on_own_terms(job, chain, yields)
 
 
@@ -47,7 +57,7 @@ def in_order(found: Sequence["Market | str"]) -> tuple[list["Market"], list[str]
 
 
 def _on_own_terms(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None) -> Run:
-    rows, estimates, findings = _implied_and_used(job, chain)
+    rows, estimates, findings = _implied_and_used(job, ChainRows(job.sources, chain))
     terms = terms_with_spot(job, rows)
     overruled = _overruled(job, chain)
     names = [
@@ -65,9 +75,9 @@ def _on_own_terms(job: ChainJob, chain: pd.DataFrame, yields: pd.Series | None) 
         result = priced(terms, job.options)
     else:
         result = implied(terms, job.quote.sides_in(chain).middle, job.options)
-    answers = _answers(job, result, on_failures(job, rows, terms, result.status), rows.days_a_year)
-    answers = answers.rename(columns={"volatility": "implied_volatility"})
-    return Run(_added(shown, answers, overruled), result.backend, findings, estimates)
+    verdicts = reworded(result, on_failures(job, rows, terms, result.status))
+    columns = shown | _numbers(job, result, rows.days_a_year) | status_columns(*verdicts)
+    return Run(Added(columns, overruled), result.backend, findings, estimates)
 
 
 def _on_markets(job: ChainJob, chain: pd.DataFrame) -> Run:
@@ -78,29 +88,70 @@ def _on_markets(job: ChainJob, chain: pd.DataFrame) -> Run:
     shown = used_lists(job.sources.keywords, rows) | used_values(job.sources.keywords, rows, rows.terms) | shown
     overruled = [*overruled_by(job.sources, chain.columns), *(name for name in shown if name in chain)]
     overruled += ["as_of_time"] * ("as_of" in shown and "as_of_time" in chain)
-    answers = _answers(job, result, on_failures(job, rows, rows.terms, result.status), days_a_year)
-    return Run(_added(shown, answers, overruled), result.backend)
+    verdicts = reworded(result, on_failures(job, rows, rows.terms, result.status))
+    return Run(Added(shown | _numbers(job, result, days_a_year) | status_columns(*verdicts), overruled), result.backend)
 
 
-def _fit(job: ChainJob, chain: pd.DataFrame, keeps_markets: bool) -> Run:
+def _shares_of_days(job: ChainJob, rows: ChainRows, threads: int) -> list[Ints]:
+    """The rows of runs of whole days, about equal in size. There are none if the job cannot be taken apart."""
+    if job.sources.row_keywords or job.options["errors"] == "raise" or not rows.count:  # whose message counts the rows
+        return []
+    days = rows.underlying_days
+    count, sizes = threads * -(-rows.count // (threads * _ROWS_IN_A_SHARE)), np.bincount(days)
+    return members_of(((sizes.cumsum() - sizes // 2 - 1) * count // rows.count)[days])
+
+
+def _fit_in_shares(job: ChainJob, chain: pd.DataFrame, shares: list[Ints], threads: int, keeps_markets: bool) -> Run:
+    """Each thread takes whole fits, so that one can be in a kernel while another is in Python."""
+    own_job = replace(job, options={**job.options, "threads": max(threads // len(shares), 1)})
+
+    def fit_share(rows: Ints) -> Run:
+        return _fit(own_job, ChainRows(job.sources, chain.take(rows)), keeps_markets)
+
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="gpupricer")
+    try:
+        runs = list(pool.map(fit_share, shares) if threads > 1 else map(fit_share, shares))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    order, first = np.concatenate(shares).argsort(), runs[0].added
+    columns = {
+        name: pd.concat([pd.Series(each.added.columns[name], copy=False) for each in runs]) for name in first.columns
+    }
+    return Run(
+        first._replace(columns={name: column.array.take(order) for name, column in columns.items()}),
+        runs[0].backend,
+        [finding for each in runs for finding in each.findings],
+        [estimates for each in runs for estimates in each.estimates],
+        [market for each in runs for market in each.markets],
+    )
+
+
+def _fit(job: ChainJob, rows: ChainRows, keeps_markets: bool) -> Run:
     from gpupricer.chains import fits  # which loads scipy
 
-    rows, estimates, doubts = _implied_and_used(job, chain)
+    chain, (rows, estimates, doubts) = rows.chain, _implied_and_used(job, rows)
     found = fits.fitted(job, rows)
     found = found._replace(findings=[*doubts, *found.findings])
     shown, result = fits.term_columns(job, rows, found), found.result
-    verdicts = [*fits.remarks(found), *on_failures(job, rows, found.carry.terms, result.status)]
-    answers = _answers(job, result, verdicts, rows.days_a_year)
-    answers.insert(len(answers.columns) - 2, "outside_quote", fits.outside_quotes(rows, found))
+    statuses, messages = reworded(
+        result, [*fits.remarks(found), *on_failures(job, rows, found.carry.terms, result.status)]
+    )
+    answers = _numbers(job, result, rows.days_a_year) | {"outside_quote": fits.outside_quotes(rows, found)}
     overruled = _overruled(job, chain)
     overruled += [name for name in ("spot", "dividends") if name in shown and name in chain and name not in overruled]
-    markets = fits.markets_in(rows, found, [each for _, each in estimates], answers) if keeps_markets else ()
-    return Run(_added(shown, answers, overruled), result.backend, found.findings, estimates, markets)
+    markets = fits.markets_in(rows, found, [each for _, each in estimates], messages) if keeps_markets else ()
+    return Run(
+        Added(shown | answers | status_columns(statuses, messages), overruled),
+        result.backend,
+        found.findings,
+        estimates,
+        markets,
+    )
 
 
-def _implied_and_used(job: ChainJob, chain: pd.DataFrame) -> Implied:
+def _implied_and_used(job: ChainJob, rows: ChainRows) -> Implied:
     """A yield is estimated beside the rate and the dividends, but it is no finding of a job that keeps its own."""
-    found = with_implied_terms(job, ChainRows(job.sources, chain))
+    found = with_implied_terms(job, rows)
     if job.unknowns.forward:
         return found
     return found._replace(estimates=[(name, each._replace(dividend_yield=None)) for name, each in found.estimates])
@@ -113,14 +164,9 @@ def _overruled(job: ChainJob, chain: pd.DataFrame) -> list[str]:
     ]
 
 
-def _answers(
-    job: ChainJob, result: Result | ImpliedResult, verdicts: Iterable[Refusal], days_a_year: Array
-) -> pd.DataFrame:
-    frame = result.to_frame()
-    reword(frame, verdicts)
+def _numbers(job: ChainJob, result: Result | ImpliedResult, days_a_year: Array) -> dict[str, Array]:
     divisors = greek_divisors(job.units, days_a_year)
-    return frame.assign(**{name: frame[name] / by for name, by in divisors.items() if name in frame})
-
-
-def _added(shown: dict[str, Array], answers: pd.DataFrame, overruled: list[str]) -> Added:
-    return Added(pd.concat([pd.DataFrame(shown), answers], axis=1) if shown else answers, overruled)
+    return {
+        "implied_volatility" if name == "volatility" else name: values / divisors[name] if name in divisors else values
+        for name, values in numbers_of(result).items()
+    }

@@ -1,4 +1,4 @@
-"""Which rows belong together: those of one underlying at one time, and among them those of one expiry."""
+"""A chain's snapshots, each of one underlying at one time: as a fit takes them, and as keys across partitions."""
 
 import datetime as dt
 
@@ -8,8 +8,8 @@ import pandas as pd
 from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.chains.inputs.quotes import QuoteColumns
 from gpupricer.chains.inputs.rows import ChainRows
-from gpupricer.fitting.quotes import Grouping, QuotedChain
-from gpupricer.groups import codes_of
+from gpupricer.fitting.quotes import QuotedChain
+from gpupricer.groups import firsts_of
 
 GROUP_COLUMNS = ("symbol", "as_of", "expiration")
 
@@ -23,12 +23,12 @@ def expiration_keys(chain: pd.DataFrame, expiry: Floats) -> Ints:
 def day_keys(rows: ChainRows) -> Ints:
     """The same for its underlying and its quote date alone."""
     symbols = _hashed({"symbol": np.array(rows.underlyings.values, dtype=object)})[rows.underlyings.places]
-    return _hashed({"symbol": symbols, "day": _days(rows)})
+    return _hashed({"symbol": symbols, "day": rows.days})
 
 
 def quoted_chain(rows: ChainRows, columns: QuoteColumns) -> QuotedChain:
     """The typed quotes that a fit takes."""
-    grouping = grouping_of(rows)
+    grouping = rows.grouping
     follows_spot = rows.listings.map(lambda listing: listing.follows_spot).by_row(bool)
     sides = columns.sides_in(rows.chain, grouping.snapshots)
     return QuotedChain(rows.terms.as_arrays(), sides, grouping, follows_spot, _names(rows, grouping.snapshots))
@@ -41,28 +41,9 @@ def quoted_at(rows: ChainRows, members: Ints) -> dt.datetime | None:
     return known[len(known) // 2].item() if len(known) else None
 
 
-def _days(rows: ChainRows) -> Ints:
-    return np.asarray(rows.as_given("as_of").astype("datetime64[D]").astype(np.int64))
-
-
-def grouping_of(rows: ChainRows) -> Grouping:
-    """A day's rows are told apart by their times if those mark whole chains, and not single quotes."""
-    expiry, underlyings = rows.terms.numbers("expiry"), rows.underlyings
-    days = codes_of(codes_of(np.array(underlyings.values, dtype=object))[underlyings.places], _days(rows))
-    moments = codes_of(days, codes_of(np.array(rows.quoted_at.values, dtype=object))[rows.quoted_at.places])
-    settles = rows.clock.settles if rows.has_dates else expiry
-    contracts = codes_of(days, settles, rows.terms.numbers("strike"), rows.terms.signs)
-    times, listed = (np.bincount(days[np.unique(each, return_index=True)[1]]) for each in (moments, contracts))
-    counts = np.bincount(days)
-    is_split = (times == 1) | ((counts > listed) & (counts / times >= np.maximum(listed / 4, 4)))
-    # Quotes from moments apart have expiries that differ by those.
-    moments, expiry = np.where(is_split[days], moments, -1), np.where(is_split[days], expiry, 0.0)
-    return Grouping(codes_of(days, moments), codes_of(days, moments, settles, expiry))
-
-
 def _names(rows: ChainRows, snapshots: Ints) -> list[str]:
     """Such as "SPY 2023-09-14 16:00", from each snapshot's first row."""
-    firsts = np.unique(snapshots, return_index=True)[1]
+    firsts = firsts_of(snapshots)
     symbols = (rows.underlyings.values[place] for place in rows.underlyings.places[firsts])
     moments = (rows.quoted_at.values[place] for place in rows.quoted_at.places[firsts])
     times = ("" if moment is None else f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00") for moment in moments)

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from gpupricer.arrays import Array, Mask
+from gpupricer.arrays import Array, Mask, Objects
 from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.job import ChainJob
 from gpupricer.fitting.findings import NO_PAIRS
 from gpupricer.fitting.pairs import LEAST_PAIRS
 from gpupricer.market.terms import Terms
+from gpupricer.result import ImpliedResult, Result
 from gpupricer.status import Status
 
 NO_TIME = (
@@ -36,18 +36,19 @@ class Refusal(NamedTuple):
     message: str | Array  # for all of those rows, or for each
 
 
-def reword(frame: pd.DataFrame, verdicts: Iterable[Refusal]) -> None:
-    """The later overrule the earlier."""
+def reworded(result: Result | ImpliedResult, verdicts: Iterable[Refusal]) -> tuple[Array, Objects]:
+    """Its statuses and messages, after these verdicts. The later overrule the earlier."""
+    statuses, messages = result.status.copy(), result.message.copy()
     for rows, status, message in verdicts:
-        if rows.any():
-            frame.loc[rows, "status"], frame.loc[rows, "message"] = status.name.lower(), message
+        statuses[rows], messages[rows] = status, message
+    return statuses, messages
 
 
 def on_failures(job: ChainJob, rows: ChainRows, terms: Terms, statuses: Array) -> Iterator[Refusal]:
     """Better reasons for rows that failed with these terms."""
-    is_missing = statuses == Status.MISSING_INPUT
-    if not is_missing.any() and not np.isin(statuses, (*_NO_VOLATILITY, Status.NO_QUOTE)).any():
+    if not statuses.any() or not np.isin(statuses, (*_NO_VOLATILITY, Status.NO_QUOTE, Status.MISSING_INPUT)).any():
         return
+    is_missing = statuses == Status.MISSING_INPUT
     is_described = is_missing & (terms.kinds >= 0) & ~np.isnan(terms.numbers("strike") + terms.numbers("expiry"))
     has_spot = ~np.isnan(terms.numbers("spot"))
     if job.unknowns.forward:

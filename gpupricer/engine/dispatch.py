@@ -1,9 +1,7 @@
 """Sorts a sheet's contracts by the kernel that they need next, and launches those, until none needs one."""
 
-from bisect import bisect
 from collections.abc import Iterable
 from functools import cache
-from itertools import pairwise
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -17,7 +15,8 @@ from gpupricer.engine.sheet import FOOTPRINT, Sheet
 from gpupricer.kernels import programs
 from gpupricer.kernels.boundary.calibration import TIERS, tier_table
 from gpupricer.kernels.boundary.rules import table_of
-from gpupricer.kernels.outcomes import DONE, END_OF_OUTCOMES, FAULTS, TO_HOST
+from gpupricer.kernels.outcomes import DONE, END_OF_OUTCOMES, FAULTS, TO_HOST, Route
+from gpupricer.kernels.programs.common import Variants
 from gpupricer.kernels.rows import OUTCOME, WORK, Layout
 from gpupricer.kernels.terms.admission import admitted
 from gpupricer.kernels.terms.checks import record
@@ -31,19 +30,16 @@ Unanswered: TypeAlias = dict[int, Array]
 Name = TypeVar("Name")
 
 _ROUTES = [int(route.start) for route in programs.KERNELS]
-_KERNELS_IN_ORDER = list(programs.KERNELS.values())
-_ONLY_COLUMN, _ONLY_COLUMN_SORTED = range(1), np.zeros(1, dtype=np.intp)
 _ENDINGS = [*map(int, FAULTS), int(TO_HOST)]
 _ROUTE_EDGES = np.array([*_ROUTES, END_OF_OUTCOMES], dtype=np.uint16)
 _ENDING_EDGES = np.array([*_ENDINGS, _ROUTES[0]], dtype=np.uint16)
-# A kernel's work counts one march without slopes. A search makes a few, and the slopes of each cost as much again.
-_MARCHES = 6
-_LEAST_LAUNCH = 128  # even the hardest contracts take about a second
+# The row WORK counts one march without slopes, which is all that a price needs. Slopes and trials add about two more.
+_MARCHES = {Route.BOUNDARY_PRICE: 1.0, Route.LATTICE_PRICE: 1.0}
 
 
 def settle(request: Request, sheet: Sheet, backend: Backend) -> Unanswered:
     """Leaves the answers on the sheet."""
-    xp, arguments = backend.xp, (int(request.greeks), *_tables(), *sheet.layout)
+    xp, arguments = backend.xp, arguments_for(sheet.layout, request.greeks)
     audit = None if xp is np else Audit(request, sheet.layout, backend)
     backend.launch(request.classify.for_(sheet.layout), sheet.cells, range(sheet.size), arguments)
     outcomes, unanswered = sheet.cells[OUTCOME, : sheet.size], {}
@@ -59,27 +55,26 @@ def settle(request: Request, sheet: Sheet, backend: Backend) -> Unanswered:
             if route not in request.routes:
                 outcomes[group] = TO_HOST
                 continue
-            for columns in _launches(sheet, group, backend):
-                backend.launch(programs.KERNELS[route].for_(sheet.layout), sheet.cells, columns, arguments)
+            kernel, work = programs.KERNELS[route].for_(sheet.layout), sheet.cells[WORK].take(group)
+            backend.launch_in_parts(kernel, sheet.cells, group, arguments, work * _MARCHES.get(route, 3.0))
     if audit:
         audit.compare(sheet, settle)
     return unanswered
 
 
-def settle_one(request: Request, sheet: Sheet, backend: Backend) -> bool:
-    """The same for one contract on the host, which needs no sorting. Says whether it has its answer."""
-    arguments = int(request.greeks), *_tables(), *sheet.layout
-    backend.launch(request.classify.flat, sheet.cells, _ONLY_COLUMN, arguments)
-    while (outcome := sheet.cells.item(OUTCOME, 0)) > TO_HOST:
-        kernel = _KERNELS_IN_ORDER[bisect(_ROUTES, outcome) - 1]
-        backend.launch(kernel.flat, sheet.cells, _ONLY_COLUMN_SORTED, arguments)
-    return bool(outcome == DONE)
+def launch_on_all(variants: Variants, sheet: Sheet, backend: Backend) -> None:
+    backend.launch(variants.for_(sheet.layout), sheet.cells, range(sheet.size), arguments_for(sheet.layout))
 
 
 def prepare(backend: Backend) -> None:
     """Compiles every kernel that `settle` may launch."""
-    arguments = 0, *_tables(), *Layout()
-    for variants in (programs.classify, programs.classify_quotes, programs.classify_higher_order):
+    arguments = arguments_for(Layout())
+    for variants in (
+        programs.classify,
+        programs.classify_quotes,
+        programs.classify_higher_order,
+        programs.terms_at_expiry,
+    ):
         for kernel in variants:
             backend.prepare(kernel, arguments, is_in_order=True)
     for kernel in dict.fromkeys(kernel for variants in programs.KERNELS.values() for kernel in variants):
@@ -112,6 +107,10 @@ def evaluate(contracts: Contracts, job: Job) -> Floats:
     return job.backend.on_host(on_cpu, contracts, FOOTPRINT)
 
 
+def arguments_for(layout: Layout, greeks: bool = False) -> tuple[Argument, ...]:
+    return int(greeks), *_tables(), *layout
+
+
 @cache
 def _tables() -> tuple[Argument, Argument]:
     return table_of(TIERS), tier_table()
@@ -123,16 +122,3 @@ def _grouped(
     """The columns between each pair of edges that has any. Only the places of the edges come to the host."""
     ends = on_host(keys.searchsorted(backend.constant(edges))).tolist()
     return [(name, order[start:stop]) for name, start, stop in zip(names, ends, ends[1:], strict=False) if stop > start]
-
-
-def _launches(sheet: Sheet, columns: Array, backend: Backend) -> list[Array]:
-    """In parts that are short enough for an interrupt, or a display's watchdog, to get its turn."""
-    most = backend.work_per_launch / _MARCHES
-    if len(columns) <= _LEAST_LAUNCH:
-        return [columns]
-    xp = backend.xp
-    work = sheet.cells[WORK].take(columns).cumsum()
-    if (total := float(on_host(work[-1]))) <= most:
-        return [columns]
-    cuts = on_host(work.searchsorted(xp.arange(1.0, total / most) * most)).tolist()
-    return [columns[start:stop] for start, stop in pairwise([0, *cuts, len(columns)]) if stop > start]

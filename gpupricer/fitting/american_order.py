@@ -90,12 +90,16 @@ def _moves(prices: Floats, slopes: Floats, payouts: Payouts) -> Floats:
     drops = -np.minimum(slopes * payouts.least_moves[:, None], slopes * payouts.most_moves[:, None])
     falls = prices[:, None] - prices - _SLIGHT
     earlier, later, probe = np.nonzero(is_earlier & (falls > 0) & (falls < _HOPELESS * (drops[:, None] + rises)))
+    both = np.array([earlier, later])
+    own_slopes, first_fall = slopes[both, probe], falls[earlier, later, probe]
+    yielding = own_slopes * payouts.variances[both]
+    per_fall = [[-1.0], [1.0]] * yielding / (yielding * own_slopes).sum(axis=0)
     for _ in range(_PASSES if len(probe) else 0):
-        now = prices + slopes * moves[:, None]
-        fall = np.maximum(now[earlier, probe] - now[later, probe] - _SLIGHT, 0.0)
-        first, second = (slopes[each, probe] * payouts.variances[each] for each in (earlier, later))
-        force = fall / (first * slopes[earlier, probe] + second * slopes[later, probe])
-        both, wanted = np.append(earlier, later), np.append(-force * first, force * second)
-        moves += np.bincount(both, wanted, len(moves)) / np.maximum(np.bincount(both, wanted != 0, len(moves)), 1)
-        moves = np.clip(moves, payouts.least_moves, payouts.most_moves)
+        earlier_rise, later_rise = own_slopes * moves[both]
+        fall = np.maximum(first_fall + earlier_rise - later_rise, 0.0)
+        wanted = (fall * per_fall).ravel()
+        moves += np.bincount(both.ravel(), wanted, len(moves)) / np.maximum(
+            np.bincount(both.ravel(), wanted != 0, len(moves)), 1
+        )
+        moves = np.minimum(np.maximum(moves, payouts.least_moves), payouts.most_moves)
     return moves

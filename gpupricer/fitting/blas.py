@@ -1,7 +1,6 @@
-"""Keeps BLAS to one thread while smiles are fitted.
+"""Keeps BLAS to one thread while the rate and the dividends are implied.
 
-Their matrices are too small to share out. Worse, numpy and scipy each bring a pool of threads that spin while they
-wait, and a fit that goes to and fro between the two can take ten times as long.
+The matrices are too small to share out, and BLAS's threads spin while they wait, on cores that other fits could use.
 """
 
 import threading

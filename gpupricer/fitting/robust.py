@@ -3,11 +3,13 @@
 import numpy as np
 
 from gpupricer.arrays import Floats
+from gpupricer.kernels.robust_fits import student_weight
+from gpupricer.kernels.smiles import costs
 
 
 def belief(miss: Floats) -> Floats:
-    """Geman and McClure's weight: a quote that is missed by much more than 1 no longer pulls at all."""
-    return np.asarray((1 + np.maximum(miss, 0.0) ** 2) ** -2)
+    """A quote that is missed by much more than 1 no longer pulls at all."""
+    return np.asarray(costs.belief(miss))
 
 
 def student_costs(misses: Floats, freedom: Floats | float = 4.0) -> Floats:
@@ -16,5 +18,4 @@ def student_costs(misses: Floats, freedom: Floats | float = 4.0) -> Floats:
 
 
 def student_weights(misses: Floats, freedom: Floats | float = 4.0) -> Floats:
-    """With these, least squares takes a step that lowers that cost."""
-    return np.asarray((freedom + 1) / (freedom + misses**2))
+    return np.asarray(student_weight(misses, freedom))

@@ -1,19 +1,22 @@
-"""The smiles of one underlying at one time, from the volatilities of its quotes.
+"""The smiles of each underlying at each time, from the volatilities of its quotes.
 
 Expiries whose quotes are out of order are set aside. The others are fitted from the last back, within the limits of
 order.py, and each on a finer grid where its quotes show a sharp shape. Those with too few quotes then borrow a shape.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from gpupricer.arrays import Floats
-from gpupricer.fitting.bands import LEAST_STRIKES, Bands, VolatilityQuotes
+from gpupricer.arrays import Floats, Ints
+from gpupricer.fitting.bands import LEAST_STRIKES, Bands, VolatilityQuotes, bands_of
+from gpupricer.fitting.by_expiry import slices_of
 from gpupricer.fitting.components import ComponentGrid, grids_for
-from gpupricer.fitting.order import Ceiling, Floors, Limits
+from gpupricer.fitting.floors import Link, floors_under
+from gpupricer.fitting.order import Ceiling, Limits
 from gpupricer.fitting.weights import ExpiryFit, fitted_expiry
 from gpupricer.market.distributions import Distributions
 from gpupricer.market.mixture import Mixture
@@ -40,36 +43,48 @@ class SmileOrigin(IntEnum):
     SCANT = 3  # its own few quotes, for no expiry has more
 
 
+class Snapshot(NamedTuple):
+    places: range  # of its expiries, which rise
+    are_futures: bool  # which are different underlyings, so that between them order yields to the quotes
+
+
 def fitted_distributions(
-    expiries: Floats, clock_years: Floats, quotes: Sequence[VolatilityQuotes], *, are_futures: bool
-) -> tuple[Distributions | None, list[SmileOrigin]]:
-    """The expiries rise. There are no distributions if no quote has two sides.
+    snapshots: Sequence[Snapshot], expiries: Floats, clock_years: Floats, quotes: VolatilityQuotes
+) -> tuple[list[Distributions | None], Ints]:
+    """For each snapshot, if any of its quotes has two sides; and the origin of each expiry's smile.
 
-    Futures are different underlyings, so between them order yields to the quotes.
+    The work that does not go from one expiry to the next is done for all the snapshots together.
     """
-    quotes = [each.tidied() for each in quotes]
-    counts = np.array([len(each.best().moneyness) for each in quotes])
-    bands = {place: Bands.of(quotes[place]) for place in np.flatnonzero(counts).tolist()}
-    if not bands:
-        return None, []
-    leading = [place for place in bands if counts[place] >= LEAST_STRIKES] or list(bands)
-    kept = leading if are_futures else _longest_run_in_order({place: bands[place] for place in leading}, counts)
-    sources = [SmileOrigin.OVERRULED if place in leading else SmileOrigin.BORROWED for place in range(len(quotes))]
-    for place in kept:
-        sources[place] = SmileOrigin.OWN if counts[place] >= LEAST_STRIKES else SmileOrigin.SCANT
+    quotes = quotes.tidied()
+    counts, bands = np.bincount(quotes.best().places, minlength=len(expiries)), bands_of(quotes)
+    origins, chosen = np.full(len(expiries), SmileOrigin.BORROWED), dict[int, Bands]()
+    for places, are_futures in snapshots:
+        quoted = {place: bands[place] for place in places if place in bands}
+        leading = {place: each for place, each in quoted.items() if counts[place] >= LEAST_STRIKES} or quoted
+        origins[list(leading)] = SmileOrigin.OVERRULED
+        for place in leading if are_futures or not leading else _longest_run_in_order(leading, counts):
+            chosen[place] = bands[place]
+            origins[place] = SmileOrigin.OWN if counts[place] >= LEAST_STRIKES else SmileOrigin.SCANT
+    found = dict(_in_order(snapshots, expiries, chosen, chosen.keys()))
 
-    chosen = {place: bands[place] for place in kept}
-    distributions = _in_order(expiries, chosen, kept, are_futures)
-    on_clock = distributions._replace(expiries=clock_years[sorted(chosen)])
-    for place in bands.keys() - set(leading):
-        if borrowed := _borrowed(on_clock, clock_years[place], quotes[place], are_futures):
-            chosen[place] = borrowed
-        else:
-            sources[place] = SmileOrigin.OVERRULED
-    return distributions if len(chosen) == len(kept) else _in_order(expiries, chosen, kept, are_futures), sources
+    borrowed, own_quotes = {}, slices_of(quotes.places, len(expiries))
+    for snapshot, distributions in found.items():
+        on_clock = distributions._replace(expiries=clock_years[[place for place in snapshot.places if place in chosen]])
+        for place in (each for each in snapshot.places if each in bands and origins[each] == SmileOrigin.BORROWED):
+            if shaped := _borrowed(on_clock, clock_years[place], quotes.take(own_quotes[place]), snapshot.are_futures):
+                borrowed[place] = shaped
+            else:
+                origins[place] = SmileOrigin.OVERRULED
+    if borrowed:
+        # A real quote is no outlier for differing from made-up ones.
+        added = bands_of(VolatilityQuotes.joined(borrowed.values()).tidied())
+        added = {place: each._replace(trust=np.ones(len(each.trust))) for place, each in added.items()}
+        changed = [each for each in snapshots if not added.keys().isdisjoint(each.places)]
+        found.update(_in_order(changed, expiries, chosen | added, chosen.keys()))
+    return [found.get(snapshot) for snapshot in snapshots], origins
 
 
-def _longest_run_in_order(bands: dict[int, Bands], counts: Floats) -> list[int]:
+def _longest_run_in_order(bands: dict[int, Bands], counts: Ints) -> list[int]:
     """The expiries with the most strikes among which the total volatility at the money need not fall."""
     runs: list[tuple[int, float, list[int]]] = []  # their strikes, their highest bid and their expiries
     for place, each in bands.items():
@@ -79,37 +94,39 @@ def _longest_run_in_order(bands: dict[int, Bands], counts: Floats) -> list[int]:
     return max(runs)[2]
 
 
-def _in_order(expiries: Floats, bands: dict[int, Bands], own: Collection[int], are_futures: bool) -> Distributions:
+def _in_order(
+    snapshots: Sequence[Snapshot], expiries: Floats, bands: dict[int, Bands], own: Collection[int]
+) -> Iterator[tuple[Snapshot, Distributions]]:
     """Only the expiries that have their `own` smile set floors, for the others' bids are mostly made up."""
-    places, floors, limits, is_tied = sorted(bands), Floors.none(), {}, {}
-    for place in places:
-        floors = floors.thinned_for(bands[place])
-        is_tied[place] = not (are_futures and floors.contradict(bands[place].trusted).any())
-        floors = floors if is_tied[place] else Floors.none()
-        limits[place] = floors.limits(bands[place])
-        floors = floors.with_bids(bands[place]) if place in own else floors
+    runs = {each: listed for each in snapshots if (listed := [place for place in each.places if place in bands])}
+    links = {
+        place: Link(bands[place], place in own, place > places[0], snapshot.are_futures)
+        for snapshot, places in runs.items()
+        for place in places
+    }
+    floors = dict(zip(links, floors_under(list(links.values())), strict=True)) if links else {}
+    for snapshot, places in runs.items():
+        mixtures: list[Mixture] = []
+        grids = grids_for([bands[place] for place in places])
+        for place, later, grid in reversed(list(zip(places, [*places[1:], None], grids, strict=True))):
+            if later is None or not floors[later].is_tied:
+                mixtures.append(_sharp_enough(bands[place], grid, floors[place].limits).mixture)
+            else:
+                ceiling = Ceiling.of(mixtures[-1], expiries[place] / expiries[later], bands[place], bands[later])
+                mixtures.append(_under(ceiling, grid, floors[place].limits))
+        yield snapshot, Distributions.of(expiries[places], mixtures[::-1])
 
-    mixtures: list[Mixture] = []
-    grids = grids_for([bands[place] for place in places])
-    for place, later, grid in reversed(list(zip(places, [*places[1:], None], grids, strict=True))):
-        if later is None or not is_tied[later]:
-            mixtures.append(_sharp_enough(bands[place], grid, limits[place]).mixture)
-            continue
-        ceiling = Ceiling.of(mixtures[-1], expiries[place] / expiries[later])
-        both = Limits.joined(ceiling.limits(bands[place], bands[later]), limits[place])
-        mixtures.append(_under(ceiling, bands[place], grid, both))
-    return Distributions.of(expiries[places], mixtures[::-1])
 
-
-def _under(ceiling: Ceiling, bands: Bands, grid: ComponentGrid, limits: Limits) -> Mixture:
-    """The limits start with the ceiling's. A smile that bulges through it between two of those is fitted again."""
+def _under(ceiling: Ceiling, grid: ComponentGrid, floors: Limits) -> Mixture:
+    """A smile that bulges through the ceiling between two of its limits is fitted again."""
+    limits = Limits.joined(ceiling.limits, floors)
     for _ in range(_MOST_FITS):
-        fit = _sharp_enough(ceiling.reachable(bands), ceiling.confined(grid), limits)
+        fit = _sharp_enough(ceiling.bands, ceiling.confined(grid), limits)
         log_prices = fit.log_prices[: len(ceiling.moneyness)]
         if not (excess := ceiling.excess(log_prices)).any():
             return fit.mixture
         limits = limits.lowered_by(excess)
-    return ceiling.imposed_on(fit.mixture, log_prices, bands)
+    return ceiling.imposed_on(fit.mixture, log_prices)
 
 
 def _sharp_enough(bands: Bands, grid: ComponentGrid, limits: Limits) -> ExpiryFit:
@@ -138,7 +155,9 @@ def _sharp_enough(bands: Bands, grid: ComponentGrid, limits: Limits) -> ExpiryFi
     return best if best.missed <= 0.5 * smooth.missed else smooth
 
 
-def _borrowed(neighbours: Distributions, expiry: float, quotes: VolatilityQuotes, are_futures: bool) -> Bands | None:
+def _borrowed(
+    neighbours: Distributions, expiry: float, quotes: VolatilityQuotes, are_futures: bool
+) -> VolatilityQuotes | None:
     """A few quotes, beside wide ones that have the neighbours' shape. None if their level is out of order."""
 
     def shape_at(moneyness: Floats) -> Floats:
@@ -154,6 +173,6 @@ def _borrowed(neighbours: Distributions, expiry: float, quotes: VolatilityQuotes
         return None
     moneyness = _BORROWED_MONEYNESS * min(at_the_money, 1.0)
     low, high = level * shape_at(moneyness) * (1 + _BORROWED_SPREAD * np.array([[-1], [1]]))
-    made_up = VolatilityQuotes(moneyness, low, high, np.zeros(len(moneyness)), np.full(len(moneyness), True))
-    bands = Bands.of(VolatilityQuotes._make(map(np.concatenate, zip(quotes, made_up, strict=True))).tidied())
-    return bands._replace(trust=np.ones(len(bands.trust)))  # a real quote is no outlier for differing from made-up ones
+    places, spreads, is_out = (np.full(len(moneyness), each) for each in (best.places[0], 0.0, True))
+    made_up = VolatilityQuotes(places, moneyness, low, high, spreads, is_out)
+    return VolatilityQuotes.joined([quotes, made_up])

@@ -126,14 +126,15 @@ class _SpotSearch(NamedTuple):
         )
         residuals = np.concatenate([misses[is_known], np.vecdot(priors, unknowns[prior_searches])])
 
-        steps, now = np.zeros(unknowns.shape), residuals
+        steps, now, entries = np.zeros(unknowns.shape), residuals, design.shape[1] * (design.shape[1] + 1)
+        cells = np.add.outer(owners * entries, np.arange(entries)).ravel()  # where each row's products are summed
         for turn in range(_REWEIGHTINGS):
             # The first turns take absolute values, whose cost has one minimum.
             weights = 1 / np.hypot(1, now) if turn < _REWEIGHTINGS // 2 else 1 / (1 + now**2)
             weighted = (weights * np.where(may_be_dividend & (now > 0), _OF_DIVIDEND, 1.0))[:, None] * design
-            normal, gradient = np.zeros((*unknowns.shape, unknowns.shape[1])), np.zeros(unknowns.shape)
-            np.add.at(normal, owners, weighted[:, :, None] * design[:, None])
-            np.add.at(gradient, owners, weighted * residuals[:, None])
+            products = weighted[:, :, None] * np.column_stack([design, residuals])[:, None]
+            sums = np.bincount(cells, products.ravel(), self.size * entries).reshape(*unknowns.shape, -1)
+            normal, gradient = sums[..., :-1], sums[..., -1]
             covariance = np.linalg.inv(normal + np.eye(unknowns.shape[1]))
             steps = -np.vecdot(covariance, gradient[:, None])
             now = residuals + np.vecdot(design, steps[owners])

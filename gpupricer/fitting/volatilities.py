@@ -4,19 +4,17 @@ The pricer takes all snapshots in one batch. Its volatilities are those of each 
 so to the smiles every quote is a European one.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from gpupricer.arrays import Floats, Ints
-from gpupricer.backends import usable_cores
+from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.batch.options import OptionKeywords
 from gpupricer.fitting.bands import VolatilityQuotes
-from gpupricer.fitting.blas import single_threaded_blas
+from gpupricer.fitting.by_expiry import slices_of
 from gpupricer.fitting.quotes import QuotedChain
-from gpupricer.fitting.smiles import fitted_distributions
-from gpupricer.groups import codes_of, medians, members_of
+from gpupricer.fitting.smiles import SmileOrigin, Snapshot, fitted_distributions
+from gpupricer.groups import firsts_of, medians, ranks_of_pairs
 from gpupricer.market.distributions import Distributions
 from gpupricer.market.valuation import implied
 from gpupricer.market.volatility import moneyness_of
@@ -35,6 +33,14 @@ class FittedSmiles(NamedTuple):
     distributions: list[Distributions | None]  # for each snapshot
 
 
+class _Listing(NamedTuple):
+    """Each array has a value for each listed expiry, in order of snapshot and time."""
+
+    snapshots: Ints
+    expiries: Floats
+    clock_years: Floats
+
+
 def fitted_smiles(chain: QuotedChain, forwards: Floats, options: OptionKeywords) -> FittedSmiles:
     (snapshots, groups), terms, sides = chain.grouping, chain.terms, chain.sides
     strike, expiry = terms.numbers("strike"), terms.numbers("expiry")
@@ -48,32 +54,37 @@ def fitted_smiles(chain: QuotedChain, forwards: Floats, options: OptionKeywords)
     low = np.nan_to_num(bid * np.sqrt(clock_years))
     high = np.nan_to_num(np.where(sides.is_single, bid, ask) * np.sqrt(clock_years), nan=np.inf)
     is_out = (terms.signs > 0) == (moneyness >= 0)
-    quotes = VolatilityQuotes(moneyness, np.minimum(low, high), high, _spreads(chain, forwards), is_out)
-    is_quoted, is_own_underlying = (low > 0) | (high < np.inf), terms.is_on_future | ~chain.follows_spot
-    volatility, sources = np.full(terms.count, np.nan), np.zeros(terms.count, dtype=np.intp)
-
-    def fit_snapshot(rows: Ints) -> Distributions | None:
-        rows = rows[is_open[rows]]
-        expiries, leaders, places = np.unique(listed_expiry[rows], return_index=True, return_inverse=True)
-        by_expiry = (rows[each] for each in members_of(places))
-        listed = [quotes.take(each[is_quoted[each]]) for each in by_expiry]
-        times, are_futures = clock_years[rows[leaders]], bool(is_own_underlying[rows].all())
-        distributions, found = fitted_distributions(expiries, times, listed, are_futures=are_futures)
-        if distributions is not None:
-            # A call and a put share their strike's volatility.
-            _, firsts, points = np.unique(codes_of(places, moneyness[rows]), return_index=True, return_inverse=True)
-            on_clock = distributions._replace(expiries=times[expiries.searchsorted(distributions.expiries)])
-            totals = on_clock.total_volatility(moneyness[rows[firsts]], times[places[firsts]])
-            at_points = np.minimum(totals / np.sqrt(times[places[firsts]]), HIGHEST_VOLATILITY)
-            volatility[rows], sources[rows] = at_points[points], np.array(found)[places]
-        return distributions
-
-    members = members_of(snapshots)
-    threads = min(options.get("threads") or usable_cores(), len(members))
-    with single_threaded_blas(), ThreadPoolExecutor(max(threads, 1), thread_name_prefix="gpupricer") as pool:
-        distributions = list(pool.map(fit_snapshot, members) if threads > 1 else map(fit_snapshot, members))
+    quotes = VolatilityQuotes(groups, moneyness, np.minimum(low, high), high, _spreads(chain, forwards), is_out)
+    rows, volatility, sources = np.flatnonzero(is_open), np.full(terms.count, np.nan), np.zeros(terms.count, np.intp)
+    quotes = quotes.take(rows)._replace(places=ranks_of_pairs(snapshots[rows], listed_expiry[rows]))
+    leaders = rows[firsts_of(quotes.places)]
+    listing = _Listing(snapshots[leaders], listed_expiry[leaders], clock_years[leaders])
+    has_spot = np.bincount(snapshots, is_open & chain.follows_spot & ~terms.is_on_future, chain.grouping.snapshot_count)
+    distributions, volatility[rows], sources[rows] = _on_smiles(quotes, listing, has_spot == 0)
     bid = np.where(sides.is_single, np.nan, bid)
     return FittedSmiles(bid, ask, moneyness, listed_expiry, volatility, sources, distributions)
+
+
+def _on_smiles(
+    quotes: VolatilityQuotes, listing: _Listing, are_futures: Mask
+) -> tuple[list[Distributions | None], Floats, Ints]:
+    """Each snapshot's distributions; and each row's volatility, with the origin of its smile."""
+    own_places = [range(own.start, own.stop) for own in slices_of(listing.snapshots, len(are_futures))]
+    snapshots = list(map(Snapshot, own_places, are_futures.tolist()))
+    quoted = quotes.take((quotes.low > 0) | (quotes.high < np.inf))
+    distributions, origins = fitted_distributions(snapshots, listing.expiries, listing.clock_years, quoted)
+
+    points = ranks_of_pairs(quotes.places, quotes.moneyness)  # a call and a put share their strike's volatility
+    places, moneyness, *_ = quotes.take(firsts_of(points))
+    totals, times = np.full(len(places), np.nan), listing.clock_years[places]
+    own_points = slices_of(listing.snapshots[places], len(snapshots))
+    for listed, found, own in zip(own_places, distributions, own_points, strict=True):
+        if found is not None:
+            fitted = listed.start + listing.expiries[listed].searchsorted(found.expiries)
+            on_clock = found._replace(expiries=listing.clock_years[fitted])
+            totals[own] = on_clock.total_volatility(moneyness[own], times[own])
+    volatility = np.minimum(totals / np.sqrt(times), HIGHEST_VOLATILITY)[points]
+    return distributions, volatility, np.where(np.isnan(volatility), SmileOrigin.OWN, origins[quotes.places])
 
 
 @np.errstate(all="ignore")

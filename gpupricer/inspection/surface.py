@@ -59,7 +59,7 @@ def surface(
     chosen = choose_method(method)
     if not isinstance(chosen, GridMethod):
         raise ValueError(f"method {chosen._name!r} has no grid; use 'crank-nicolson', 'implicit', 'explicit' or 'serk'")
-    job = Job(choose_backend(backend, 1, gpu_pays=False), Failures())
+    job = Job(choose_backend(backend, 1), Failures())
     with np.errstate(all="ignore"):
         contract = one_contract(terms)
         if contract.varying and not (isinstance(chosen, ThetaMethod) and contract.has_drops == contract.has_dividends):

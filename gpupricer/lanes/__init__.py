@@ -3,6 +3,8 @@
 Called as it stands, a program runs on numpy, where a value is a whole array. Called on symbols, it writes itself out
 through a backend's `Emitter`, for which a value is a SIMD pack or one float of a CUDA thread.
 
+A routine is such a program for one problem, such as a smile, and its lanes take the turns of a `span` instead.
+
 - Lanes cannot branch apart. Choose with `where`, and give `if` and `while` only `any_lane(...)` or a comparison of
   whole numbers. Join conditions with `&` and `|`.
 - A function that loops or branches on anything but constants is marked `@traced`. A variable that such a block
@@ -21,7 +23,7 @@ What breaks those rules is refused with its file and line when the program is co
 from gpupricer.lanes.duals import Dual, as_dual, like, plain, slope_of, value_of, variables
 from gpupricer.lanes.functions import density, mills_ratio, polynomial, scaled_cdf
 from gpupricer.lanes.groups import by_group
-from gpupricer.lanes.memory import Rows, scratch
+from gpupricer.lanes.memory import Rows, outgrow, room, scratch
 from gpupricer.lanes.primitives import (
     any_lane,
     clamped,
@@ -40,6 +42,7 @@ from gpupricer.lanes.primitives import (
     where,
 )
 from gpupricer.lanes.spans import greatest, smallest, span, summed
+from gpupricer.lanes.symbols import is_compiling
 from gpupricer.lanes.tracing import traced
 from gpupricer.lanes.values import Flags, Index, Real
 
@@ -59,15 +62,18 @@ __all__ = [
     "floor",
     "greatest",
     "highest",
+    "is_compiling",
     "is_nan",
     "larger",
     "like",
     "log",
     "lookup",
     "mills_ratio",
+    "outgrow",
     "plain",
     "polynomial",
     "real",
+    "room",
     "scaled_cdf",
     "scratch",
     "seldom",

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpupricer.lanes.duals import Dual, partwise
 from gpupricer.lanes.primitives import any_lane, highest, rebuilt, where
-from gpupricer.lanes.symbols import current_emitter
+from gpupricer.lanes.symbols import is_compiling
 from gpupricer.lanes.tracing import traced
 from gpupricer.lanes.values import Bundle, Index, Real
 
@@ -18,7 +18,7 @@ Outputs = TypeVar("Outputs")
 
 def by_group(keys: Real, function: Callable[[Index, Inputs], Outputs], inputs: Inputs, otherwise: Outputs) -> Outputs:
     """`function(key, inputs)` for each key that some lane has. A lane whose key is negative gets `otherwise`."""
-    if current_emitter.get() is not None:
+    if is_compiling():
         return cast(Outputs, _in_turns(keys, function, inputs, otherwise))
     found, array = otherwise, np.asarray(keys)
     for key in np.unique(array[array >= 0]):

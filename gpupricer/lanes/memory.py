@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from gpupricer.lanes.duals import Dual, as_dual
 from gpupricer.lanes.spans import Span
-from gpupricer.lanes.symbols import SCRATCH, SHEET, Form, Memory, Symbol, as_symbol, current_emitter, emitter, form_of
-from gpupricer.lanes.values import Bundle, Index, Real
+from gpupricer.lanes.symbols import SCRATCH, SHEET, Form, Memory, Symbol, as_symbol, emitter, form_of, is_compiling
+from gpupricer.lanes.values import Bundle, Flags, Index, Real
 
 
 class Rows(Protocol):
@@ -23,16 +23,28 @@ class Rows(Protocol):
         ...
 
 
-def scratch(count: int, model: Bundle) -> Rows:
+def scratch(count: Index, model: Bundle) -> Rows:
     """Room for values like `model`, which has a number in each lane. It is not cleared."""
     if isinstance(model, Dual):
         return _DualRows(scratch(count, model.value), tuple(scratch(count, model.value) for _ in model.slopes))
-    if (writer := current_emitter.get()) is None:
-        return ArrayRows(np.empty((count, len(model))))
-    if not isinstance(count, int):
-        raise TypeError("the size of scratch space has to be a constant")
-    writer.scratch_rows += count
-    return SymbolRows(SCRATCH, writer.scratch_rows - count)
+    if is_compiling():
+        return SymbolRows(SCRATCH, emitter().claim(count))
+    return ArrayRows(np.empty((count, len(model))))
+
+
+def room(most: int) -> Index:
+    """A size for scratch: `most`, or a smaller power of two on a target that has little fast memory."""
+    found: Index = emitter().room(most) if is_compiling() else most
+    return found
+
+
+def outgrow(flags: Flags, most: int) -> None:
+    """Says which lanes need more than the `room`, before anything has been written to the sheet.
+
+    A target that gave them less than `most` stops them here, and runs them again with more.
+    """
+    if is_compiling():
+        emitter().outgrow(as_symbol(flags, Form.FLAGS), most)
 
 
 class ArrayRows:
@@ -60,14 +72,16 @@ class ArrayRows:
 
 
 class SymbolRows:
-    def __init__(self, memory: Memory, start: Bundle = 0, shift: Symbol | None = None) -> None:
-        self._memory, self._start, self._shift = memory, start, shift
+    def __init__(
+        self, memory: Memory, start: Bundle = 0, shift: Symbol | None = None, is_writable: bool = True
+    ) -> None:
+        self._memory, self._start, self._shift, self._is_writable = memory, start, shift, is_writable
 
     def __getitem__(self, row: Index) -> Bundle:
         return Symbol(emitter().read(self._memory, self._place(row), self._shift), Form.REAL)
 
     def __setitem__(self, row: Index, value: Real) -> None:
-        if self._memory not in (SHEET, SCRATCH):
+        if not self._is_writable:
             raise TypeError("a table cannot be written to; use `scratch`")
         emitter().write(self._memory, self._place(row), self._shift, as_symbol(value, Form.REAL))
 
@@ -76,11 +90,12 @@ class SymbolRows:
 
     def after(self, rows: Bundle) -> "SymbolRows":
         if form_of(rows) != Form.REAL:
-            return SymbolRows(self._memory, self._start + _not_negative(rows), self._shift)
+            return SymbolRows(self._memory, self._start + _not_negative(rows), self._shift, self._is_writable)
         if self._memory == SHEET:
             raise TypeError("all lanes have to use the same row of the sheet; copy the rows to `scratch` first")
         shift = as_symbol(rows, Form.REAL)
-        return SymbolRows(self._memory, self._start, shift if self._shift is None else self._shift + shift)
+        shift = shift if self._shift is None else self._shift + shift
+        return SymbolRows(self._memory, self._start, shift, self._is_writable)
 
     def _place(self, row: Index) -> Symbol:
         return as_symbol(self._start + _not_negative(row), Form.INDEX)

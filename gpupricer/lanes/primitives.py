@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpupricer.lanes.duals import Dual, like, partwise, plain
-from gpupricer.lanes.spans import Gathering, joined
+from gpupricer.lanes.spans import GREATEST, SMALLEST, Gathering, joined
 from gpupricer.lanes.symbols import PER_LANE, Form, Symbol, as_symbol, emit, form_of, operate, select
 from gpupricer.lanes.values import Bundle, Flags, Index, Real
 
@@ -41,7 +41,7 @@ def larger(first: Real, second: Real) -> Real:
     if isinstance(first, np.ndarray) and type(second) is float and not math.isnan(second):
         return np.fmax(first, second)
     if isinstance(first, Gathering) or isinstance(second, Gathering):
-        return joined("greatest", larger, first, second)
+        return joined(GREATEST, first, second)
     return where(first > second, first, second)
 
 
@@ -50,7 +50,7 @@ def smaller(first: Real, second: Real) -> Real:
     if isinstance(first, np.ndarray) and type(second) is float and not math.isnan(second):
         return np.fmin(first, second)
     if isinstance(first, Gathering) or isinstance(second, Gathering):
-        return joined("smallest", smaller, first, second)
+        return joined(SMALLEST, first, second)
     return where(first < second, first, second)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from gpupricer.lanes.duals import Dual, as_dual
 from gpupricer.lanes.primitives import rebuilt
 from gpupricer.lanes.spans import ONLY_GATHERED, Gathering
-from gpupricer.lanes.symbols import Symbol, as_symbol, emitter, form_of
+from gpupricer.lanes.symbols import Form, Symbol, as_symbol, emitter, form_of
 from gpupricer.lanes.values import Bundle
 
 
@@ -45,18 +45,20 @@ class Variable:
             return
         if isinstance(value, Dual):
             raise TypeError("a variable gains derivatives in a loop or a branch; start it with `like`")
-        if in_span:
-            if not isinstance(value, Gathering) or value.variable is not self:
-                raise TypeError(ONLY_GATHERED)
-            value = value.value
-        emitter().store(self._handle, as_symbol(value, self._form))
+        if not in_span:
+            emitter().store(self._handle, as_symbol(value, self._form))
+        elif not isinstance(value, Gathering) or value.variable is not self:
+            raise TypeError(ONLY_GATHERED)
+        elif value.how is not None:
+            if self._form != Form.REAL:
+                raise TypeError(f"{self._form.value} cannot gather a span's turns; start the variable as a real")
+            emitter().gather(self._handle, value.how, as_symbol(value.term, Form.REAL))
 
     def load(self, *, in_span: bool = False) -> Bundle:
         if isinstance(self._model, tuple | Dual):
             parts = [part.load(in_span=in_span) for part in self._parts]
             return rebuilt(self._model, parts) if isinstance(self._model, tuple) else Dual(parts[0], tuple(parts[1:]))
-        symbol = Symbol(emitter().load(self._handle, self._form), self._form)
-        return Gathering(symbol, None, self) if in_span else symbol
+        return Gathering(variable=self) if in_span else Symbol(emitter().load(self._handle, self._form), self._form)
 
 
 class Watch:

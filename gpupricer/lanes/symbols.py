@@ -1,11 +1,11 @@
 """Values that stand for numbers while a program is being written out, and what a backend has to do with them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from enum import Enum
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -40,6 +40,14 @@ _REMEDIES = {
 # The memories that every program has. A table is known by its position among the arguments.
 SHEET, SCRATCH = "sheet", "scratch"
 Memory: TypeAlias = str | int
+
+
+class Reduction(NamedTuple):
+    """One way to gather the turns of a span."""
+
+    name: str
+    identity: float  # the term that changes nothing
+    join: Callable[[Bundle, Bundle], Bundle]
 
 
 class Emitter(ABC):
@@ -77,9 +85,57 @@ class Emitter(ABC):
     @abstractmethod
     def branch(self, condition: "Symbol") -> AbstractContextManager[None]: ...
 
+    def claim(self, rows: Bundle) -> Bundle:
+        """Sets that much scratch aside, and gives its first row."""
+        if not isinstance(rows, int):
+            raise TypeError("the size of a kernel's scratch space has to be a constant")
+        self.scratch_rows += rows
+        return self.scratch_rows - rows
+
+    def room(self, most: int) -> Bundle:
+        """See `memory.room`."""
+        return most
+
+    def outgrow(self, flags: "Symbol", most: int) -> None:  # noqa: B027
+        """See `memory.outgrow`."""
+
+    def counting(self, start: "Symbol", stop: "Symbol", step: int = 1) -> Iterator["Symbol"]:
+        """A loop as over `range`. It gives the index once, and the caller then emits the body."""
+        counter = self.variable(Form.INDEX)
+        self.store(counter, start)
+
+        def index() -> Symbol:
+            return Symbol(self.load(counter, Form.INDEX), Form.INDEX)
+
+        with self.loop(lambda: emit("<" if step > 0 else ">", index(), stop)):
+            yield (current := index())
+            self.store(counter, current + step)
+
+    def span(self, start: "Symbol", stop: "Symbol") -> Iterator["Symbol"]:
+        """The same for independent turns. A target that shares them out may ask for the body more than once."""
+        return self.counting(start, stop)
+
+    def gather(self, variable: Handle, reduction: Reduction, term: "Symbol") -> None:
+        """Takes one turn's term into a variable, which is not read until the span has ended."""
+        self.store(variable, reduction.join(Symbol(self.load(variable, Form.REAL), Form.REAL), term))
+
 
 # Set while a program is being written out.
 current_emitter: ContextVar[Emitter | None] = ContextVar("current_emitter", default=None)
+
+
+@contextmanager
+def writing_to(target: Emitter) -> Iterator[None]:
+    token = current_emitter.set(target)
+    try:
+        yield
+    finally:
+        current_emitter.reset(token)
+
+
+def is_compiling() -> bool:
+    """Whether the program is being written out, and not running on arrays."""
+    return current_emitter.get() is not None
 
 
 def emitter() -> Emitter:

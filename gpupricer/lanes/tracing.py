@@ -16,7 +16,7 @@ from gpupricer.lanes.refusals import refusals_located
 from gpupricer.lanes.source import FunctionSource, body_of
 from gpupricer.lanes.spans import Span
 from gpupricer.lanes.state import Variable, Watch, captured_by
-from gpupricer.lanes.symbols import Form, Symbol, as_symbol, current_emitter, emitter, operate
+from gpupricer.lanes.symbols import Form, Symbol, as_symbol, emitter, is_compiling, operate
 from gpupricer.lanes.values import Bundle
 
 Function = TypeVar("Function", bound=Callable[..., Bundle])
@@ -30,7 +30,7 @@ def traced(function: Function) -> Function:
 
     @wraps(function)
     def call(*arguments: Bundle, **keywords: Bundle) -> Bundle:
-        if current_emitter.get() is None:
+        if not is_compiling():
             return function(*arguments, **keywords)
         given = inspect.signature(function).bind(*arguments, **keywords)
         given.apply_defaults()
@@ -140,17 +140,14 @@ class _TracedCall:
                 self._block(statement.body)
             return
 
-        def condition() -> Symbol:
-            is_inside: Symbol = counter.load() < turns.stop if turns.step > 0 else counter.load() > turns.stop
-            return is_inside
-
-        counter = Variable(as_symbol(turns.start, Form.INDEX))
-        span = turns.entered() if isinstance(turns, Span) else nullcontext()
-        with span, self._changes_in(statement) as variables, emitter().loop(condition):
-            index = counter.load()
-            self._assign(statement, index)
-            self._nested(statement.body, variables, in_span=isinstance(turns, Span))
-            counter.store(index + turns.step)
+        start, stop = as_symbol(turns.start, Form.INDEX), as_symbol(turns.stop, Form.INDEX)
+        is_span = isinstance(turns, Span)
+        indices = emitter().span(start, stop) if is_span else emitter().counting(start, stop, turns.step)
+        with turns.entered() if isinstance(turns, Span) else nullcontext(), self._changes_in(statement) as variables:
+            for index in indices:
+                self._forget(_names_set_in(statement))
+                self._assign(statement, index)
+                self._nested(statement.body, variables, in_span=is_span)
 
     def _assign(self, loop: ast.For, item: Bundle) -> None:
         self._names[_ITEM] = item

@@ -2,13 +2,14 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from gpupricer.arrays import Floats
 from gpupricer.batch.at_expiry import values_at_expiry
-from gpupricer.distinct import Distinct
+from gpupricer.distinct import Distinct, distinct_values
 from gpupricer.market.calendars import Calendar
 from gpupricer.market.clock import YEAR, Clock
 from gpupricer.market.dated_lists import DatedList, schedules_of
@@ -18,6 +19,7 @@ from gpupricer.model.curves import Curves
 from gpupricer.model.terms import PAIRS
 
 _SOONEST, _LATEST = 1e-12, 1e12  # years: where a value at the time 0, or at no end, is read
+_NOW_AND_NEVER = np.array([0.0, np.inf])
 
 
 class TermStructure(NamedTuple):
@@ -44,8 +46,10 @@ class TermStructure(NamedTuple):
             return np.full(len(expiry), self.values[0])
         if self.is_curve:
             return values_at_expiry(self.name, {self.name: self.term(expiry), "expiry": expiry})
-        expiry = np.clip(expiry, _SOONEST, _LATEST)
-        return accrued(expiry, self.times, self.values * self.times) / expiry
+        inside = np.minimum(
+            np.maximum(expiry, max(self.times[0], _SOONEST)), self.times[-1]
+        )  # it is flat beyond the ends
+        return np.asarray(np.interp(inside, self.times, self.values * self.times) / inside)
 
     def term(self, expiry: Floats) -> Curves | Floats:
         """As `price` takes it."""
@@ -61,12 +65,6 @@ class TermStructure(NamedTuple):
         if self.is_curve and self.name != "volatility":  # which cannot have a point at the time 0
             times, values = np.append(0.0, times), np.append(self.at(np.array([years])), values)
         return self._replace(times=times, values=values + added)
-
-
-def accrued(times: Floats, known_times: Floats, known: Floats) -> Floats:
-    """A rate times the time: linear from 0 and between the known times, and at the last rate after them."""
-    inside = np.interp(times, np.append(0.0, known_times), np.append(0.0, known))
-    return np.asarray(inside * np.maximum(times / known_times[-1], 1.0))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -103,8 +101,8 @@ class Carry:
         return self.rate if self.is_of_futures else self.dividend_yield
 
     def forward(self, expiry: Floats) -> Floats:
-        times, places = np.unique(expiry, return_inverse=True)
-        return self.terms(times).yields_and_forwards()[1][places]
+        times, places = distinct_values(expiry)
+        return self.terms(times).own_forwards()[places]
 
     def clock_years(self, expiry: Floats) -> Floats:
         """The time over which the volatility acts."""
@@ -150,5 +148,15 @@ class Carry:
         return later._replace(values=self.dividend_yield.at(times) * times / later.times)
 
     def _schedule(self, name: str, expiry: Floats) -> Floats:
-        lists = Distinct(np.zeros(len(expiry), dtype=np.intp), [getattr(self, name)])
-        return schedules_of(name, lists, lambda: Clock.at(self.as_of, self.calendar, len(expiry)), lambda: expiry)
+        """A dividend drops the evening before its ex-date, but a contract that expires before that day misses it."""
+        unseen, seen = self._schedules[name]
+        return np.asarray(np.where((expiry[:, None] < unseen[:, 0])[..., None], unseen, seen))
+
+    @cached_property
+    def _schedules(self) -> dict[str, Floats]:
+        """Each list for a contract that expires at once, and for one that never does."""
+        alike, clock = np.zeros(2, dtype=np.intp), Clock.at(self.as_of, self.calendar, 2)
+        return {
+            name: schedules_of(name, Distinct(alike, [getattr(self, name)]), lambda: clock, lambda: _NOW_AND_NEVER)
+            for name in PAIRS
+        }

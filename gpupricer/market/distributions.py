@@ -1,58 +1,18 @@
-"""The distribution of the spot over its forward at any time, from those at the fitted expiries.
+"""The distribution of the spot over its forward at any time. kernels/smiles/surface.py has the method."""
 
-Between two expiries each quantile moves in a straight line, which carries the smile's shape over. A price is then the
-least blend of the two expiries' prices, at strikes whose blend is its own. Before the first expiry the spot is raised
-to a power, and after the last it takes a lognormal move. All three keep prices from falling with time, and the variance
-at the money about linear in time. The words are those of mixture.py.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize.elementwise import bracket_root, find_root
 
 from gpupricer.arrays import Floats
-from gpupricer.market.mixture import WIDEST, Mixture, black_total_volatilities
+from gpupricer.backends import run_routine
+from gpupricer.kernels.smiles.surface import log_densities, total_volatilities
+from gpupricer.lanes.kernel import Routine
+from gpupricer.market.mixture import Mixture
 
-_AT_ONCE = 1 << 10  # strikes, each with a number for every component
-
-
-class _Between(NamedTuple):
-    earlier: Mixture
-    later: Mixture
-    share: Floats  # of the later
-
-    def log_price(self, moneyness: Floats) -> Floats:
-        """Near the money, one of the two strikes may lie on the other side of it."""
-        side, found = np.where(moneyness < 0, -1.0, 1.0), []
-        for mixture, matched in zip(self[:2], self._matched(moneyness), strict=True):
-            with np.errstate(divide="ignore"):
-                intrinsic = np.log(np.maximum(-side * np.expm1(matched), 0.0))
-                found.append(np.logaddexp(mixture.log_price(matched), intrinsic))
-        return self._log_blend(*found)
-
-    def log_density(self, moneyness: Floats) -> Floats:
-        first, second = self._matched(moneyness)
-        return -self._log_blend(-self.earlier.log_density(first), -self.later.log_density(second))
-
-    def _log_blend(self, first: Floats, second: Floats) -> Floats:
-        return np.asarray(np.logaddexp(np.log1p(-self.share) + first, np.log(self.share) + second))
-
-    def _matched(self, moneyness: Floats) -> tuple[Floats, Floats]:
-        """The two strikes with the same probability of being passed."""
-
-        def apart(gap: Floats, moneyness: Floats, share: Floats) -> tuple[Floats, Floats]:
-            first = moneyness - np.logaddexp(np.log1p(-share), np.log(share) + gap)
-            return first, first + gap
-
-        def mismatch(gap: Floats, moneyness: Floats, share: Floats) -> Floats:
-            first, second = apart(gap, moneyness, share)
-            side = np.where(moneyness < 0, -1.0, 1.0)
-            return side * (self.earlier.log_tail(first, side) - self.later.log_tail(second, side))
-
-        width = np.abs(moneyness) + self.later.widths.min()
-        return apart(root_of(mismatch, width, moneyness, self.share), moneyness, self.share)
+_AT_ONCE = 1 << 15  # points, which take a fraction of a second, so that an interrupt gets its turn
 
 
 class Distributions(NamedTuple):
@@ -64,39 +24,30 @@ class Distributions(NamedTuple):
 
     @staticmethod
     def of(expiries: Floats, mixtures: Sequence[Mixture]) -> "Distributions":
-        log_prices = np.array([mixture.log_price(np.zeros(())) for mixture in mixtures])
-        return Distributions(expiries, mixtures, black_total_volatilities(np.zeros(len(mixtures)), log_prices))
+        money = np.zeros(len(expiries))
+        listed = Distributions(expiries, mixtures, money)  # only other times need its volatilities at the money
+        return listed._replace(at_the_money=listed.total_volatility(money, expiries))
 
     def total_volatility(self, moneyness: Floats, expiry: Floats) -> Floats:
-        return black_total_volatilities(moneyness, self._each("log_price", moneyness, expiry))
+        return self._by(total_volatilities, moneyness, expiry)
 
     def log_density(self, moneyness: Floats, expiry: Floats) -> Floats:
-        return self._each("log_density", moneyness, expiry)
+        """Per unit of K/F, and not of its logarithm."""
+        return self._by(log_densities, moneyness, expiry)
 
-    def _each(self, method: str, moneyness: Floats, expiry: Floats) -> Floats:
-        # Odd places are at an expiry, and even ones are before, between and after them.
-        places = self.expiries.searchsorted(expiry, "left") + self.expiries.searchsorted(expiry, "right")
+    def _by(self, routine: Routine, moneyness: Floats, expiry: Floats) -> Floats:
         found = np.empty(len(moneyness))
-        for place in np.unique(places).tolist():
-            rows = np.flatnonzero(places == place)
-            for part in np.split(rows, range(_AT_ONCE, len(rows), _AT_ONCE)):
-                distribution = self.mixtures[place // 2] if place % 2 else self._before(place // 2, expiry[part])
-                found[part] = getattr(distribution, method)(moneyness[part])
+        for start in range(0, len(found), _AT_ONCE):
+            part = slice(start, start + _AT_ONCE)
+            points = np.array([moneyness[part], expiry[part]], dtype=np.float64)
+            run_routine(routine, *self._around(points[1]), points.shape[1], points, found[part])
         return found
 
-    def _before(self, index: int, times: Floats) -> Mixture | _Between:
-        if index == 0:
-            return self.mixtures[0].raised(np.sqrt(times / self.expiries[0]))
-        start, first = self.expiries[index - 1], self.at_the_money[index - 1]
-        if index == len(self.expiries):
-            return self.mixtures[-1].widened(np.minimum(first**2 * (times / start - 1), WIDEST**2))
-        passed, second = (times - start) / (self.expiries[index] - start), self.at_the_money[index]
-        share = passed * (first + second) / (first + np.sqrt((1 - passed) * first**2 + passed * second**2))
-        return _Between(self.mixtures[index - 1], self.mixtures[index], np.clip(share, 1e-16, 1 - 1e-16))
-
-
-def root_of(rising: Callable[..., Floats], width: Floats, *arguments: Floats) -> Floats:
-    """For each element, starting within `width` of 0."""
-    with np.errstate(all="ignore"):
-        ends = bracket_root(rising, -width, width, args=arguments).bracket
-        return np.asarray(find_root(rising, ends, args=arguments, tolerances={"xatol": 1e-12, "xrtol": 1e-12}).x)
+    def _around(self, times: Floats) -> tuple[int, Floats, Floats]:
+        """The expiries that these times need, as the routines take them."""
+        first, last = (self.expiries.searchsorted(each) for each in (times.min(), times.max()))
+        needed = slice(max(first - 1, 0), last + 1)
+        mixtures = self.mixtures[needed]
+        starts = list(accumulate((len(each) * len(each.weights) for each in mixtures), initial=0.0))
+        columns = np.concatenate([self.expiries[needed], self.at_the_money[needed], starts])
+        return len(mixtures), columns, np.concatenate([field for each in mixtures for field in each])

@@ -224,8 +224,8 @@ class Market:
         """
 
         def volatility(strike: Floats, expiry: Floats) -> Floats:
-            moneyness = np.log(strike / self._state.carry.forward(expiry))
-            return np.asarray(self._state.surface.black(expiry)(moneyness, expiry) / np.sqrt(expiry))
+            black = self._state.surface.black(expiry)
+            return np.asarray(black.at(np.log(strike / black.forward)) / np.sqrt(expiry))
 
         return elementwise(volatility, checked("strike", strike), self._years(expiry))
 

@@ -11,77 +11,44 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+from scipy.special import erfcx
 
 from gpupricer.arrays import Floats
-from gpupricer.kernels.formulas.black import total_volatility_at
+from gpupricer.backends import run_routine
+from gpupricer.kernels.smiles.lognormals import Lognormal, price_components, rebalance_table
+from gpupricer.kernels.smiles.surface import WIDEST, invert_black
 
 _ROOT_HALF = math.sqrt(0.5)
-_NEGLIGIBLE = -60.0  # as a logarithm, even beside the range of the weights
-WIDEST = 14.0  # at this total volatility a price is all but its upper bound
 
 
 class Mixture(NamedTuple):
-    """The components lie along the last axis. Any other axis goes with the moneyness."""
+    """Each array has a value for each component."""
 
     weights: Floats
     centres: Floats  # the logarithms of their means
     widths: Floats  # their total volatilities
 
     def component_prices(self, moneyness: Floats) -> tuple[Floats, Floats]:
-        """The logarithm of a scale for each strike, and each component's price in that scale.
-
-        So even the furthest strike has a price that does not underflow, and with it a volatility.
-        """
-        moneyness = moneyness[..., None]
-        gaps = (moneyness - self.centres) * np.where(moneyness < 0, -1.0, 1.0)  # negative in the money
-        near = np.abs(gaps) / self.widths - 0.5 * self.widths
-        log_scale = -0.5 * np.maximum((near * (gaps > 0)).min(axis=-1, keepdims=True), 0.0) ** 2
-        # Most components are too far from most strikes to have any time value there.
-        is_felt = near < np.sqrt(-2 * (_NEGLIGIBLE + log_scale))
-        means, strikes = np.exp(self.centres), np.exp(moneyness)
-        prices = np.zeros(is_felt.shape)
-        far, exponents = near + self.widths, -0.5 * near * near - log_scale
-        prices[is_felt] = np.exp(exponents[is_felt]) * _scaled_time_value(near[is_felt], far[is_felt])
-        prices *= np.minimum(strikes, means)
-        prices += np.abs(means - strikes) * (gaps < 0)
-        return log_scale[..., 0], prices
+        """The logarithm of a scale for each strike, and a row with each component's price in that scale."""
+        strikes, size = len(moneyness), len(self.centres)
+        log_scales, prices = np.empty(strikes), np.empty((strikes, size))
+        run_routine(price_components, size, np.array(self), strikes, np.array(moneyness), log_scales, prices)
+        return log_scales, prices
 
     def log_price(self, moneyness: Floats) -> Floats:
-        log_scale, prices = self.component_prices(moneyness)
-        return np.asarray(log_scale + np.log(np.vecdot(prices, self.weights)))
-
-    def log_tail(self, moneyness: Floats, side: Floats) -> Floats:
-        """Of the probability to end above the strike, or below it where `side` is -1."""
-        return self._log_mean(log_ndtr(-side[..., None] * self._scores(moneyness)))
-
-    def log_density(self, moneyness: Floats) -> Floats:
-        """Per unit of K/F, and not of its logarithm."""
-        exponents = -0.5 * self._scores(moneyness) ** 2 - np.log(math.sqrt(2 * math.pi) * self.widths)
-        return self._log_mean(exponents) - moneyness
+        log_scales, prices = self.component_prices(moneyness)
+        return np.asarray(log_scales + np.log(prices @ self.weights))
 
     def reweighted(self, weights: Floats) -> "Mixture":
-        """With a mass and a mean of 1, by scaling the weights above the forward against those below."""
-        excess = weights * np.expm1(self.centres)
-        weights = weights * np.sqrt(-excess[excess < 0].sum() / excess[excess > 0].sum()) ** np.sign(excess)
-        return self._replace(weights=weights / weights.sum())
+        """With about these weights, and a mass and a mean of 1."""
+        table = np.array([weights, self.centres, self.widths])
+        run_routine(rebalance_table, len(weights), table)
+        return self._replace(weights=table[0])
 
-    def widened(self, variance: Floats | float) -> "Mixture":
-        """After one more lognormal move, which raises every price."""
-        return self._replace(widths=np.sqrt(self.widths**2 + np.asarray(variance)[..., None]))
-
-    def raised(self, power: Floats) -> "Mixture":
+    def raised(self, power: float) -> "Mixture":
         """The distribution of this power of the spot, with a mean of 1 again. Every price rises with the power."""
-        widths = power[..., None] * self.widths
-        centres = power[..., None] * (self.centres - 0.5 * self.widths**2) + 0.5 * widths**2
-        return Mixture(self.weights, centres - np.log(np.exp(centres) @ self.weights)[..., None], widths)
-
-    def _scores(self, moneyness: Floats) -> Floats:
-        return np.asarray((moneyness[..., None] - self.centres) / self.widths + 0.5 * self.widths)
-
-    def _log_mean(self, exponents: Floats) -> Floats:
-        largest = exponents.max(axis=-1)
-        return np.asarray(largest + np.log(np.vecdot(np.exp(exponents - largest[..., None]), self.weights)))
+        centres, widths = map(np.asarray, Lognormal(self.centres, self.widths).raised(power))
+        return Mixture(self.weights, centres - math.log(np.exp(centres) @ self.weights), widths)
 
 
 def _scaled_time_value(near: Floats, far: Floats) -> Floats:
@@ -104,6 +71,6 @@ def black_prices(moneyness: Floats, total_volatility: Floats) -> Floats:
 
 
 def black_total_volatilities(moneyness: Floats, log_prices: Floats) -> Floats:
-    log_shares = log_prices - np.minimum(moneyness, 0.0)
-    with np.errstate(all="ignore"):
-        return np.asarray(total_volatility_at(np.abs(moneyness), np.exp(log_shares), log_shares, log_shares < 0, 1e-6))
+    found = np.array(log_prices, dtype=np.float64)
+    run_routine(invert_black, len(found), np.array(moneyness, dtype=np.float64), found)
+    return found

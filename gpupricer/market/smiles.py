@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtri
 
 from gpupricer.arrays import Floats
 from gpupricer.market.carry import Carry
-from gpupricer.market.distributions import root_of
 from gpupricer.market.records import surface_from_record, surface_record
 from gpupricer.market.volatility import FittedVolatility, VolatilitySurface
 
@@ -74,15 +72,7 @@ class Smiles:
 
     def _strike(self, delta: Floats, expiry: Floats) -> Floats:
         black = self._surface.black(expiry)
-
-        def shortfall(moneyness: Floats, wanted: Floats, expiry: Floats) -> Floats:
-            """Of d₊, which falls with the strike in any smile without arbitrage (Fukasawa, 2012)."""
-            total = black(moneyness.ravel(), expiry.ravel()).reshape(moneyness.shape)
-            return wanted + moneyness / total - 0.5 * total
-
-        wanted, at_the_money = np.sign(delta) * ndtri(np.abs(delta)), black(0 * delta, expiry)
-        moneyness = root_of(shortfall, at_the_money * (1 + np.abs(wanted)), wanted, expiry)
-        return np.asarray(self._surface.carry.forward(expiry) * np.exp(moneyness))
+        return np.asarray(black.forward * np.exp(black.moneyness_at(delta)))
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:
@@ -100,7 +90,9 @@ def checked(name: str, given: ArrayLike, *, may_be_zero: bool = False) -> Floats
 
 def elementwise(function: Callable[..., Floats], *given: Floats) -> NDArray[np.float64]:
     """A function of flat arrays without NaN, on arrays that broadcast."""
-    arrays = np.array(np.broadcast_arrays(*given))
+    arrays = np.array(np.broadcast_arrays(*given) if len({each.shape for each in given}) > 1 else given)
+    if arrays.size and not np.isnan(arrays).any():
+        return np.asarray(function(*arrays.reshape(len(given), -1)), np.float64).reshape(arrays.shape[1:])[()]
     is_known, found = ~np.isnan(arrays).any(axis=0), np.full(arrays.shape[1:], np.nan)
     if is_known.any():
         found[is_known] = function(*arrays[:, is_known])

@@ -9,7 +9,6 @@ import pandas as pd
 
 from gpupricer.arrays import Floats
 from gpupricer.market.mixture import black_prices
-from gpupricer.market.smiles import Smiles
 from gpupricer.market.state import ListedExpiry, MarketState
 
 COLUMNS = (
@@ -42,17 +41,16 @@ def term_structure_at(state: MarketState, expiry: Floats) -> pd.DataFrame:
     if not len(expiry):
         return pd.DataFrame(dict.fromkeys(COLUMNS, expiry))
     carry, black = state.carry, state.surface.black(expiry)
-    forward, times = carry.forward(expiry), carry.clock_years(expiry)
-    at_the_money = black(np.zeros(len(expiry)), expiry)
-    wings = Smiles(state.surface).strike(delta=[[_DELTA], [-_DELTA]], expiry=expiry)
-    call, put = (black(np.log(strike / forward), expiry) for strike in wings)
+    forward, times = black.forward, carry.clock_years(expiry)
+    at_the_money = black.at(np.zeros(len(expiry)))
+    call, put = black.at(black.moneyness_at(np.outer([_DELTA, -_DELTA], np.ones(len(expiry)))))
 
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     ends = np.arcsinh(np.minimum(_REACH, _FURTHEST / at_the_money))[:, None]
     angles = 0.5 * ends * np.append(-1 - nodes, 1 + nodes)
     moneyness = at_the_money[:, None] * np.sinh(angles)
     steps = 0.5 * ends * np.tile(weights, 2) * at_the_money[:, None] * np.cosh(angles)
-    prices = black_prices(moneyness, black(moneyness.ravel(), expiry.repeat(2 * _NODES)).reshape(moneyness.shape))
+    prices = black_prices(moneyness, black.at(moneyness.T).T)
     swap_variance = 2 * np.vecdot(prices * np.exp(-moneyness), steps)
 
     with np.errstate(all="ignore"):  # two rows may be of one expiry

@@ -1,16 +1,17 @@
 """The terms of some contracts, as one value that can be cut into rows and changed."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gpupricer.arrays import Array, Floats, Ints, Mask
-from gpupricer.batch import at_expiry
-from gpupricer.batch.labels import Labels
+from gpupricer.batch.at_expiry import at_expiry, values_at_expiry
+from gpupricer.batch.labels import Codes, Labels
 from gpupricer.batch.unused import without_unused
 from gpupricer.model.curves import Curves
 from gpupricer.model.payoffs import HAS_UPPER_STRIKE, Kind, Payoff, payoff_of
@@ -57,27 +58,39 @@ class Terms:
 
     def keywords(self) -> dict[str, Array]:
         """For `price`, without any that none of these contracts' exercise styles uses."""
-        return without_unused(self._given())
+        given = self._given()
+        for cached, name in _LABEL_OF.items():
+            if np.shape(getattr(self, name)) == (self.count,) and (codes := getattr(self, cached)).min(initial=0) >= 0:
+                given[name] = codes.view(Codes)
+        return without_unused(given)
 
     def but(self, **changes: Array) -> "Terms":
-        return replace(self, **changes)
+        changed = object.__new__(Terms)  # several times as fast as `dataclasses.replace`, and a fit calls this often
+        assert changes.keys() <= _FIELDS, changes.keys()
+        stale = [cached for cached, name in _LABEL_OF.items() if name in changes or "count" in changes]
+        vars(changed).update({name: value for name, value in vars(self).items() if name not in stale}, **changes)
+        return changed
 
     def take(self, rows: Ints) -> "Terms":
         """The contracts at these positions."""
         taken = {name: _taken(name, value, rows) for name, value in self._given().items()}
-        return Terms(count=len(rows), pace=None if self.pace is None else self.pace[rows], **taken)
+        found = self.but(count=len(rows), pace=None if self.pace is None else self.pace[rows], **taken)
+        vars(found).update({cached: vars(self)[cached][rows] for cached in _LABEL_OF if cached in vars(self)})
+        return found
 
     def as_arrays(self) -> "Terms":
         """For terms that will be cut many times, which a Series is slow at."""
-        return self.but(
+        found = self.but(
             **{name: each.to_numpy() for name, each in self._given().items() if isinstance(each, pd.Series)}
         )
+        vars(found).update(kinds=self.kinds, styles=self.styles)
+        return found
 
     def numbers(self, name: str) -> Floats:
         """Of a numeric term, for each contract: NaN if it is missing or no number, and a curve's value at expiry."""
         value = getattr(self, name)
         if isinstance(value, Curves):
-            value = at_expiry.values_at_expiry(name, {name: value, "expiry": self.numbers("expiry")})
+            value = values_at_expiry(name, {name: value, "expiry": self.numbers("expiry")})
         return as_floats(np.nan if value is None else value, self.count)
 
     @property
@@ -87,7 +100,7 @@ class Terms:
 
     @cached_property
     def kinds(self) -> Ints:
-        return np.broadcast_to(Labels("kind").encode(self.kind), self.count)
+        return _for_each(Labels("kind").encode(self.kind), self.count)
 
     @property
     def signs(self) -> Floats:
@@ -96,7 +109,7 @@ class Terms:
     @cached_property
     def styles(self) -> Ints:
         codes = Exercise.AMERICAN if self.exercise is None else Labels("exercise").encode(self.exercise)
-        return np.broadcast_to(codes, self.count)
+        return _for_each(np.asarray(codes), self.count)
 
     @property
     def is_european(self) -> Mask:
@@ -134,7 +147,10 @@ class Terms:
 
         Of a yield and a forward the yield wins.
         """
-        if self.forward is None or not self.count:
+        if self.forward is None:
+            yield np.arange(self.count), self
+            return
+        if not self.count:
             yield np.arange(self.count), self.but(forward=None, spot=self.forward if self.spot is None else self.spot)
             return
         is_future, has_yield = self.is_on_future, self._has_yield
@@ -149,20 +165,30 @@ class Terms:
 
     def forwards_at(self, dividend_yield: Floats | float) -> Floats:
         """At this constant yield, of any size, in the place of their own yield or forward."""
-        return np.broadcast_to(at_expiry.forwards(self._of_market(), dividend_yield), self.count)
+        terms = self._of_market() | {"dividend_yield": dividend_yield, "forward": None}
+        return np.broadcast_to(at_expiry(terms).forward, self.count)
+
+    def own_forwards(self) -> Floats:
+        """Of terms that have a forward or a yield, and not both."""
+        return at_expiry(self._of_market()).forward if self.forward is None else self.numbers("forward")
 
     def yields_and_forwards(self) -> tuple[Floats, Floats]:
         """Each contract's, from whichever of the two it has."""
         yields, forwards = np.full((2, self.count), np.nan)
         for rows, part in self.by_underlying():
-            yields[rows] = found = at_expiry.values_at_expiry("dividend_yield", {"spot": None} | part._of_market())
-            forwards[rows] = part.forwards_at(found) if part.forward is None else part.numbers("forward")
+            found = at_expiry({"spot": None} | part._of_market())
+            yields[rows] = found.dividend_yield
+            forwards[rows] = found.forward if part.forward is None else part.numbers("forward")
         return yields, forwards
 
     def _of_market(self) -> dict[str, Array]:
         """Those that a forward depends on."""
         names = "spot", "forward", "expiry", "rate", "dividend_yield", "dividends", "proportional_dividends"
-        return {name: value for name, value in self._given().items() if name in names}
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+_FIELDS = Terms.__dataclass_fields__.keys()
+_LABEL_OF = {"kinds": "kind", "styles": "exercise"}  # the properties that keep the codes of a term
 
 
 def signs_of(kinds: Ints) -> Floats:
@@ -172,10 +198,19 @@ def signs_of(kinds: Ints) -> Floats:
 
 def as_floats(values: Array, count: int) -> Floats:
     """NaN for whatever is no number."""
-    if isinstance(values, float) or getattr(values, "dtype", None) == np.float64:
-        return np.broadcast_to(np.asarray(values), count)
-    numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    return np.broadcast_to(numbers, count)
+    if isinstance(values, float):
+        return np.full(count, values)
+    if isinstance(dtype := getattr(values, "dtype", None), np.dtype) and dtype.kind in "fiu":
+        numbers = np.asarray(values.to_numpy() if isinstance(values, pd.Series) else values, dtype=np.float64)
+    else:
+        numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    return _for_each(numbers, count)
+
+
+def _for_each(values: NDArray[Any], count: int) -> NDArray[Any]:
+    if values.shape == (count,):
+        return values
+    return np.broadcast_to(values, count) if values.ndim else np.full(count, values)
 
 
 def _taken(name: str, value: Array, rows: Ints) -> Array:
@@ -183,4 +218,4 @@ def _taken(name: str, value: Array, rows: Ints) -> Array:
         return Curves(value.points[rows]) if value.points.ndim > 2 else value
     if np.ndim(value) <= own_axes(name) or (own_axes(name) and len(value) == 1 and len(rows)):
         return value
-    return value.iloc[rows] if isinstance(value, pd.Series) else np.asarray(value)[rows]
+    return value.iloc[rows] if isinstance(value, pd.Series) else np.asarray(value).take(rows, axis=0)

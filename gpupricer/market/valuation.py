@@ -8,7 +8,7 @@ The pricer knows only the calendar. On a trading clock, a contract is priced at 
 the same variance, and its Greeks are then put in the clock's units.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
@@ -104,6 +104,8 @@ def _priced(terms: Terms, options: OptionKeywords) -> Result:
     if (drop := _drop_in(terms)) is None:
         return price(**terms.keywords(), **options)
     held = _per_spot_before(price(**drop.after.keywords(), **options), drop)
+    if terms.is_european.all():
+        return held
     payoffs, deltas = _exercised(terms)
     is_better = drop.is_due & held.ok & (payoffs >= held.price) & (payoffs > 0)
     exercised: dict[str, Array] = {"price": payoffs, "delta": deltas, "exercise_now": True}
@@ -113,16 +115,17 @@ def _priced(terms: Terms, options: OptionKeywords) -> Result:
 
 
 def _implied(terms: Terms, quotes: Floats, options: OptionKeywords) -> ImpliedResult:
-    if (drop := _drop_in(terms)) is None:
+    def is_above_payoff() -> Mask:
+        """Or else it has no volatility. With the dividend still to come, the engine says why."""
+        return np.asarray(~(quotes <= _exercised(terms)[0] + 1e-12 * terms.numbers("spot")))
+
+    if (drop := _drop_in(terms, is_above_payoff)) is None:
         return implied_volatility(price=quotes, **terms.keywords(), **options)
-    # A quote that is no more than the payoff has no volatility. With the dividend still to come, the engine says why.
-    is_at_payoff = quotes <= _exercised(terms)[0] + 1e-12 * terms.numbers("spot")
-    drop = _drop_in(terms, ~is_at_payoff) or _Drop(terms, np.zeros(terms.count, dtype=bool), np.ones(terms.count))
     return _per_spot_before(implied_volatility(price=quotes, **drop.after.keywords(), **options), drop)
 
 
-def _drop_in(terms: Terms, is_chosen: Mask | bool = True) -> _Drop | None:
-    """None if no chosen contract has a dividend that is due at once. A proportional one comes first."""
+def _drop_in(terms: Terms, is_chosen: Callable[[], Mask | bool] = lambda: True) -> _Drop | None:
+    """Of the chosen contracts, or None if no dividend is due at once. A proportional one comes first."""
     if terms.spot is None or (terms.dividends is None and terms.proportional_dividends is None):
         return None
     paid, later = {}, {}
@@ -133,15 +136,22 @@ def _drop_in(terms: Terms, is_chosen: Mask | bool = True) -> _Drop | None:
             and schedule.dtype == np.float64
             and schedule.shape[::2] == (terms.count, 2)
         ):
-            is_due = (schedule[..., 0] > 0) & (schedule[..., 0] <= 2 * INSTANT) & (schedule[..., 1] > 0)
-            if is_due.any():
-                is_due &= ((terms.numbers("expiry") > 2 * INSTANT) & (terms.numbers("spot") > 0) & is_chosen)[:, None]
-                paid[name] = np.where(is_due, schedule[..., 1], 0.0)
-                later[name] = np.where(is_due[..., None], 0.0, schedule)
+            times = schedule[..., 0]
+            rows, entries = np.nonzero((times <= 2 * INSTANT) & (times > 0))
+            if len(rows):
+                may_drop = (terms.numbers("expiry") > 2 * INSTANT) & (terms.numbers("spot") > 0) & is_chosen()
+                is_due = may_drop[rows] & (schedule[rows, entries, 1] > 0)
+                rows, entries = rows[is_due], entries[is_due]
+                paid[name], later[name] = (rows, schedule[rows, entries, 1]), schedule.copy()
+                later[name][rows, entries] = 0.0
     if not paid:
         return None
-    nothing = np.zeros((terms.count, 1))
-    kept, cash = np.prod(1 - paid.get("proportional_dividends", nothing), axis=1), paid.get("dividends", nothing).sum(1)
+    kept, cash = np.ones(terms.count), np.zeros(terms.count)
+    if "proportional_dividends" in paid:
+        rows, fractions = paid["proportional_dividends"]
+        np.multiply.at(kept, rows, 1 - fractions)
+    if "dividends" in paid:
+        np.add.at(cash, *paid["dividends"])
     spot = terms.numbers("spot") * kept - cash
     is_due = (kept < 1) | (cash > 0)
     after = terms.but(spot=np.where(is_due, np.maximum(spot, 0.0), spot), **later)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.arrays import Array, Floats
-from gpupricer.market.carry import accrued
+from gpupricer.market.carry import TermStructure
 from gpupricer.market.smiles import Smiles
 from gpupricer.market.terms import Terms
 
@@ -22,6 +22,10 @@ class ForwardCurve(NamedTuple):
     forwards: Floats
 
     @property
+    def clock(self) -> None:
+        return None
+
+    @property
     def has_drops_of_cash(self) -> bool:
         return False
 
@@ -36,4 +40,5 @@ class ForwardCurve(NamedTuple):
 
     def forward(self, expiry: Floats) -> Floats:
         listed, wanted = (self.terms(times).yields_and_forwards()[1] for times in (self.expiries, expiry))
-        return np.asarray(wanted * np.exp(accrued(expiry, self.expiries, np.log(self.forwards / listed))))
+        growth = TermStructure("rate", self.expiries, np.log(self.forwards / listed) / self.expiries)
+        return np.asarray(wanted * np.exp(growth.at(expiry) * expiry))

@@ -15,6 +15,7 @@ from typing import NamedTuple
 from gpupricer.kernels.formulas.answers import Answer, held
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import flattened
+
 from gpupricer.lanes import (
     Flags,
     Real,
@@ -109,11 +110,17 @@ def with_dividends(contract: Contract) -> Black:
 def implied_total_volatility(black: Black, time_value: Real, is_open: Flags, precision: float) -> Real:
     """The σ√T at which the option has this time value."""
     share = time_value / black.most_time_value
-    return total_volatility_at(abs(black.log_ratio), share, log(share), is_open, precision)
+    return _total_volatility_at(abs(black.log_ratio), share, log(share), is_open, precision)
+
+
+def total_volatility_of(moneyness: Real, log_price: Real) -> Real:
+    """The same from ln(K/F), and the logarithm of the time value over the discounted forward."""
+    log_share = log_price - smaller(moneyness, 0.0)
+    return _total_volatility_at(abs(moneyness), exp(log_share), log_share, log_share < 0.0, 1e-6)
 
 
 @traced
-def total_volatility_at(distance: Real, share: Real, log_share: Real, is_open: Flags, precision: float) -> Real:
+def _total_volatility_at(distance: Real, share: Real, log_share: Real, is_open: Flags, precision: float) -> Real:
     """The same from the `distance` |ln(F/K)| and the time value's share of min(F, K), which may have underflowed.
 
     The logarithm of the time value is concave in σ√T, so Halley's method climbs safely from a lower bound. It converges

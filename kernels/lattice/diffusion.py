@@ -7,10 +7,11 @@ lost by not exercising. An American's excess is then raised to 0.
 import math
 from typing import NamedTuple
 
-from gpupricer.kernels.lattice.mesh import ROWS, Mesh
-from gpupricer.kernels.lattice.periods import Period
+from gpupricer.kernels.lattice.mesh import Mesh, rows_for_mesh
+from gpupricer.kernels.lattice.periods import Period, VaryingPeriod
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import (
+    Dual,
     Flags,
     Index,
     Real,
@@ -71,7 +72,15 @@ def diffuse(
     lowest = mesh.lowest
     grown = like(growth.interest, contract.sign)  # ω with the interest so far, for the values are kept undiscounted
     least = where(exercises_early, 0.0, -math.inf)
-    top, has_yield = highest(mesh.last), _has_yield(contract)
+    top, half, has_yield = highest(mesh.last), rows_for_mesh(), _has_yield(contract)
+    if isinstance(period, VaryingPeriod) and isinstance(volatility, Dual) and any_lane(period.is_still):
+        # A still period has no variance for the spacing to carry the slope of, so a step that changes no value does.
+        variance = period.coefficients.variance.slope * (period.pace * duration)
+        sloped = where(
+            period.is_still & (steps > 0.0), 0.5 * (variance - plain(variance)) / (mesh.spacing * mesh.spacing), 0.0
+        )
+        _add_slopes(sloped, values.after(front), values.after(half - front), mesh.last, up)
+        lowest, front = lowest * (1.0 + sloped * (up + down - 2.0)), half - front
     for taken in range(highest(steps)):
         is_going = real(taken) < steps
         lowest = where(is_going, lowest * (widening * growth.inverse_growth), lowest)
@@ -81,7 +90,7 @@ def diffuse(
         weights = where(is_going, _Step(side, cash_loss, stock_loss), _Step(0.0, 0.0, 0.0))
         if change is not None:
             growth = growth.times(change)
-        source, target = values.after(front), values.after(ROWS - front)
+        source, target = values.after(front), values.after(half - front)
         if has_yield:
             _step(weights, exercises_early, source, target, top, growths)
         else:
@@ -90,9 +99,19 @@ def diffuse(
         ends = target.after(mesh.last - 2.0)
         target[0] = larger(least, target[1] + (target[1] - target[2]) * down)
         ends[2] = larger(least, ends[1] + (ends[1] - ends[0]) * up)
-        front = ROWS - front
+        front = half - front
     discount = like(lowest, period.discount(contract, time, duration))
     return mesh._replace(lowest=lowest, discount=discount), front
+
+
+@traced
+def _add_slopes(side: Real, source: Rows, target: Rows, last: Real, up: Real) -> None:
+    """A step whose `side` is 0, but has slopes. Beyond each end the excess is linear in the spot."""
+    for node in span(1, highest(last)):
+        target[node], _ = _held(_Step(side, 0.0, 0.0), source, node, None)
+    ends, bend = source.after(last - 1.0), side * (up + 1.0 / up - 2.0)
+    target[0] = source[0] + bend * (source[1] - source[0]) / (up - 1.0)
+    target.after(last)[0] = ends[1] + bend * (ends[1] - ends[0]) * up / (up - 1.0)
 
 
 def _has_yield(contract: Contract) -> Flags:

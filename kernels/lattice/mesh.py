@@ -4,12 +4,16 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gpupricer.lanes import Real, Rows, clamped, floor, log, plain, where
+from gpupricer.lanes import Index, Real, Rows, clamped, floor, log, plain, room, where
 
 STENCIL = 6
 MOST_NODES = 512
 LEAST_NODES = 8
-ROWS = MOST_NODES + STENCIL  # a stencil at the last cell reads past the end, though it uses nothing from there
+
+
+def rows_for_mesh() -> Index:
+    """A stencil at the last cell reads past the end, though it uses nothing from there."""
+    return room(MOST_NODES) + STENCIL
 
 
 class Mesh(NamedTuple):

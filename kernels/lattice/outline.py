@@ -11,6 +11,8 @@ from gpupricer.kernels.terms.times import neighbouring_time
 from gpupricer.kernels.terms.varying import flattened, varying_of
 from gpupricer.lanes import Flags, Real, any_lane, filled, larger, log, smaller, traced, where
 
+_PACE_OF_STILL = 1.8  # measured: the nodes for rates so many times as high keep the errors of a still period small
+
 
 class Outline(NamedTuple):
     """Times and rates are on the march's clock, which periods.py describes."""
@@ -83,8 +85,7 @@ def _extremes(contract: Contract, flat: Contract, is_open: Flags) -> Extremes:
 
 def _widened(found: Extremes, period: VaryingPeriod, date: Real, excursion: Real) -> Extremes:
     """The extremes with those at one end of a period."""
-    # A period without variance has no length on the clock, so its rates are infinite there, and no lattice serves it.
-    pace = where((period.pace >= 0.0) & (period.pace < 1e12), period.pace, 1e12)
+    pace = where(period.is_still, _PACE_OF_STILL, period.pace)
     rate, dividend_yield = (line.forward(date) * pace for line in period.coefficients[:2])
     wider = found._replace(
         least_rate=smaller(found.least_rate, rate),
@@ -93,5 +94,4 @@ def _widened(found: Extremes, period: VaryingPeriod, date: Real, excursion: Real
         most_yield=larger(found.most_yield, dividend_yield),
         carry=where(abs(rate - dividend_yield) > abs(found.carry), rate - dividend_yield, found.carry),
     )
-    wider = where(pace < 1e12, wider, wider._replace(carry=math.inf))
     return where(pace > 0.0, wider, found)._replace(excursion=larger(found.excursion, excursion))

@@ -3,6 +3,9 @@
 That clock measures variance, and is scaled to end at the expiry. On it the volatility is constant. A volatility curve
 then only changes how much interest and yield a step has, and an event is a period with none of either and no exercise.
 `time` is on that clock, and `date` is real time.
+
+A short period with next to no variance, such as a weekend on some curves, is still: the spot only drifts. It takes one
+step, and the holder may exercise at either end of it.
 """
 
 from typing import NamedTuple
@@ -12,7 +15,12 @@ import numpy as np
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.times import neighbouring_time, scheduled_at
 from gpupricer.kernels.terms.varying import Coefficients, coefficients_before, jumps_at, jumps_by, varying_of
-from gpupricer.lanes import Flags, Real, exp, filled, like, plain, smaller, sqrt, where
+from gpupricer.lanes import Flags, Real, exp, filled, larger, like, plain, smaller, sqrt, where
+
+_REAL_SHARE = 1e-7  # of real time in the clock, so that even a still period has a length on it
+_LEAST_STILL_PACE, _LONGEST_STILL = 100.0, 0.03  # the second is in years
+# Exercise within a still period would gain up to this, times what it earns, times √(its length on the clock · expiry).
+_WITHIN_STILL = 0.25
 
 
 class Transition(NamedTuple):
@@ -102,12 +110,13 @@ class VaryingPeriod(NamedTuple):
     coefficients: Coefficients
     volatility: Real
     log_kept: Real  # by the proportional dividends before it
+    is_still: Flags
 
     @staticmethod
     def after_expiry(contract: Contract, volatility: Real) -> "VaryingPeriod":
         expiry, coefficients = contract.expiry, coefficients_before(contract, contract.expiry)
         sloped, log_kept = like(contract.volatility, volatility), varying_of(contract).jumps.log_kept
-        return VaryingPeriod(expiry, expiry, filled(expiry, 1.0), coefficients, sloped, log_kept)
+        return VaryingPeriod(expiry, expiry, filled(expiry, 1.0), coefficients, sloped, log_kept, expiry < 0.0)
 
     def crossed(self, contract: Contract, volatility: Real, time: Real) -> tuple[Transition, "VaryingPeriod"]:
         """At one date the march meets an exercise date, then an event, and then a dividend."""
@@ -120,28 +129,31 @@ class VaryingPeriod(NamedTuple):
             is_over & ~in_event, (scheduled.dividend / contract.strike, here.log_kept), (0.0, 0.0)
         )
         has_begun = where(is_over, self.date > varying.exercise_from, self.date >= varying.exercise_from)
+        may_exercise_after = contract.is_american & (self.date >= varying.exercise_from)
         transition = Transition(
             time,
             is_date=is_over,
             is_expiry=is_new & (self.date == contract.expiry),
             is_american=contract.is_american & has_begun,
-            is_exercise_date=is_new & scheduled.is_exercise_date,
+            is_exercise_date=is_new & (scheduled.is_exercise_date | (self.is_still & may_exercise_after)),
             drop=where(varying.is_escrowed, 0.0, dividend),
             fraction=1.0 - exp(log_kept),
             released=where(varying.is_escrowed, dividend, 0.0),
         )
         date = where(in_event, self.date, neighbouring_time(contract, self.date, -1.0))
         coefficients, jumps = coefficients_before(contract, self.date), jumps_by(contract, date)
-        scale, variance = 1.0 / (volatility * volatility), coefficients.variance
+        scale, variance = (1.0 - _REAL_SHARE) / (volatility * volatility), coefficients.variance
         start = (plain(variance.at(date)) + jumps.variance - where(in_event, here.variance, 0.0)) * scale
-        pace = where(in_event, 0.0, 1.0 / (plain(variance.slope) * scale))
+        pace = where(in_event, 0.0, 1.0 / (larger(plain(variance.slope), 0.0) * scale + _REAL_SHARE))
+        is_still = _is_still(contract, coefficients, date, self.date - date, pace)
         earlier = VaryingPeriod(
-            where(contract.is_varying & (date > 0.0), start, date),
+            where(contract.is_varying & (date > 0.0), start + _REAL_SHARE * date, date),
             date,
             pace,
             coefficients,
-            where(in_event, volatility, sqrt(variance.slope * pace)),
+            where(in_event | is_still, volatility, sqrt(variance.slope * pace)),
             jumps.log_kept,
+            is_still,
         )
         return transition, where(is_over, earlier, self)
 
@@ -149,24 +161,30 @@ class VaryingPeriod(NamedTuple):
         return self.volatility
 
     def allows_exercise(self, contract: Contract) -> Flags:
-        return (self.pace > 0.0) & (self.date >= varying_of(contract).exercise_from)
+        return (self.pace > 0.0) & ~self.is_still & (self.date >= varying_of(contract).exercise_from)
 
     def travel(self, drift: Real, time: Real) -> Real:
         variance = plain(self.volatility) * plain(self.volatility) * time
-        return plain(self.coefficients.growth(self._date_at(time))) + self.log_kept - 0.5 * variance
+        return plain(self.coefficients.growth(self.date_at(time))) + self.log_kept - 0.5 * variance
 
     def steps(self, contract: Contract, time: Real, step: Real) -> tuple[Growth, Growth | None]:
         """Forward rates are linear in a period, so the factors are in geometric progression."""
         (rate, dividend_yield, _), length = self.coefficients, step * self.pace
-        middle, change = self._date_at(time) - 0.5 * length, -2.0 * length * length
+        middle, change = self.date_at(time) - 0.5 * length, -2.0 * length * length
         first = Growth.of(rate.forward(middle) * length, dividend_yield.forward(middle) * length)
         return first, Growth.of(rate.slope * change, dividend_yield.slope * change)
 
     def discount(self, contract: Contract, time: Real, duration: Real) -> Real:
-        return exp(-self.coefficients.rate.forward(self._date_at(time - 0.5 * duration)) * duration * self.pace)
+        return exp(-self.coefficients.rate.forward(self.date_at(time - 0.5 * duration)) * duration * self.pace)
 
-    def _date_at(self, time: Real) -> Real:
+    def date_at(self, time: Real) -> Real:
         return self.date + (time - self.start) * self.pace
+
+
+def _is_still(contract: Contract, coefficients: Coefficients, date: Real, length: Real, pace: Real) -> Flags:
+    earning = larger(abs(plain(coefficients.rate.forward(date))), abs(plain(coefficients.dividend_yield.forward(date))))
+    gain = _WITHIN_STILL * earning * sqrt(length / pace * contract.expiry)
+    return (pace > _LEAST_STILL_PACE) & (length < _LONGEST_STILL) & (gain < 0.5 * contract.tolerance)
 
 
 Period = FlatPeriod | VaryingPeriod

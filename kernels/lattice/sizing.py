@@ -15,10 +15,12 @@ _LEAST_TOTAL_VOLATILITY, _MOST_TOTAL_VOLATILITY = 1e-4, 2.0
 _MOST_DRIFT = 6.0  # in standard deviations
 _MOST_FLOW = 1.5  # the rate or the yield, over the contract's life
 _MOST_PAID = 0.5  # of the spot
-_MOST_DATES = 128.0
+_SMALL_DIVIDEND, _MOST_PAID_IN_SMALL = 0.05, 4.0  # as by a fund that pays weekly
+_MOST_DATES = 256.0
 _FURTHEST_LOG_SPOT = 20.0
 # The share of the allowed error that is for the edges. It is small, for their error jumps whenever a node is added.
 _FROM_EDGES = 0.02
+_FURTHEST_LEEWAY = 2.5  # in standard deviations out of the money
 
 
 def is_served(outline: Outline) -> Flags:
@@ -36,8 +38,22 @@ def is_served(outline: Outline) -> Flags:
     )
     is_usual = is_usual & (abs(outline.extremes.carry) * expiry <= _MOST_DRIFT * total_volatility)
     is_usual = is_usual & (contract.date_count <= _MOST_DATES)
-    is_usual = is_usual & (contract.dividend_total <= _MOST_PAID * contract.spot)
+    most_paid = where(contract.largest_dividend <= _SMALL_DIVIDEND * contract.spot, _MOST_PAID_IN_SMALL, _MOST_PAID)
+    is_usual = is_usual & (contract.dividend_total <= most_paid * contract.spot)
     return contract.is_vanilla & is_usual & (abs(log(contract.spot / contract.strike)) <= _FURTHEST_LOG_SPOT)
+
+
+def _leeway(outline: Outline) -> Real:
+    """How many times less of the exercise boundary's error reaches the spot than reaches the worst one.
+
+    That boundary lies in the money. A price does without this, so that its nodes stay still when the spot is bumped.
+    """
+    contract = outline.contract
+    nearest = contract.spot - where(contract.sign < 0.0, contract.dividend_total, 0.0)
+    inward_drift = larger(contract.sign * outline.mean_carry * contract.expiry, 0.0) + outline.extremes.excursion
+    distance = -contract.sign * log(larger(nearest, 1e-9) / contract.strike, rough=True) - inward_drift
+    distance = clamped(distance / contract.total_volatility - 0.5 * contract.total_volatility, 0.0, _FURTHEST_LEEWAY)
+    return exp(distance * (1.8 + 0.2 * distance), rough=True)
 
 
 def for_price(contract: Contract) -> Accuracy:
@@ -54,7 +70,7 @@ def for_greeks(outline: Outline) -> Accuracy:
     allowed = allowed * clamped(sqrt(nearness * outline.extremes.first_date / contract.expiry), 0.05, 1.0)
     # In the money, rho depends on exactly when exercise starts, which takes more cells to resolve. A put's rho is also
     # large compared with a spot that is far below the strike.
-    spot = contract.spot - where(contract.sign < 0.0, contract.dividend_total, 0.0)
+    spot = contract.spot - where(contract.sign < 0.0, smaller(contract.dividend_total, _MOST_PAID * contract.spot), 0.0)
     log_ratio = log(spot / contract.strike, rough=True)
     depth = contract.sign * log_ratio / contract.total_volatility
     exercises_early = contract.is_american & ~gains_by_waiting(contract)
@@ -63,7 +79,14 @@ def for_greeks(outline: Outline) -> Accuracy:
     beyond = edge_error(contract, where(exercises_early, clamped(depth, 0.0, 4.0) + 2.2, 0.0))
     # Events take up part of the clock, and leave real time fewer steps.
     cells = where(exercises_early, (3.5 + for_rho) / larger(outline.share, 0.5), 3.5)
-    return Accuracy(allowed, smaller(_FROM_EDGES * allowed, beyond), cells, zoom_time=10.0, finest_zoom=1e-3)
+    return Accuracy(
+        allowed,
+        smaller(_FROM_EDGES * allowed, beyond),
+        cells,
+        zoom_time=10.0,
+        finest_zoom=1e-3,
+        leeway=_leeway(outline),
+    )
 
 
 def for_higher_order(outline: Outline) -> Accuracy:
@@ -92,15 +115,18 @@ def for_volatility(outline: Outline, quote: Quote, vega: Real, is_rough: Flags) 
     root_time, usual = sqrt(contract.expiry) * outline.share, for_price(contract)
     distance = sqrt(larger(-2.0 * log(2.5 * vega / root_time), 0.0))
     tail = larger(1.0, 0.15 * distance * distance)
-    fine = usual._replace(
-        allowed=smaller(SHARE_OF_TOLERANCE * usual.allowed, 0.3 * FROM_PRICING * root_time / (tail * tail)),
+    for_vega = 0.3 * FROM_PRICING * root_time / (tail * tail)
+    allowed = smaller(SHARE_OF_TOLERANCE * usual.allowed, for_vega)
+    fine = Accuracy(
+        allowed=allowed,
+        leeway=smaller(_leeway(outline), for_vega / allowed),
         negligible=clamped(0.1 * FROM_PRICING * vega, 0.1 * FINEST_OUT_OF_THE_MONEY, usual.negligible),
         least_cells=clamped(2.0 * distance, 3.0, 16.0),
         zoom_time=5.0,
         finest_zoom=1e-2,
     )
     rough = Accuracy(
-        1e-3 * contract.total_volatility, 3e-3 * smaller(quote.wanted, 0.01), 2.0, zoom_time=0.0, finest_zoom=1.0
+        1e-3 * contract.total_volatility, 3e-3 * smaller(quote.wanted, 0.01), 2.0, zoom_time=2.5, finest_zoom=0.2
     )
     return where(is_rough, rough, fine)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from gpupricer.kernels.formulas.exercise import as_puts, gains_by_waiting
 from gpupricer.kernels.lattice.outline import Outline
+from gpupricer.kernels.lattice.periods import Period, VaryingPeriod
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Flags, Real, density, exp, floor, larger, log, smaller, sqrt, where
 
@@ -30,6 +31,7 @@ class Accuracy(NamedTuple):
     least_cells: Real  # in one standard deviation
     zoom_time: Real  # with this times h² left, the spacing is halved if the exercise boundary is beside the spot
     finest_zoom: Real  # zooming stops at this share of the largest spacing
+    leeway: Real = 1.0  # the exercise boundary may make this many times the allowed error, if little reaches the spot
 
 
 class MarchPlan(NamedTuple):
@@ -85,7 +87,7 @@ def planned(outline: Outline, accuracy: Accuracy) -> MarchPlan:
     fastest = outline.extremes.carry - 0.5 * volatility * volatility
     reach = sqrt(larger(2.0 * log(_EDGE_ERROR * contract.total_volatility / accuracy.negligible, rough=True), 6.0))
     exercises_early = contract.is_american & ~gains_by_waiting(contract) & ~_is_beyond_reach(outline, reach)
-    earning = where(exercises_early, _earning(contract), 0.0)
+    earning = where(exercises_early, _earning(contract) / accuracy.leeway, 0.0)
     # A boundary starts afresh at each dividend.
     speed = sqrt((1.0 + contract.date_count) / expiry) + abs(fastest) / volatility
     limits = (
@@ -103,7 +105,7 @@ def planned(outline: Outline, accuracy: Accuracy) -> MarchPlan:
 
 
 def next_stage(
-    plan: MarchPlan, time: Real, next_date: Real, age: Real, age_at_date: Real, last_spacing: Real, finest: Real
+    plan: MarchPlan, time: Real, period: Period, age: Real, age_at_date: Real, last_spacing: Real, finest: Real
 ) -> Stage:
     """The stage that starts at `time`. `age` is that of the last kink, and `age_at_date` that of an older one which a
     date has just met.
@@ -113,6 +115,7 @@ def next_stage(
         scaled_spacing = _spacing_for_kink(plan.contract, plan.accuracy.allowed, age_now + wait, time + age_now)
         return smaller(smaller(scaled_spacing, sqrt(time + age_now) / plan.accuracy.least_cells), finest)
 
+    next_date = period.start
     wanted = spacing_for(age, time - next_date)
     scaled_spacing = smaller(wanted, spacing_for(age_at_date, 0.0))
     zoom = where(plan.exercises_early & ~is_late(plan, time, finest), plan.accuracy.zoom_time * finest * finest, 0.0)
@@ -124,6 +127,8 @@ def next_stage(
     # The nodes close up until the steps come out even. In a very short stage they cannot, and each such adds an error.
     closest = scaled_spacing * sqrt(sqrt(0.2 / larger(plan.contract.date_count, 3.0)))
     even = larger(sqrt(3.0 * (time - end) / steps), closest)
+    if isinstance(period, VaryingPeriod):  # where nothing diffuses, no step errs
+        even = where(period.is_still, scaled_spacing, even)
     # Every move to new nodes also smears a kink, and a run of short stages makes many with no time between them.
     smear = where(steps <= 3.0, 0.5 * sqrt(plan.contract.date_count) * even, 0.0)
     before = where(time < plan.contract.expiry, larger(scaled_spacing, last_spacing) + smear, even)
@@ -176,7 +181,10 @@ def _size_of_other_kinks(outline: Outline) -> Real:
     contract, extremes = outline.contract, outline.extremes
     total = contract.dividend_total
     distance = (log(contract.spot / total) + smaller(outline.drift, 0.0) * contract.expiry) / contract.total_volatility
-    ruin = 3.0 * total / (contract.unit * sqrt(larger(contract.date_count, 1.0))) * density(larger(distance, 0.0))
+    # However many dividends there are, only one ruins the spot.
+    of_one = contract.largest_dividend * (contract.total_volatility + contract.largest_dividend / total)
+    size = smaller(3.0 * total / sqrt(larger(contract.date_count, 1.0)), 4.0 * of_one)
+    ruin = where(total > 0.0, size, 0.0) / contract.unit * density(larger(distance, 0.0))
     rate = where(contract.sign < 0.0, extremes.least_rate, extremes.least_yield)
     is_kinked = contract.has_exercise_dates | (
         contract.is_american & (contract.date_count > 0.0) & (contract.sign > 0.0)

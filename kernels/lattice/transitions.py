@@ -7,7 +7,7 @@ it.
 import math
 from typing import NamedTuple
 
-from gpupricer.kernels.lattice.mesh import ROWS, Interpolant, Mesh
+from gpupricer.kernels.lattice.mesh import Interpolant, Mesh, rows_for_mesh
 from gpupricer.kernels.lattice.periods import Transition
 from gpupricer.lanes import (
     Flags,
@@ -105,7 +105,7 @@ def resample(
     kink_node = floor(mesh.position(kink.spot) + 0.5)
     is_corrected = kink.exists & (kink_node >= 2.0) & (kink_node <= mesh.last - 2.0)
     kink_node = where(is_corrected, kink_node, -2.0)
-    count, positions = highest(mesh.last) + 1, scratch(ROWS, kink_node)
+    count, positions = highest(mesh.last) + 1, scratch(rows_for_mesh(), kink_node)
     # The powers of exp(spacing), by doubling, so that no long chain of products has to be waited for.
     growths[0], known = 1.0, 1
     factor = exp(mesh.spacing)

@@ -14,11 +14,13 @@ from gpupricer.kernels.lattice.periods import Transition
 from gpupricer.kernels.lattice.stages import MarchPlan, Stage, is_late
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import coefficients_before, jumps_at, jumps_by
+
 from gpupricer.lanes import Flags, Real, clamped, exp, filled, larger, log, smaller, span, sqrt, summed, traced, where
 
 _SPREAD = 0.3  # in standard deviations: how far early exercise spreads the value's curvature
 # A later stage may continue a line far beyond its edge, so even the slope there has to be right.
 _FOR_SLOPE = 0.7  # the standard deviations that this adds to the reach
+_NONE, _LEAST_ROAMING_REACH = 1e-100, 2.0  # the size of a kink that is not there; and in standard deviations
 _MARGIN = 5.5  # the cells on each side of the spot that reading today's value needs
 
 
@@ -79,14 +81,17 @@ def window(plan: MarchPlan, time: Real, travel: Real, stage: Stage, payments: Pa
     lowest, highest = log(smaller(forward, 1.0) + paid), log(larger(forward, 1.0) + owed + paid)
     # A put also bends where the spot is too low to pay its dividends, though less.
     is_ruined = (owed > 0.0) & (median - log(owed + paid) < 0.8 * whole_reach)
-    roams = _may_roam(plan.outline)
-    lowest = where(is_put & (roams | is_ruined), -math.inf, lowest)
-    highest = where(~is_put & roams, math.inf, highest)
+    lowest = where(is_put & is_ruined, -math.inf, lowest)
 
     kink_reach = _kink_reach(plan, stage, contract.expiry, plan.reach + _FOR_SLOPE)
     spread = _spread(plan.outline, stage)
     bottom = larger(0.5 * (median + lowest - whole_reach), lowest - kink_reach) - spread
     top = smaller(0.5 * (median + highest + whole_reach), highest + kink_reach) + spread
+    roaming = _roaming_kink(plan.outline)
+    roaming_reach = sqrt(larger(plan.reach * plan.reach + 2.0 * log(roaming, rough=True), _LEAST_ROAMING_REACH**2))
+    roams = roaming > _NONE
+    bottom = where(roams & is_put, smaller(bottom, median - roaming_reach * volatility * sqrt(time)), bottom)
+    top = where(roams & ~is_put, math.inf, top)
     # Today's value is read off the nodes around the spot. A call's value is weighted by the spot, so it reaches higher.
     margin = where(is_late(plan, stage.end, plan.scaled_spacing), _MARGIN * volatility * stage.spacing_after, -math.inf)
     bottom = exp(smaller(clamped(bottom, median - reach_so_far, median + reach_so_far), median - margin))
@@ -104,16 +109,21 @@ def _is_early(contract: Contract) -> Flags:
     return contract.is_american | contract.has_exercise_dates
 
 
-def _may_roam(outline: Outline) -> Flags:
-    """Whether the exercise boundary may lie anywhere in the money. With a yield, what exercise earns changes with the
-    spot.
+def _roaming_kink(outline: Outline) -> Real:
+    """The change of slope at an exercise boundary that may lie anywhere in the money, where the strike's is 1.
+
+    With a yield, what exercise earns changes with the spot. If the rate far outweighs that, a put deep in the money is
+    only held for its dividends. Its excess then has the slope of the yield over that wait.
     """
     contract, extremes = outline.contract, outline.extremes
     earned = where(contract.sign < 0.0, extremes.least_rate, extremes.least_yield)
     lost = where(contract.sign < 0.0, extremes.most_yield, extremes.most_rate)
     is_unpinned = contract.has_dividends | (earned < larger(lost, 0.0))
-    has_yield = (extremes.least_yield != 0.0) | (extremes.most_yield != 0.0)
-    return _is_early(contract) & ((has_yield & is_unpinned) | outline.is_scaled)
+    largest_yield = larger(-extremes.least_yield, extremes.most_yield)
+    wait = smaller(2.0 * contract.dividend_total / (contract.strike * earned), contract.expiry)
+    is_slight = contract.is_american & (contract.sign < 0.0) & (2.0 * largest_yield < earned) & ~outline.is_scaled
+    roams = _is_early(contract) & (((largest_yield > 0.0) & is_unpinned) | outline.is_scaled)
+    return where(roams, where(is_slight, clamped(largest_yield * wait, 2.0 * _NONE, 1.0), 1.0), _NONE)
 
 
 def _spread(outline: Outline, stage: Stage) -> Real:

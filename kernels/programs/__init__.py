@@ -1,6 +1,7 @@
 """The kernels. Each takes a sheet and the `Arguments`, and leaves an outcome for every contract that it is given."""
 
 from gpupricer.kernels.outcomes import Route
+from gpupricer.kernels.programs.at_expiry import terms_at_expiry
 from gpupricer.kernels.programs.boundary import boundary_at_size, boundary_greeks, boundary_price, boundary_search
 from gpupricer.kernels.programs.classification import classify, classify_quotes
 from gpupricer.kernels.programs.closed_forms import closed_form, deterministic
@@ -11,7 +12,7 @@ from gpupricer.kernels.programs.higher_order_greeks import (
 )
 from gpupricer.kernels.programs.lattice import lattice_greeks, lattice_price, lattice_search
 
-__all__ = ["KERNELS", "boundary_at_size", "classify", "classify_higher_order", "classify_quotes"]
+__all__ = ["KERNELS", "boundary_at_size", "classify", "classify_higher_order", "classify_quotes", "terms_at_expiry"]
 
 KERNELS = {
     Route.DETERMINISTIC: deterministic,

@@ -11,6 +11,7 @@ from gpupricer.kernels.programs.common import Arguments, end_search, kernel, sea
 from gpupricer.kernels.rows import DETAIL, DISTANCE, OTHER_DETAIL, OUTCOME, PRICE
 from gpupricer.kernels.search import search
 from gpupricer.kernels.terms.contract import Contract
+
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 from gpupricer.lanes.kernel import Kernel
 
@@ -27,7 +28,7 @@ def boundary_price(sheet: Rows, contract: Contract, arguments: Arguments) -> Non
     send(sheet, where(price < math.inf, routed, Routed(OVERFLOW)))
 
 
-@kernel(only_flat=True)
+@kernel(only_flat=True, registers=1)  # its slopes hide enough latency
 def boundary_greeks(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     tier = Route.BOUNDARY_GREEKS.class_of(sheet[OUTCOME])
     answer, distance = pricing.greeks_of(arguments.tables.rules, tier, contract)

@@ -50,7 +50,12 @@ class Variants(NamedTuple):
 
 
 def kernel(
-    name: str = "", *, registers: int = 2, most_lanes: int = 1 << 11, only_flat: bool = False
+    name: str = "",
+    *,
+    registers: int = 2,
+    most_lanes: int = 1 << 11,
+    only_flat: bool = False,
+    rooms: tuple[int, ...] = (),
 ) -> Callable[[Program], Variants]:
     """Makes a program into kernels. `only_flat` is for one that never gets terms that vary."""
 
@@ -59,9 +64,11 @@ def kernel(
             layout = Layout(*counts)
             program(sheet, contract_in(sheet, layout, may_vary=may_vary), Arguments(greeks, rules, tiers, layout))
 
-        flat = Kernel(name or program.__name__, partial(run, False), registers, most_lanes)
+        flat = Kernel(name or program.__name__, partial(run, False), registers, most_lanes, rooms)
         # Terms that vary fill the registers that a wider pack would need.
-        return Variants(flat, flat if only_flat else Kernel(f"{flat.name}_varying", partial(run, True), 1, most_lanes))
+        return Variants(
+            flat, flat if only_flat else Kernel(f"{flat.name}_varying", partial(run, True), 1, most_lanes, rooms)
+        )
 
     return made
 

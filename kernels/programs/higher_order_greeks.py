@@ -17,6 +17,7 @@ from gpupricer.kernels.lattice import sizing as lattice_sizing
 from gpupricer.kernels.lattice.outline import outline_of
 from gpupricer.kernels.outcomes import DONE, TO_HOST, Route, Routed
 from gpupricer.kernels.programs.common import Arguments, kernel, send
+from gpupricer.kernels.programs.lattice import lattice_kernel
 from gpupricer.kernels.rows import HIGHER_ORDER, OUTCOME, PRICE, SCHEDULE
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Rows, any_lane, clamped, filled, is_nan, sqrt, traced, where
@@ -60,7 +61,7 @@ def boundary_higher_order(sheet: Rows, contract: Contract, arguments: Arguments)
     send(sheet, _unless_lost(found))
 
 
-@kernel(registers=1, most_lanes=1 << 9)
+@lattice_kernel
 def lattice_higher_order(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     sensitivities_of = partial(
         lattice.sensitivities_of, lattice_sizing.for_higher_order(outline_of(contract, contract.is_vanilla))

@@ -3,7 +3,9 @@
 import math
 from functools import partial
 
+from gpupricer.kernels.formulas.answers import Answer
 from gpupricer.kernels.lattice import pricing, sizing
+from gpupricer.kernels.lattice.mesh import MOST_NODES
 from gpupricer.kernels.lattice.outline import outline_of
 from gpupricer.kernels.outcomes import DONE, TO_HOST, Route, Routed
 from gpupricer.kernels.programs.common import Arguments, end_search, kernel, search_in, send
@@ -13,29 +15,32 @@ from gpupricer.kernels.terms.contract import Contract
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 
 # Nodes are independent, so one register hides enough latency, and a lane then waits for the fewest others.
-_lattice_kernel = kernel(registers=1, most_lanes=1 << 9)
+lattice_kernel = kernel(registers=1, most_lanes=1 << 9, rooms=(MOST_NODES // 4, MOST_NODES // 2, MOST_NODES))
 
 
-@_lattice_kernel
+@lattice_kernel
 @traced
 def lattice_price(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     outline = outline_of(contract, contract.is_vanilla)
-    price, fits = pricing.price_of(contract, outline, sizing.for_price(contract), contract.is_vanilla)
+    price, (_, fits, is_exercised) = pricing.price_of(
+        contract, outline, sizing.for_price(contract), contract.is_vanilla
+    )
     sheet[PRICE] = where(fits, price, math.nan)
     routed = Routed(filled(price, DONE))
     if arguments.wants_greeks:
-        routed = sizing.routed(Route.LATTICE_GREEKS, outline, sizing.for_greeks(outline))
+        Answer(price, delta=contract.sign).write_greeks(sheet)  # which stand only if it is exercised
+        routed = where(is_exercised, routed, sizing.routed(Route.LATTICE_GREEKS, outline, sizing.for_greeks(outline)))
     send(sheet, where(fits & (price < math.inf), routed, Routed(TO_HOST)))
 
 
-@_lattice_kernel
+@lattice_kernel
 def lattice_greeks(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     answer, fits = pricing.greeks_of(contract, contract.is_vanilla)
     answer.write_greeks(sheet)
     send(sheet, Routed(where(fits & answer.is_finite, DONE, TO_HOST)))
 
 
-@_lattice_kernel
+@lattice_kernel
 @traced
 def lattice_search(sheet: Rows, contract: Contract, arguments: Arguments) -> None:
     quote, start = search_in(sheet, contract)

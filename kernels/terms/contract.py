@@ -14,6 +14,8 @@ from gpupricer.lanes import (
     Real,
     Rows,
     filled,
+    greatest,
+    larger,
     log,
     lookup,
     plain,
@@ -88,6 +90,7 @@ class _ContractValues(NamedTuple):
     is_future: Real  # 1 if the spot is a forward, so that the yield follows the rate
     varying: VaryingTerms | None = None  # a kernel is compiled with one and without
     dividend_total: Real = 0.0
+    largest_dividend: Real = 0.0
     date_count: Real = 0.0  # of the dividends and exercise dates within its life
     first_exercise: Real = 0.0  # the earliest time at which the holder may exercise
 
@@ -247,16 +250,18 @@ def _volatility_curve(points: TimedValues, expiry: Real) -> Curve:
 
 @traced
 def _with_summary(contract: Contract) -> Contract:
-    """Fills in the total of the dividends, the count of dates and the first time of exercise."""
-    total = date_count = filled(contract.expiry, 0.0)
+    """Fills in the total and the largest of the dividends, the count of dates and the first time of exercise."""
+    total = largest = date_count = filled(contract.expiry, 0.0)
     exercise_from = contract.varying.exercise_from if contract.varying else 0.0
     earliest = where(contract.is_american, exercise_from, contract.expiry)
     for index in span(0, contract.lists.dividends.entries):
         _, amount = contract.paid(index)
-        total = total + summed(amount)
+        total, largest = total + summed(amount), larger(largest, greatest(amount))
         date_count = date_count + summed(where(amount > 0.0, 1.0, 0.0))
     for index in span(0, contract.lists.exercise_count):
         date = contract.exercise_date(index)
         earliest = smaller(smallest(date), earliest)
         date_count = date_count + summed(where(date < contract.expiry, 1.0, 0.0))
-    return contract._replace(dividend_total=total, date_count=date_count, first_exercise=earliest)
+    return contract._replace(
+        dividend_total=total, largest_dividend=largest, date_count=date_count, first_exercise=earliest
+    )

@@ -1,4 +1,4 @@
-"""From a constant yield to the forward at expiry, and back. Each function takes a contract whose own yield is 0.
+"""From a constant yield to the forward at expiry, and back. That yield is added to the contract's own.
 
 Today's spot pays for the delivery at expiry and for each cash dividend D at the time t:
 
@@ -9,6 +9,7 @@ import math
 
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import flattened, log_growth
+
 from gpupricer.lanes import Flags, Real, any_lane, exp, filled, log, traced, where
 
 _MOST_ITERATIONS = 50

@@ -4,13 +4,7 @@ import platform
 from pathlib import Path
 
 import pytest
-from llvmlite import binding, ir
 from processes import run_python
-from programs import CASES
-
-from gpupricer.backends.simd.emitter import WORD
-from gpupricer.backends.simd.launch import _write_out
-from gpupricer.lanes.kernel import Kernel
 
 
 def test_with_nowhere_to_keep_compiled_code():
@@ -18,10 +12,11 @@ def test_with_nowhere_to_keep_compiled_code():
     program = """
 from numba.core import caching
 caching.CacheImpl._locator_classes = []
-result = gp.price(**PUT, method="binomial")
-print(result.backend, result.price.round(3))
+for method in "binomial", "auto":
+    result = gp.price(**PUT, method=method)
+    print(result.backend, result.price.round(3))
 """
-    assert run_python(program).split() == ["numba", "0.692"]
+    assert run_python(program).split() == ["numba", "0.692"] * 2
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the feature names are x86's")
@@ -39,9 +34,12 @@ for method in "auto", gp.Binomial(100), gp.Serk(40, 40):
     assert max(map(float, output.split())) < 1e-9
 
 
-@pytest.mark.parametrize("damage", ["*.nbi", "*.nbc", "full"])
-def test_a_damaged_or_full_cache_costs_one_warning(tmp_path, damage):
-    price = "print(gp.price(**PUT | {'exercise': 'european'}, backend='numba').price.round(3))"
+@pytest.mark.parametrize(
+    ("damage", "method"),
+    [("*.nbi", "binomial"), ("*.nbc", "binomial"), ("*.code", "auto"), ("full", "binomial"), ("full", "auto")],
+)
+def test_a_damaged_or_full_cache_costs_one_warning(tmp_path, damage, method):
+    price = f"print(gp.price(**PUT, exercise='european', method={method!r}, backend='numba').price.round(3))"
     program = f"import warnings\nwarnings.showwarning = lambda message, *_: print(message)\n{price}"
     if damage == "full":  # a limit on a file's size makes each write fail, as a full disk does
         program = f"import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n{program}"
@@ -52,12 +50,3 @@ def test_a_damaged_or_full_cache_costs_one_warning(tmp_path, damage):
     warning, found = run_python(program, NUMBA_CACHE_DIR=str(tmp_path), PYTHONDONTWRITEBYTECODE="1").splitlines()
     assert str(tmp_path) in warning
     assert found == "0.669"  # by Black and Scholes's formula
-
-
-def test_a_kernel_is_written_out_with_opaque_pointers():
-    pointer, entries = ir.PointerType(), [ir.DoubleType(), None]
-    signature = ir.FunctionType(WORD, [WORD, pointer, pointer, pointer, WORD, WORD, pointer, WORD])
-    function = ir.Function(ir.Module(), signature, "kernel")
-    _write_out(Kernel("memory", CASES["memory"][0]), False, 4, function, entries)
-    assert "bitcast ptr" not in str(function)
-    binding.parse_assembly(str(function.module)).verify()

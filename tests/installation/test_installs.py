@@ -99,8 +99,10 @@ def test_without_sources(tmp_path):
     assert_numpy_takes_over("", "with its .py files", tmp_path)
 
 
-@pytest.mark.parametrize(("module", "name"), [("caching", "FunctionCache"), ("cgutils", "for_range_slice")])
+@pytest.mark.parametrize(
+    ("module", "name"), [("numba.core.caching", "FunctionCache"), ("llvmlite.binding", "ObjectFileRef")]
+)
 def test_with_a_numba_whose_internals_have_moved(module, name, tmp_path):
     """The first is missed at the import, and the second only when a kernel is compiled."""
-    damage = f"from numba.core import {module}\ndel {module}.{name}"
+    damage = f"import numba, {module}\ndel {module}.{name}"
     assert_numpy_takes_over(damage, name, NUMBA_CACHE_DIR=str(tmp_path))

@@ -5,12 +5,12 @@ from processes import ROOT, run_python
 PROGRAM = f"""
 sys.path.append({str(ROOT / "tests" / "support")!r})
 from batches import KINDS, market_batch, mixed_batch, quoted_chain
-from gpupricer.backends.simd import launch
+from gpupricer.backends.simd import machine_code
 from gpupricer.backends.simd.marches import grid
 from tables import table, terms_of
 
 def loaded():
-    return sys.modules[launch.__module__]._compiled.cache_info().currsize + grid._march_by.cache_info().currsize
+    return len(machine_code._engines) + grid._march_by.cache_info().currsize
 
 gp.warm_up()
 before = loaded()
@@ -20,6 +20,9 @@ for terms in mixed_batch(9, kinds=KINDS), market_batch(9), terms_of(table("vanil
     del terms["volatility"]
     gp.implied_volatility(price=prices, **terms, errors="coerce")
 gp.fit_chain(quoted_chain())
+market = gp.fit_market(gp.read_chain({str(ROOT / "examples" / "made_up_chain.csv")!r}))
+market.term_structure()
+gp.fit_smiles(quoted_chain()).density(strike=100, expiry=0.3)
 print(loaded() - before)
 """
 

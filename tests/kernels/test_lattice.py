@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from batches import mixed_batch, mixes_styles
-from fresh_draws import by_grid, draw, with_clusters
+from fresh_draws import DAY, by_grid, by_stepped_grid, draw, with_clusters, with_still_weekends
 from quadrature import SPOT, by_quadrature
 from real_chains import needs_real_chains, real_chain
 from scipy.special import ndtr
@@ -27,7 +27,7 @@ def left_to_host(monkeypatch):
 @pytest.fixture
 def on_refined_grid(monkeypatch):
     """Options with which every contract with a dividend goes where those that are too hard for the lattice do."""
-    monkeypatch.setattr(sizing, "_MOST_PAID", 0.0)
+    monkeypatch.setattr(sizing, "_MOST_DATES", 0.0)
     calls, refine = [], refined_grid.value
     monkeypatch.setattr(refined_grid, "value", lambda *given: calls.append(given) or refine(*given))
     yield {"backend": "numpy"}
@@ -51,6 +51,31 @@ def test_each_edge(row, backend):
 @pytest.mark.parametrize("case", ["dividend at expiry", "rho in the money"])
 def test_the_edges_on_the_refined_grid(case, on_refined_grid):
     assert_meets(table("edges").query("case == @case"), **on_refined_grid)
+
+
+def assert_agrees_with(reference, terms):
+    found = gp.price(**terms, greeks=True)
+    assert error(found.price, reference(terms), terms).max() < 1e-5
+    expected = by_stepped_grid(terms, greeks=True)
+    for name, factor in scale_free(terms).items():
+        assert (abs(getattr(found, name) - expected[name]) * factor).max() < 1e-2, name
+
+
+def test_weekly_dividends_of_more_than_half_the_spot_stay_on_the_lattice(left_to_host):
+    fund = {"kind": ["put", "put", "call"], "strike": [40, 70, 70], "spot": 100.0, "expiry": 1.0, "volatility": 0.6}
+    fund = {name: np.resize(values, 3) for name, values in (fund | {"rate": 0.04}).items()}
+    fund["dividends"] = [((week + 0.5) * 7 * DAY, 1.5) for week in range(52)]
+    gp.price(**fund, greeks=True)
+    assert not left_to_host
+    assert_agrees_with(by_grid, fund)
+
+
+def test_weekends_without_variance_stay_on_the_lattice(left_to_host):
+    random = np.random.default_rng(0)
+    terms = with_still_weekends(random, draw(random, 6, expiry=(0.02, 0.15)))
+    gp.price(**terms, greeks=True)
+    assert not left_to_host
+    assert_agrees_with(by_stepped_grid, terms)
 
 
 def quarterly_put(spot, strike, expiry, rate, dividend_yield, first, amount):

@@ -11,10 +11,10 @@ from gpupricer.backends import choose_backend
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 @pytest.mark.parametrize("name", CASES)
 def test_programs_with_known_answers(name, backend, in_order):
-    assert_runs(name, choose_backend(backend, 1, gpu_pays=False), in_order=in_order)
+    assert_runs(name, choose_backend(backend, 1), in_order=in_order)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_random_programs_agree_with_numpy(seed, tmp_path, monkeypatch):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))  # a file in a new folder always has a new key
-    assert_agrees_with_numpy(seed, choose_backend("numba", 1, gpu_pays=False), tmp_path)
+    assert_agrees_with_numpy(seed, choose_backend("numba", 1), tmp_path)

@@ -151,7 +151,7 @@ def assert_agrees_with_numpy(seed, backend, folder):
     kernel, given = random_kernel(seed, folder), np.random.default_rng(seed).integers(-32, 32, (6, 48)) / 4
     for whole_numbers in ((5, 3), (0, 2), (2, 0)):
         results = []
-        for each in (choose_backend("numpy", 1, gpu_pays=False), backend):
+        for each in (choose_backend("numpy", 1), backend):
             sheet = each.xp.asarray(given.copy())
             each.launch(kernel, sheet, range(LANES), (TABLE, *whole_numbers))
             results.append(each.download(sheet)[:, :LANES])

@@ -9,6 +9,7 @@ from gpupricer.lanes.kernel import Argument, Kernel
 from gpupricer.lanes.memory import ArrayRows
 
 
+@np.errstate(all="ignore")
 def launch(kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> None:
     given = [ArrayRows(each[:, None]) if isinstance(each, np.ndarray) else each for each in arguments]
     for start in range(0, len(columns), kernel.most_lanes):

@@ -14,8 +14,9 @@ from gpupricer.backends.base import AGREEMENT_OF_OTHERS, AGREEMENT_OF_PRICES, Ba
 from gpupricer.backends.cuda import fused
 from gpupricer.backends.cuda.device import INSTALL, NoDevice, find_device, first_line
 from gpupricer.backends.cuda.gtsv import LEAST_INTERLEAVED, cusparse_solve
-from gpupricer.backends.cuda.launch import launch
+from gpupricer.backends.cuda.launch import Launch
 from gpupricer.backends.cuda.source import Variant
+from gpupricer.backends.estimates import Hardware, Work
 from gpupricer.backends.plans import GridPlan, Legs, Marched, ThetaScheme, TreePlan
 from gpupricer.lanes.kernel import Argument, Kernel
 from gpupricer.model.contracts import Contracts
@@ -43,6 +44,7 @@ class CudaBackend(Backend):
     block_size = 1 << 17
     # By arithmetic, a fraction of a second at the 100 GFLOPS in float64 of a small display GPU.
     work_per_launch = 1 << 31
+    seconds_per_launch = 0.25  # of a lane program, by the estimate
     most_fused_nodes = fused.MOST_NODES
 
     def __init__(self, cpu: Backend, *, is_optional: bool) -> None:
@@ -59,13 +61,21 @@ class CudaBackend(Backend):
         return "+".join(sorted(self._ran)) or (self._cpu.name if self._is_optional else "cupy")
 
     @property
+    def hardware(self) -> Hardware:
+        return self._record.hardware
+
+    @property
+    def reference(self) -> Backend:
+        return self._cpu
+
+    @property
     def host(self) -> Backend:
         self._ran.add(self._cpu.name)
         return self._cpu
 
     def chunk_size(self, nodes: int, work: int) -> int:
         return max(
-            min(min(self._room() // _BYTES_PER_NODE, _MOST_NODES) // nodes, int(self.work_per_launch // work)), 1
+            min(min(self._free_bytes() // _BYTES_PER_NODE, _MOST_NODES) // nodes, int(self.work_per_launch // work)), 1
         )
 
     def download(self, values: Array) -> Floats:
@@ -77,9 +87,40 @@ class CudaBackend(Backend):
         return self._record.constants[id(table)][1]
 
     def launch(self, kernel: Kernel, sheet: Array, columns: Array | range, arguments: Sequence[Argument]) -> None:
-        self._paths.add((kernel, *(id(each) if isinstance(each, np.ndarray) else each > 0 for each in arguments)))
-        launch(kernel, sheet, columns, arguments, self.xp, self.constant, min(self._room(), _MOST_SCRATCH))
+        self._launch(kernel, sheet, arguments).in_threads(columns, min(self._free_bytes(), _MOST_SCRATCH))
         self.xp.cuda.get_current_stream().synchronize()  # or launches would queue up beyond the reach of an interrupt
+
+    def launch_in_parts(
+        self, kernel: Kernel, sheet: Array, columns: Array, arguments: Sequence[Argument], work: Array
+    ) -> None:
+        """Where the contracts are too few to fill the device, each gets a whole warp.
+
+        A launch lasts at least as long as its slowest warp, so it is never split into parts that are shorter than that.
+        """
+        launch, hardware = self._launch(kernel, sheet, arguments), self._record.hardware
+        load = Work(*self.download(self.xp.stack([work.sum(), work.max()])).tolist())
+        rooms = [
+            room
+            for room in kernel.rooms
+            if hardware.shared_bytes and launch.shared_bytes(room) <= hardware.shared_bytes
+        ]
+        counts = load.in_threads()
+        if rooms and hardware.seconds(in_groups := load.in_groups(launch.shared_bytes(rooms[0]))) < hardware.seconds(
+            counts
+        ):
+            counts = in_groups
+        longest = max(self.seconds_per_launch, hardware.seconds_of_slowest(counts))
+        for part in self._split(columns, work, hardware.seconds_when_full(counts) / longest):
+            for room in rooms if counts.shared_bytes else ():
+                if len(part):
+                    part = launch.in_groups(part, room)
+            if len(part):
+                self.launch(kernel, sheet, part, arguments)
+        self.ways.add((kernel, counts.shared_bytes > 0))
+
+    def _launch(self, kernel: Kernel, sheet: Array, arguments: Sequence[Argument]) -> Launch:
+        self._paths.add((kernel, *(id(each) if isinstance(each, np.ndarray) else each > 0 for each in arguments)))
+        return Launch(kernel, sheet, arguments, self.xp, self.constant)
 
     def march_grid(self, plan: GridPlan) -> Marched:
         solver = plan.scheme.solver if isinstance(plan.scheme, ThetaScheme) else "stages"
@@ -93,7 +134,7 @@ class CudaBackend(Backend):
         return fused.march_tree(kernel, plan, self.xp)
 
     def while_working(self, run: Callable[[int, int], Report], count: int, rows: int) -> Iterator[Report]:
-        return self._in_pieces(run, count, lambda: max(min(self._room() // (3 * 8 * rows), _MOST_COLUMNS), 1))
+        return self._in_pieces(run, count, lambda: max(min(self._free_bytes() // (3 * 8 * rows), _MOST_COLUMNS), 1))
 
     def in_chunks(self, task: ChunkTask, contracts: Contracts, nodes: int, work: int = 1) -> Floats:
         def run(start: int, stop: int) -> Floats:
@@ -122,8 +163,8 @@ class CudaBackend(Backend):
                 cpu.cancelled[0] = True
                 raise
 
-    def _room(self) -> int:
-        """In bytes."""
+    def _free_bytes(self) -> int:
+        """That may be used."""
         free = self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes()
         return int(free * _SHARE_OF_FREE_MEMORY)
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from itertools import count
 
 from gpupricer.lanes.kernel import Kernel
-from gpupricer.lanes.symbols import SCRATCH, SHEET, Emitter, Form, Handle, Memory, Symbol
+from gpupricer.lanes.symbols import SCRATCH, SHEET, Emitter, Form, Handle, Memory, Symbol, writing_to
 
 THREADS_PER_BLOCK = 64
 _TYPES = {Form.REAL: "double", Form.FLAGS: "bool", Form.INDEX: "int", Form.TRUTH: "bool"}
@@ -41,8 +41,9 @@ _FRAME = """extern "C" __global__ void __launch_bounds__({block}, 1) {name}({par
 
 def cuda_source(kernel: Kernel, is_in_order: bool, arguments: Sequence[str]) -> tuple[str, int]:
     """The text, given the C type of each argument, and the rows of scratch that it needs."""
-    emitter = _ThreadEmitter()
-    kernel.write_out(emitter, [None if "*" in kind else f"argument{k}" for k, kind in enumerate(arguments)])
+    emitter = ThreadEmitter(depth=2)
+    with writing_to(emitter):
+        own = emitter.write_out(kernel, arguments)
     parameters = [
         "double* __restrict__ sheet",
         "long long stride",
@@ -50,7 +51,7 @@ def cuda_source(kernel: Kernel, is_in_order: bool, arguments: Sequence[str]) -> 
         *([] if is_in_order else ["const long long* order"]),
         "int start",
         "int stop",
-        *(f"{kind} argument{place}" for place, kind in enumerate(arguments)),
+        *own,
     ]
     text = _FRAME.format(
         block=THREADS_PER_BLOCK,
@@ -62,10 +63,15 @@ def cuda_source(kernel: Kernel, is_in_order: bool, arguments: Sequence[str]) -> 
     return text, emitter.scratch_rows
 
 
-class _ThreadEmitter(Emitter):
-    def __init__(self) -> None:
+class ThreadEmitter(Emitter):
+    def __init__(self, depth: int) -> None:
         self.lines: list[str] = []
-        self._depth, self._numbers = 2, count()
+        self._depth, self._numbers = depth, count()
+
+    def write_out(self, kernel: Kernel, arguments: Sequence[str]) -> list[str]:
+        """Given the C type of each argument. Gives their declarations."""
+        kernel.write_out([None if "*" in kind else f"argument{place}" for place, kind in enumerate(arguments)])
+        return [f"{kind} argument{place}" for place, kind in enumerate(arguments)]
 
     def constant(self, value: float, form: Form) -> Handle:
         if form != Form.REAL:
@@ -81,13 +87,13 @@ class _ThreadEmitter(Emitter):
         return self._named(form, spelling.format(*(operand.handle for operand in operands)))
 
     def read(self, memory: Memory, row: Symbol, shift: Symbol | None) -> Handle:
-        return self._named(Form.REAL, self._entry(memory, row, shift))
+        return self._named(Form.REAL, self._entry(memory, _place(row, shift)))
 
     def write(self, memory: Memory, row: Symbol, shift: Symbol | None, value: Symbol) -> None:
-        self._line(f"{self._entry(memory, row, shift)} = {value.handle};")
+        self._line(f"{self._entry(memory, _place(row, shift))} = {value.handle};")
 
     def variable(self, form: Form) -> Handle:
-        name = f"v{next(self._numbers)}"
+        name = self._new_name("v")
         self._line(f"{_TYPES[form]} {name};")
         return name
 
@@ -99,7 +105,7 @@ class _ThreadEmitter(Emitter):
 
     @contextmanager
     def loop(self, condition: Callable[[], Symbol]) -> Iterator[None]:
-        with self._block("while (true)"):
+        with self._loop("while (true)"):
             self._line(f"if (!{condition().handle}) break;")
             yield
 
@@ -107,6 +113,10 @@ class _ThreadEmitter(Emitter):
     def branch(self, condition: Symbol) -> Iterator[None]:
         with self._block(f"if ({condition.handle})"):
             yield
+
+    def _loop(self, heading: str) -> AbstractContextManager[None]:
+        self._line("#pragma unroll 1")  # copies of a body would cost registers, which are all taken
+        return self._block(heading)
 
     @contextmanager
     def _block(self, heading: str) -> Iterator[None]:
@@ -116,16 +126,22 @@ class _ThreadEmitter(Emitter):
         self._depth -= 1
         self._line("}")
 
-    def _entry(self, memory: Memory, row: Symbol, shift: Symbol | None) -> str:
-        place = row.handle if shift is None else f"({row.handle} + static_cast<int>({shift.handle}))"
+    def _entry(self, memory: Memory, place: str) -> str:
         if memory == SHEET:
             return f"sheet[{place} * stride + column]"
         return f"scratch[{place} * threads + thread]" if memory == SCRATCH else f"argument{memory}[{place}]"
 
     def _named(self, form: Form, expression: str) -> str:
-        name = f"t{next(self._numbers)}"
+        name = self._new_name("t")
         self._line(f"const {_TYPES[form]} {name} = {expression};")
         return name
 
+    def _new_name(self, letter: str) -> str:
+        return f"{letter}{next(self._numbers)}"
+
     def _line(self, text: str) -> None:
         self.lines.append("    " * self._depth + text)
+
+
+def _place(row: Symbol, shift: Symbol | None) -> str:
+    return str(row.handle) if shift is None else f"({row.handle} + static_cast<int>({shift.handle}))"

@@ -11,15 +11,15 @@ import numpy as np
 
 from gpupricer.arrays import Floats, Ints
 from gpupricer.backends.arrays import ArrayBackend
-from gpupricer.backends.base import Backend, ChunkTask, on_compiling
+from gpupricer.backends.base import Backend, BoundLaunch, ChunkTask, on_compiling
 from gpupricer.backends.numba_health import give_up
 from gpupricer.backends.plans import GridPlan, Marched, TreePlan
 from gpupricer.backends.simd.compiler import announce_compilations
-from gpupricer.backends.simd.launch import launch, prepare
+from gpupricer.backends.simd.launch import bound, compiled_routine, launch, prepare, run_routine
 from gpupricer.backends.simd.layout import WIDTH
 from gpupricer.backends.simd.marches.grid import march_grid
 from gpupricer.backends.simd.marches.tree import march_tree
-from gpupricer.lanes.kernel import Argument, Kernel
+from gpupricer.lanes.kernel import Argument, Kernel, Routine
 from gpupricer.model.contracts import Contracts
 
 Returned = TypeVar("Returned")
@@ -83,8 +83,18 @@ class SimdBackend(Backend):
         given = kernel, sheet, columns, arguments
         self._run(partial(launch, *given), lambda numpy: numpy.launch(*given))
 
+    def bound(self, kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> BoundLaunch:
+        given = kernel, sheet, columns, arguments
+        return self._run(partial(bound, *given), lambda numpy: numpy.bound(*given))
+
+    def run(self, routine: Routine, arguments: Sequence[Argument]) -> None:
+        self._run(partial(run_routine, routine, arguments), lambda numpy: numpy.run(routine, arguments))
+
     def prepare(self, kernel: Kernel, arguments: Sequence[Argument], *, is_in_order: bool) -> None:
         self._run(partial(prepare, kernel, arguments, is_in_order), lambda _: None)
+
+    def prepare_routine(self, routine: Routine) -> None:
+        self._run(partial(compiled_routine, routine), lambda _: None)
 
     def _run(self, compiled: Callable[[], Returned], instead: Callable[[Backend], Returned]) -> Returned:
         """Compiled code raises nothing, so an error comes from compiling it, before anything has been written."""

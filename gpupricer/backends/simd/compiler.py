@@ -1,4 +1,4 @@
-"""How kernels are compiled, and cached on disk."""
+"""How numba compiles the marches of the named methods, and where compiled code is cached."""
 
 import pickle
 import threading
@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial, wraps
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,7 +14,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
-from gpupricer.backends.simd.fingerprint import fingerprint
+from gpupricer.backends.simd.fingerprint import key_of
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -58,14 +59,20 @@ def entry_point(function: Function, program: Callable[..., object], *others: obj
     numba's cache only notices edits to the function's own file. So the name that it is cached under has a fingerprint
     of the `program` that it runs, of the `others` that its code depends on, and of all that those refer to.
     """
-    while isinstance(program, partial):
-        program, others = program.func, (*others, program)
-    key = fingerprint(entry_point, program, *others, packages={"gpupricer", program.__module__.partition(".")[0]})
-    function.__qualname__ = f"{function.__name__}{_MARK}{key}"
+    function.__qualname__ = f"{function.__name__}{_MARK}{key_of(program, entry_point, *others)}"
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
         dispatcher._cache = _ForgivingCache(function)
     return cast(Function, dispatcher)
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where numba keeps compiled code, or None if no folder is writable."""
+    try:
+        return Path(FunctionCache(entry_point).cache_path)
+    except RuntimeError:
+        return None
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -75,7 +82,7 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
         try:
             return super().load_overload(signature, context)
         except Exception:  # unpickling a truncated file can raise nearly anything
-            _warn_of_cache(self.cache_path)
+            warn_of_cache(self.cache_path)
             with suppress(OSError):
                 self.flush()
             return None
@@ -84,10 +91,10 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
         try:
             super().save_overload(signature, compiled)
         except (OSError, EOFError, pickle.UnpicklingError):
-            _warn_of_cache(self.cache_path)
+            warn_of_cache(self.cache_path)
 
 
-def _warn_of_cache(folder: str) -> None:
+def warn_of_cache(folder: str | Path) -> None:
     if _once.acquire(blocking=False):
         warnings.warn(
             f"the cache of compiled kernels in {folder} is damaged or cannot be written, so they are compiled afresh; "

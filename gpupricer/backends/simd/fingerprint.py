@@ -7,6 +7,7 @@ module of ours that can be reached from the kernel: the bytecode of its function
 import hashlib
 import marshal
 import sys
+from collections.abc import Callable
 from dataclasses import is_dataclass
 from enum import Enum
 from functools import partial
@@ -25,7 +26,14 @@ _INTERFACE_OF = attrgetter("co_name", "co_names", "co_varnames", "co_freevars", 
 _WRAPPED = ("__wrapped__", "__func__", "fget", "_defn")
 
 
-def fingerprint(*roots: object, packages: set[str]) -> str:
+def key_of(program: Callable[..., object], *others: object) -> str:
+    """For the compiled form of a program, which also depends on these other things."""
+    while isinstance(program, partial):
+        program, others = program.func, (*others, program)
+    return _fingerprint(program, *others, packages={"gpupricer", program.__module__.partition(".")[0]})
+
+
+def _fingerprint(*roots: object, packages: set[str]) -> str:
     """Of the roots, and of all that they refer to within these top-level packages."""
     pieces: list[object] = []
     seen: dict[int, tuple[int, object]] = {}  # keeping an object keeps its id

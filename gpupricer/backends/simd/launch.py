@@ -1,115 +1,117 @@
-"""Compiles a lane program for this processor, and runs it a pack at a time.
+"""Runs kernels and routines as machine code. Both are serial and release the GIL, and so are safe under any threads."""
 
-The program is written straight out as LLVM, inside a numba function that only passes its arguments on. So numba keeps
-the cache and releases the GIL, but spends no time on inferring types.
-"""
-
+import ctypes
+import struct
 import threading
-from collections.abc import Callable, Sequence
-from functools import cache
-from types import FunctionType
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.base import BaseContext
-from numba.core.typing.templates import Signature
 
 from gpupricer.arrays import Floats, Ints
-from gpupricer.backends.simd import compiler, pointers
-from gpupricer.backends.simd.emitter import DOUBLE, WORD, PackEmitter, Region
+from gpupricer.backends.base import BoundLaunch
+from gpupricer.backends.simd.contract_lanes import kernel_module
+from gpupricer.backends.simd.fingerprint import key_of
 from gpupricer.backends.simd.layout import scratch, vector_width
-from gpupricer.lanes.kernel import Argument, Kernel
-from gpupricer.lanes.symbols import SCRATCH, SHEET, Handle, Memory
+from gpupricer.backends.simd.machine_code import Compiled, compiled
+from gpupricer.backends.simd.span_lanes import routine_module
+from gpupricer.lanes.kernel import Argument, Kernel, Routine
 
-_IN_ORDER = np.empty(0, dtype=np.intp)
-_SMALL = 512
-_FIRST_ARGUMENT = 5  # the place of the program's own arguments among those of a compiled kernel
-_NO_SCRATCH = np.empty((0, 0))
-_written_out: Callable[..., int]  # each kernel's copy of `_entry` has its own
+_ENTRIES = {np.dtype(np.float64): "double", np.dtype(np.int8): "i8"}
+_START_AND_STOP = struct.Struct("2q")
+_Entries = tuple[str | None, ...]  # the type of each array's entries, and None for each whole number
 
 
-class _Scratches(threading.local):
+class _Scratch(threading.local):
+    """Each thread has one, which is as large as any kernel has needed."""
+
     def __init__(self) -> None:
-        self.by_kernel: dict[Callable[..., int], Floats] = {}
+        self.grow(0)
+
+    def grow(self, size: int) -> None:
+        self.size, self.array = size, scratch((size + 1,), (0,))
+        self.packed = _packed([self.array, size])
 
 
-_scratches = _Scratches()
+class _CompiledKernel(NamedTuple):
+    run: Compiled
+    scratch_size: int
+
+
+class _BoundKernel(NamedTuple):
+    run: Compiled
+    packed: bytes  # all the arguments after the start and the stop
+    offset: int  # of the first column
+    arrays: object  # which have to last as long as their addresses are used
+
+    def launch(self, start: int, stop: int) -> None:
+        self.run(_START_AND_STOP.pack(self.offset + start, self.offset + stop) + self.packed)
 
 
 def launch(kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> None:
-    # In a small batch, most packs of sorted contracts would be partly of one size and partly of the next.
-    # The few that a large one leaves over are not worth compiling the narrow kernel for.
-    is_in_order, is_large = isinstance(columns, range), len(columns) > _SMALL or sheet.shape[1] > 8 * _SMALL
-    run, width = _compiled(kernel, is_in_order, kernel.registers if is_in_order or is_large else 1)
-    order, start, stop = (
-        (_IN_ORDER, columns.start, columns.stop) if isinstance(columns, range) else (columns, 0, len(columns))
-    )
-    if (room := _scratches.by_kernel.get(run)) is None:
-        rows = run(sheet, _NO_SCRATCH, order, 0, 0, *arguments)
-        room = _scratches.by_kernel[run] = scratch((rows + 1,), (0,) * width)
-    run(sheet, room, order, start, stop, *arguments)
+    bound(kernel, sheet, columns, arguments)(0, len(columns))
+
+
+def bound(kernel: Kernel, sheet: Floats, columns: Ints | range, arguments: Sequence[Argument]) -> BoundLaunch:
+    run, scratch_size = _compiled_kernel(kernel, isinstance(columns, range), _entries_of(arguments))
+    if scratch_size > _scratch.size:
+        _scratch.grow(scratch_size)
+    order, offset = (0, columns.start) if isinstance(columns, range) else (columns.astype(np.int64, "C", copy=False), 0)
+    given: tuple[Argument, ...] = (sheet, sheet.shape[1], _scratch.array, order, *arguments)
+    return _BoundKernel(run, _packed(given), offset, given).launch
 
 
 def prepare(kernel: Kernel, arguments: Sequence[Argument], is_in_order: bool) -> None:
-    """Runs it on no columns, in each width that `launch` may choose."""
-    for registers in {kernel.registers} if is_in_order else {kernel.registers, 1}:
-        run, _ = _compiled(kernel, is_in_order, registers)
-        run(_NO_SCRATCH, _NO_SCRATCH, _IN_ORDER, 0, 0, *arguments)
+    _compiled_kernel(kernel, is_in_order, _entries_of(arguments))
 
 
-def _entry(*arguments: Argument) -> int:
-    return _written_out(arguments)  # noqa: F821
+def run_routine(routine: Routine, arguments: Sequence[Argument]) -> None:
+    run, packed = compiled_routine(routine), _packed(arguments)
+    assert _entries_of(arguments) == _entries_for(routine), f"{routine.name} has the wrong arguments"
+    while needed := run(_scratch.packed + packed):
+        _scratch.grow(2 * needed)
+
+
+def _entries_of(arguments: Sequence[Argument]) -> _Entries:
+    return tuple([_ENTRIES[each.dtype] if isinstance(each, np.ndarray) else None for each in arguments])
+
+
+def _packed(arguments: Sequence[Argument]) -> bytes:
+    words = [_address_of(each) if isinstance(each, np.ndarray) else each for each in arguments]
+    return struct.pack(f"{len(words)}q", *words)
+
+
+def _address_of(array: Floats) -> int:
+    try:  # this is the quicker way, and checks that the array is in C order
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):  # it is read-only, or empty
+        assert array.flags.c_contiguous
+        return array.ctypes.data
 
 
 @cache
-def _compiled(kernel: Kernel, is_in_order: bool, registers: int) -> tuple[Callable[..., int], int]:
-    """A function and the width of its packs.
-
-    It takes (sheet, scratch, order, start, stop, *arguments), and returns the rows of scratch that it needs.
-    """
-    width = registers * vector_width()
-
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, packed: Sequence[Handle]) -> Handle:
-        given = zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True)
-        parts = [
-            context.make_array(kind)(context, builder, v) if isinstance(kind, types.Array) else v for kind, v in given
-        ]
-        stride = cgutils.unpack_tuple(builder, parts[0].shape)[1]
-        values = [stride, *(getattr(part, "data", part) for part in parts)]
-        # A function of its own, or LLVM would optimise it again inside numba's wrapper.
-        function = ir.Function(builder.module, ir.FunctionType(WORD, [value.type for value in values]), kernel.name)
-        function.linkage = "internal"
-        function.attributes.add("noinline")
-        kinds = signature.args[0][_FIRST_ARGUMENT:]
-        entries = [context.get_value_type(kind.dtype) if isinstance(kind, types.Array) else None for kind in kinds]
-        _write_out(kernel, is_in_order, width, function, entries)
-        return builder.call(function, values)
-
-    written_out = compiler.intrinsic(lambda _, arguments: (types.intp(arguments), emit))
-    entry = FunctionType(_entry.__code__, {"__name__": __name__, "_written_out": written_out}, kernel.name)
-    return compiler.entry_point(entry, kernel.program, _write_out, is_in_order, width), width
+def _name_of(kernel: Kernel, is_in_order: bool, entries: _Entries) -> str:
+    return f"{kernel.name}-{key_of(kernel.program, kernel_module, compiled, is_in_order, kernel.registers, entries)}"
 
 
-def _write_out(
-    kernel: Kernel, is_in_order: bool, width: int, function: ir.Function, entries: list[ir.Type | None]
-) -> None:
-    """`entries` has the type of each table's entries, and None for each argument that is a whole number."""
-    stride, sheet, room, order, start, stop, *arguments = function.args
-    builder = ir.IRBuilder(function.append_basic_block())
-    tables: dict[Memory, Region] = {
-        place: Region(arguments[place], entry) for place, entry in enumerate(entries) if entry is not None
-    }
-    memories: dict[Memory, Region] = {SHEET: Region(sheet, DOUBLE), SCRATCH: Region(room, DOUBLE), **tables}
-    for region in memories.values():
-        region.start.add_attribute("noalias")
-    with cgutils.for_range_slice(builder, start, stop, WORD(width)) as (first, _):
-        columns = [first]
-        if not is_in_order:  # the last contract fills the last pack
-            last = builder.sub(stop, WORD(1))
-            places = [builder.add(first, WORD(lane)) for lane in range(width)]
-            places = [builder.select(builder.icmp_signed("<", place, last), place, last) for place in places]
-            columns = [pointers.load(builder, pointers.advanced(builder, order, WORD, place), WORD) for place in places]
-        emitter = PackEmitter(builder, width, memories, stride, columns)
-        kernel.write_out(emitter, [None if place in tables else each for place, each in enumerate(arguments)])
-    builder.ret(WORD(emitter.scratch_rows))
+@cache
+def _compiled_kernel(kernel: Kernel, is_in_order: bool, entries: _Entries) -> _CompiledKernel:
+    width = kernel.registers * vector_width()
+    run = compiled(_name_of(kernel, is_in_order, entries), partial(kernel_module, kernel, is_in_order, width, entries))
+    on_no_columns = _packed([0] * (6 + len(entries)))
+    return _CompiledKernel(run, run(on_no_columns) * width)
+
+
+@cache
+def _entries_for(routine: Routine) -> _Entries:
+    return tuple("double" if is_array else None for is_array in routine.takes_arrays)
+
+
+@cache
+def compiled_routine(routine: Routine) -> Compiled:
+    name = f"{routine.name}-{key_of(routine.program, routine_module, compiled, routine.takes_arrays)}"
+    return compiled(name, partial(routine_module, routine, vector_width()))
+
+
+_scratch = _Scratch()

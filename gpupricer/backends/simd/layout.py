@@ -5,6 +5,7 @@ import math
 from functools import cache
 from typing import Any
 
+import llvmlite.binding as llvm
 import numpy as np
 from numba.core import codegen, config
 from numpy.typing import NDArray
@@ -17,10 +18,15 @@ _CACHE_LINE = 64
 
 
 @cache
-def vector_width() -> int:
-    """How many float64s the widest registers hold, on the processor that numba compiles for."""
+def processor() -> tuple[str, str]:
+    """The name and the features of the one that numba compiles for."""
     features = config.CPU_FEATURES if config.CPU_FEATURES is not None else codegen.get_host_cpu_features()
-    return 8 if "+avx512f" in features else 4
+    return config.CPU_NAME or llvm.get_host_cpu_name(), features
+
+
+def vector_width() -> int:
+    """How many float64s its widest registers hold."""
+    return 8 if "+avx512f" in processor()[1] else 4
 
 
 def lanes_for(contracts: int, nodes: int = 0) -> tuple[int, ...]:

@@ -4,18 +4,20 @@ import copy
 import datetime as dt
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gpupricer.arrays import Array, Floats
+from gpupricer.arrays import Array, Floats, Ints
 from gpupricer.chains.inputs.by_symbol import BySymbol
 from gpupricer.chains.inputs.list_columns import curve_in, exercise_times_in_column, factorized
 from gpupricer.chains.inputs.pairs import ForAll, pairs_in_column
 from gpupricer.chains.inputs.term_sources import TermSources
 from gpupricer.distinct import Distinct, distinct_in, distinct_rows
 from gpupricer.errors import ChainError
-from gpupricer.groups import members_of
+from gpupricer.fitting.quotes import Grouping
+from gpupricer.groups import codes_of, members_of
 from gpupricer.market.calendars import Calendar
 from gpupricer.market.clock import Clock, checked_time, clock_of
 from gpupricer.market.dated_curves import curves_for_rows
@@ -24,7 +26,7 @@ from gpupricer.market.listings import OPEN, listings_in, underlying_of
 from gpupricer.market.terms import Terms, as_floats
 from gpupricer.market.trading_clock import TradingClock, clock_in, days_a_year, is_clock, paces
 from gpupricer.model.curves import DAYS_PER_YEAR, Curves
-from gpupricer.model.terms import FRACTIONS, PAIRS, TERMS
+from gpupricer.model.terms import FRACTIONS, NUMBERS, PAIRS, TERMS
 from gpupricer.text.dates import CLOCK_COLUMNS, is_clock_column, is_day_first, parse_moment, with_times
 
 
@@ -33,6 +35,7 @@ class ChainRows:
         self.sources, self.chain, self.count = sources, chain, len(chain)
         self._given = {name: chain[column] for name, column in sources.columns.items()} | sources.values
         self._given["as_of_time"] = chain.get("as_of_time")
+        self._known_texts: dict[str, Distinct[str]] = {}
         self.symbols = distinct_in(chain.get("symbol"), self.count)
         self.listings = listings_in(self.symbols, self._texts("calendar"))
 
@@ -43,7 +46,8 @@ class ChainRows:
         """One that the quotes have implied."""
         rows = copy.copy(self)
         rows._given = self._given | {name: found}
-        vars(rows).pop("terms", None)
+        if "terms" in vars(self):
+            rows.terms = self.terms.but(**{name: rows._term(name, found)})
         return rows
 
     @cached_property
@@ -110,6 +114,35 @@ class ChainRows:
         clock = clock_of(self.listings, *dates, self._texts("expiration_time").map(checked_time))
         return clock if self.sources.counts_expiry else clock.agreeing_with(as_floats(self._expiry, self.count))
 
+    @cached_property
+    def days(self) -> Ints:
+        """The quote's date, as a number."""
+        dates = self._moments("as_of", self._texts("as_of")).map(lambda moment: moment and moment.date())
+        return np.asarray(dates.by_row("datetime64[D]").astype(np.int64))
+
+    @cached_property
+    def underlying_days(self) -> Ints:
+        """From 0 up, and the same for the rows of one underlying and one quote date."""
+        return codes_of(_codes_of_values(self.underlyings), self.days)
+
+    @cached_property
+    def grouping(self) -> Grouping:
+        """A day's rows are told apart by their times if those mark whole chains, and not single quotes."""
+        expiry, days = self.terms.numbers("expiry"), self.underlying_days
+        moments = codes_of(days, _codes_of_values(self.quoted_at))
+        settles = self.clock.settles if self.has_dates else expiry
+        if moments.max(initial=0) > days.max(initial=0):
+            contracts = codes_of(days, settles, self.terms.numbers("strike"), self.terms.signs)
+            times, listed = (np.bincount(days[np.unique(each, return_index=True)[1]]) for each in (moments, contracts))
+            counts = np.bincount(days)
+            is_split = (times == 1) | ((counts > listed) & (counts / times >= np.maximum(listed / 4, 4)))
+            # Quotes from moments apart have expiries that differ by those.
+            moments, expiry = (
+                codes_of(days, np.where(is_split[days], moments, -1)),
+                np.where(is_split[days], expiry, 0.0),
+            )
+        return Grouping(moments, codes_of(moments, settles, expiry))
+
     def as_given(self, name: str) -> Array:
         """A date, a time of day or a calendar, as a column."""
         if name in ("as_of", "expiration"):
@@ -121,6 +154,11 @@ class ChainRows:
         return pd.Series(self._texts(name).by_row(object)).astype(str).array
 
     def _texts(self, name: str) -> Distinct[str]:
+        if name not in self._known_texts:
+            self._known_texts[name] = self._read_texts(name)
+        return self._known_texts[name]
+
+    def _read_texts(self, name: str) -> Distinct[str]:
         given = self._given.get(name)
         texts = _as_text(self._by_symbol(given) if isinstance(given, BySymbol) else distinct_in(given, self.count))
         is_foreign = (
@@ -153,7 +191,7 @@ class ChainRows:
             return exercise_times_in_column(given) if is_column else given
         if name in PAIRS and not isinstance(given, np.ndarray):
             return self.schedules_of(name) if any(self.lists_of(name).values) else None
-        is_numeric = is_column and pd.api.types.is_numeric_dtype(given)
+        is_numeric = is_column and (given.dtype.kind == "f" or pd.api.types.is_numeric_dtype(given))
         if name == "exercise_from":
             return given.fillna(0) if is_numeric else self._years_from(given, clock)
         if name in FRACTIONS and isinstance(given, BySymbol | Mapping):
@@ -163,6 +201,8 @@ class ChainRows:
             return curves_for_rows(name, curves.map(curve_in), clock)
         if name in FRACTIONS and is_column and not is_numeric:
             return self._curves_in(name, given, clock)
+        if is_numeric and name in NUMBERS and isinstance(given.dtype, np.dtype):
+            return given.to_numpy()
         if name == "dividend_model" and is_column:
             return given.astype(object).fillna("spot")
         return self._by_symbol(given).by_row(object) if isinstance(given, BySymbol) else given
@@ -214,6 +254,11 @@ class ChainRows:
         if any(date for (date,) in dates.values):
             years = np.where(np.isnan(years), np.maximum(clock().years_to(dates, OPEN)[:, 0], 0), years)
         return np.asarray(years)
+
+
+def _codes_of_values(column: Distinct[Any]) -> Ints:
+    """Some of its values may be equal, as after a `map`."""
+    return codes_of(np.array(column.values, dtype=object))[column.places]
 
 
 def _as_text(cells: Distinct[Array]) -> Distinct[str]:

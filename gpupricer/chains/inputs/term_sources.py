@@ -7,14 +7,14 @@ import numpy as np
 from gpupricer.arrays import Array
 from gpupricer.batch.faults import require_in_range
 from gpupricer.chains.inputs.by_symbol import BySymbol
-from gpupricer.chains.inputs.pairs import parse_pairs
+from gpupricer.chains.inputs.pairs import ForAll, parse_pairs
 from gpupricer.errors import ChainError
 from gpupricer.market.calendars import calendar_named
 from gpupricer.market.clock import checked_time
 from gpupricer.market.dated_curves import is_curve, require_sound
 from gpupricer.market.listings import symbol_key
 from gpupricer.market.trading_clock import clock_as_text, clock_in
-from gpupricer.model.terms import FRACTIONS, NUMBERS, PAIRS, REQUIRED, TERMS
+from gpupricer.model.terms import FRACTIONS, NUMBERS, PAIRS, REQUIRED, SCHEDULES, TERMS
 
 _DATES = {"as_of": "2025-01-31", "expiration": "2025-06-20"}  # which may stand in for the expiry
 CLOCK_TERMS = (*_DATES, "expiration_time", "calendar")
@@ -85,6 +85,12 @@ class TermSources:
 
     def has(self, name: str) -> bool:
         return name in self.values or name in self.columns
+
+    @property
+    def row_keywords(self) -> list[str]:
+        """Those that have a value for each row, and so cannot follow a part of the chain."""
+        listed = {name: value for name, value in self.values.items() if not isinstance(value, BySymbol | ForAll)}
+        return [name for name, value in listed.items() if np.ndim(value) > (name in SCHEDULES)]
 
     def _require(self, needed: Collection[str]) -> None:
         missing = [name for name in needed if not self.has(name) and name != "expiry"]

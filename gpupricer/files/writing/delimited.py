@@ -33,9 +33,10 @@ def _speller_of(column: pd.Series, separator: str) -> Callable[[pd.Series], pa.A
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
         return lambda part: _numbers(part.to_numpy())
     if column.dtype.kind == "M":
-        moments = pd.DatetimeIndex(column.dropna().unique())
+        moments = pd.DatetimeIndex(column.dropna().unique()).sort_values()
         texts = pa.array(moments.astype(str), pa.large_string())  # all at once, so that all or none have a time
-        return lambda part: texts.take(pa.array(places := moments.get_indexer(pd.Index(part)), mask=places < 0))
+        # By searching, for an index builds its table at the first look-up, and threads must not do that together.
+        return lambda part: texts.take(pa.array(moments.searchsorted(part), mask=part.isna().to_numpy()))
     suspect = rf'^[^\pL\pN]|["\r\n{separator}]'
     return partial(each_distinct, spell=partial(mended, pattern=suspect, mend=partial(_escaped, separator=separator)))
 

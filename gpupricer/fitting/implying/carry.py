@@ -22,6 +22,7 @@ from gpupricer.market.estimates import LOOSEST_RATE, Estimates, RateEstimate, Si
 
 _FIRST_RATE = 0.03
 _MOST_EXPIRIES = 48
+_TOLERANCE = 1e-4  # of the prices. A tighter one moves no figure by more than a fraction of its standard error.
 _SPOT_DOUBT = 3e-4  # how far a spot that is not stale is from that of the quotes, as a share
 _HORIZON = 1.0  # in years: where the rate and the yield are reported
 _LEAST_RATE_ERROR, _LEAST_SHARE = 0.001, 0.03  # for all that the model leaves out
@@ -62,6 +63,7 @@ def implied_carries(
         return [None] * count
 
     chain, pairs = _at_first_guess(chain, is_asked, seeks_rate, spot_rule)
+    options = {**options, "tolerance": _TOLERANCE}
     carried = pairs.take(~is_free[snapshots[pairs.cheap_rows]])
     log_spots = np.nan_to_num(spots_by_parity(chain, carried, UNKNOWN_YIELD, options).log_factors)
     times = medians(groups, given.numbers("expiry"), chain.grouping.group_count)
@@ -140,7 +142,7 @@ def _by_expiry(pairs: ParityPairs, times: Floats, strikes: Floats) -> tuple[Pari
 
 
 def _carry_of(outcome: SearchResult, model: CarryModel, seeks_dividends: bool) -> ImpliedCarry:
-    unknowns, covariance = outcome.best.solution.unknowns, np.linalg.inv(outcome.best.solution.normal)
+    unknowns, covariance = outcome.best.solution.unknowns, np.linalg.inv(outcome.best.solution.normal())
     covariance *= (1 + _PER_CORRELATION * outcome.best.evidence.correlation) ** 2
     horizon = min(_HORIZON, float(model.expiries[-1]))
     (shares,) = model.between_knots(np.array([horizon]))

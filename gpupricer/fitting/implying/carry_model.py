@@ -12,18 +12,20 @@ What is usual in markets enters as further rows, each of which should be 0 ± 1.
 quotes overrule them. A cost is minus twice the logarithm of a probability, as chi-squared is.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gpupricer.arrays import Floats, Ints, Mask
+from gpupricer.backends import run_routine
 from gpupricer.fitting.implying.evidence import Evidence
 from gpupricer.fitting.implying.ex_dates import DividendSchedule, ExDates
 from gpupricer.fitting.implying.misses import Misses, TrialDividends, TrialPoint
-from gpupricer.fitting.robust import student_costs, student_weights
+from gpupricer.fitting.robust import student_costs
+from gpupricer.kernels.robust_fits import fit_all
 from gpupricer.model.curves import DAYS_PER_YEAR
 
 _KNOTS = np.array([1 / 12, 0.25, 0.5, 1.0, 1.5, 2.5, 4.0, 8.0])  # in years
@@ -37,16 +39,16 @@ _LEAST_FALL, _USUAL_FALL = 1e-5, 0.005
 _LEAST_SHARE = 0.03  # of a fall, in what it does to early exercise
 _FAR_FORWARD = 0.005
 _LOWEST_YIELD, GREATEST_FALL = -0.08, 0.4  # dividends beyond these are absurd
-_REWEIGHTINGS = 6
+_FREEDOM = 4  # the row of the degrees of freedom, in a table of noise
+_FIRST_DOUBT = 0.05  # the first turn allows for any spot and any cost of borrowing
 
 
 class Solution(NamedTuple):
     schedule: DividendSchedule
     cost: float
     unknowns: Floats
-    normal: (
-        Floats  # the inverse of their covariance, without what is merely usual of the levels of the rate and the yield
-    )
+    # Gives the inverse of their covariance, without what is merely usual of the levels of the rate and the yield.
+    normal: Callable[[], Floats]
     forward_errors: Floats  # of each expiry's log forward, about the model
     hidden: Floats  # as in `TrialDividends`
     point: TrialPoint  # with the forwards that the pairs then give
@@ -139,28 +141,32 @@ class CarryModel:
         gradient = changes.T @ (evidence.gradient + evidence.information @ offsets)
         is_guessed = not is_priced
         payouts = trial.payouts - is_guessed * trial.payments.hidden
-        blocks = (
-            self._forward_rows(is_seen - is_guessed * hidden_shares, payouts, evidence, changes, offsets),
-            self._rows_of_curves(len(schedules), size),
-            self._rows_of_falls(padded, trial.point, size),
-        )
-        design, wanted = (np.concatenate(each, axis=1) for each in zip(*blocks, strict=True))
-        freedom = np.full(wanted.shape[1], 4.0)
-        freedom[len(self.expiries) : len(self.expiries) + 2] = 1.0  # a spot may be stale, and a stock hard to borrow
+        design = np.zeros((len(schedules), self._first_fall_row + size - self.level - 1, size))
+        forward_rows = slice(len(self.expiries))
+        design[:, forward_rows.stop : self._first_fall_row, : self.level] = self._rows_of_curves
+        self._fill_rows_of_falls(design[:, self._first_fall_row :], padded, trial.point)
+        wanted = np.zeros(design.shape[:2])
+        wanted[:, forward_rows.stop + 2] = _USUAL_RATE * self.has_usual_rate
+        if self.has_steady_carry:
+            design[:, forward_rows], wanted[:, forward_rows] = self._forward_rows(payouts, evidence, changes, offsets)
+            design[:, forward_rows, self.falls] -= is_seen - is_guessed * hidden_shares
 
-        unknowns = np.zeros((len(schedules), size))
-        for turn in range(_REWEIGHTINGS):
-            scales = self._scales(padded, unknowns, evidence, is_first=not turn)
-            misses = (np.vecdot(design, unknowns[:, None]) - wanted) / scales
-            weighted = design.mT * (student_weights(misses * bool(turn), freedom) / scales**2)[:, None]
-            normals = weighted @ design + information
-            unknowns = np.linalg.solve(normals, (np.vecdot(weighted, wanted[:, None]) - gradient)[..., None])[..., 0]
+        noise, mean_yield = self._noise(padded, evidence), np.zeros(size)
+        mean_yield[self.yields] = 1 / len(self.knots)
+        unknowns, (scales, weights) = np.empty((len(schedules), size)), np.empty((2, *wanted.shape))
+        prior, floors = np.column_stack([information, -gradient]), np.array([_USUAL_FALL, _FORWARD_NOISE])
+        given = design, wanted, prior, noise, mean_yield, self.level, floors
+        run_routine(fit_all, *design.shape, *given, unknowns, scales, weights)
+        misses = np.vecdot(design, unknowns[:, None]) - wanted
+        weights[:, forward_rows.stop + 1 + (self.given_yields is not None) : forward_rows.stop + 3] = 0.0
 
-        usual = slice(len(self.expiries) + 1 + (self.given_yields is not None), len(self.expiries) + 3)
-        normals -= weighted[..., usual] @ design[:, usual]
+        def normal(place: int) -> Floats:
+            return np.asarray((design[place].T * weights[place]) @ design[place] + information)
+
+        normals = [partial(normal, place) for place in range(len(schedules))]
         steps, falls = unknowns @ changes.T + offsets, unknowns[:, self.falls]
         costs = evidence.cost + np.vecdot(steps @ evidence.information + 2 * evidence.gradient, steps)
-        costs += student_costs((np.vecdot(design, unknowns[:, None]) - wanted) / scales, freedom).sum(axis=1)
+        costs += student_costs(misses / scales, noise[_FREEDOM]).sum(axis=1)
         costs += [each.cost for each in schedules]
         sizes = np.where(padded.is_regular, unknowns[:, self.level, None], falls)
         lowest_yields = unknowns[:, self.yields].min(axis=1, keepdims=True)
@@ -169,10 +175,10 @@ class CarryModel:
         hidden = np.vecdot(hidden_shares, np.maximum(falls, 0.0)[:, None])
         log_forwards = evidence.log_forwards + steps @ evidence.forward_slopes.T
         if is_guessed:  # a forward that is far from the model's may be a false start for prices with these dividends
-            strays = (misses * scales)[:, : len(payouts)]
+            strays = misses[:, forward_rows]
             log_forwards += np.where(np.abs(strays) > _FAR_FORWARD, strays, 0.0) - (hidden - trial.payments.hidden)
         points = map(TrialPoint, unknowns[:, 0].tolist(), unknowns[:, self.rates], log_forwards)
-        forward_errors = scales[:, : len(payouts)]
+        forward_errors = scales[:, forward_rows]
         return list(map(Solution, schedules, costs.tolist(), unknowns, normals, forward_errors, hidden, points))
 
     def outstanding_in(self, solution: Solution) -> list[int]:
@@ -234,50 +240,57 @@ class CarryModel:
         return changes, offsets
 
     def _forward_rows(
-        self, shown_shares: Floats, payouts: Floats, evidence: Evidence, changes: Floats, offsets: Floats
+        self, payouts: Floats, evidence: Evidence, changes: Floats, offsets: Floats
     ) -> tuple[Floats, Floats]:
-        """The payout that each expiry's pairs show, less that of the model."""
+        """The payout that each expiry's pairs show, less that of the model's yield. The falls are still to come off."""
         if self.given_yields is not None:
             payouts = payouts - self.given_yields * self.expiries
         by_change = -evidence.forward_slopes
         by_change[:, : 1 + len(payouts)] += np.column_stack([np.ones(len(payouts)), np.diag(self.expiries)])
-        design = np.tile(by_change @ changes, (len(shown_shares), 1, 1))
-        design[..., self.yields] -= self.expiries[:, None] * self._at_expiries
-        design[..., self.falls] -= shown_shares
-        wanted = evidence.log_forwards - evidence.trial.point.log_forwards - payouts - by_change @ offsets
-        return design * self.has_steady_carry, np.tile(wanted * self.has_steady_carry, (len(design), 1))
+        design = by_change @ changes
+        design[:, self.yields] -= self.expiries[:, None] * self._at_expiries
+        return design, evidence.log_forwards - evidence.trial.point.log_forwards - payouts - by_change @ offsets
 
-    def _rows_of_curves(self, count: int, size: int) -> tuple[Floats, Floats]:
+    @cached_property
+    def _rows_of_curves(self) -> Floats:
         """The spot, the mean yield, the mean rate, and the steps of the rate and then of the yield between knots."""
-        each = np.eye(size)
+        each = np.eye(self.level)
         rates, yields = each[self.rates], each[self.yields]
-        rows = np.vstack([each[0], yields.mean(0), rates.mean(0), np.diff(rates, axis=0), np.diff(yields, axis=0)])
-        wanted = np.zeros((count, len(rows)))
-        wanted[:, 2] = _USUAL_RATE * self.has_usual_rate
-        return np.broadcast_to(rows, (count, *rows.shape)), wanted
+        return np.vstack([each[0], yields.mean(0), rates.mean(0), np.diff(rates, axis=0), np.diff(yields, axis=0)])
 
-    def _rows_of_falls(self, schedules: _Schedules, point: TrialPoint, size: int) -> tuple[Floats, Floats]:
+    @property
+    def _first_fall_row(self) -> int:
+        return len(self.expiries) + len(self._rows_of_curves)
+
+    def _fill_rows_of_falls(self, design: Floats, schedules: _Schedules, point: TrialPoint) -> None:
         """The growth, and how far each regular fall is from that of a steady amount of cash."""
-        times = self.ex_dates.drops[schedules.days]
-        per_forward = np.exp(-np.interp(times, self.expiries, point.log_forwards))
-        design = np.tile(np.eye(size)[self.level + 1 :], (len(times), 1, 1))
+        times, places = self.ex_dates.drops[schedules.days], np.arange(schedules.days.shape[1])
+        per_forward = np.exp(-np.interp(times, self.expiries, point.log_forwards)) * schedules.is_regular
+        design[:, 0, self.level + 1] = 1.0
+        design[:, 1 + places, self.falls.start + places] = schedules.is_regular
         design[:, 1:, self.level] = -per_forward
         design[:, 1:, self.level + 1] = -per_forward * (times - times[:, :1])
-        design[:, 1:] *= schedules.is_regular[..., None]
-        return design, np.zeros(design.shape[:2])
 
-    def _scales(self, schedules: _Schedules, unknowns: Floats, evidence: Evidence, *, is_first: bool) -> Floats:
-        """How far each row may be from 0. The first turn allows for any spot, cost of borrowing and dividend."""
-        bends = len(self.knots) - 1
-        yield_level = np.abs(unknowns[:, self.yields].mean(axis=1, keepdims=True))
-        fall_level = np.maximum(unknowns[:, self.level, None], _USUAL_FALL if is_first else _FORWARD_NOISE)
-        noise = np.hypot(_FORWARD_NOISE, self.expiries * (_NOISE_A_YEAR + _NOISE_OF_LEVEL * yield_level))
-        doubts = [self.spot_doubt, _YIELD_DOUBT if self.given_yields is None else _GIVEN_YIELD_DOUBT]
-        columns = (
-            np.sqrt(evidence.variances + noise**2),
-            np.array([*np.maximum(doubts, 0.05 * is_first), _RATE_DOUBT, *[_RATE_BEND] * bends]) + 0 * yield_level,
-            (_YIELD_BEND + _BEND_OF_LEVEL * yield_level).repeat(bends, axis=1),
-            _GROWTH * fall_level,
-            (schedules.unevenness * fall_level).repeat(schedules.days.shape[1], axis=1),
+    def _noise(self, schedules: _Schedules, evidence: Evidence) -> Floats:
+        """How far each row may be from 0, as kernels/robust_fits.py takes it. Its levels are the mean yield and the
+        regular fall."""
+        count, falls = len(self.expiries), self._first_fall_row
+        table = np.zeros((_FREEDOM + 1 + len(schedules.days), falls + 1 + schedules.days.shape[1]))
+        (starting_variance, variance, constant, per_yield, freedom), per_fall = (
+            table[: _FREEDOM + 1],
+            table[_FREEDOM + 1 :],
         )
-        return np.concatenate(columns, axis=1)
+        forwards, doubted, yield_bends = (
+            slice(count),
+            slice(count, count + 2),
+            slice(falls - len(self.knots) + 1, falls),
+        )
+        starting_variance[forwards] = variance[forwards] = evidence.variances + _FORWARD_NOISE**2
+        constant[forwards], per_yield[forwards] = self.expiries * _NOISE_A_YEAR, self.expiries * _NOISE_OF_LEVEL
+        variance[doubted] = self.spot_doubt**2, (_YIELD_DOUBT if self.given_yields is None else _GIVEN_YIELD_DOUBT) ** 2
+        starting_variance[doubted] = np.maximum(variance[doubted], _FIRST_DOUBT**2)
+        constant[doubted.stop], constant[doubted.stop + 1 : yield_bends.start] = _RATE_DOUBT, _RATE_BEND
+        constant[yield_bends], per_yield[yield_bends] = _YIELD_BEND, _BEND_OF_LEVEL
+        per_fall[:, falls], per_fall[:, falls + 1 :] = _GROWTH, schedules.unevenness
+        freedom[:], freedom[doubted] = 4.0, 1.0  # a spot may be stale, and a stock hard to borrow
+        return table

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,7 @@ class ExDates(NamedTuple):
     gaps: Ints  # the place of the first expiry that sees it
     first: int  # the earliest day that is open to an implied dividend
     last: int  # the latest that an expiry sees
+    days_by_gap: dict[int, list[int]]  # the open days among those that each expiry is the first to see, if any
 
     @staticmethod
     def of(as_of: dt.datetime | None, calendar: Calendar, expiries: Floats, earliest: float) -> "ExDates":
@@ -79,42 +81,44 @@ class ExDates(NamedTuple):
         gaps = expiries.searchsorted(starts)
         first = open_days[starts[open_days] >= earliest].min(initial=open_days[-1])
         last = open_days[gaps[open_days] < len(expiries)].max(initial=0)
-        return ExDates(whens, sessions, starts, drops, gaps, int(first), int(last))
+        allowed = open_days[(open_days >= first) & (open_days <= last)]
+        days_by_gap = {gap: list(own) for gap, own in groupby(allowed.tolist(), gaps.item)}
+        return ExDates(whens, sessions, starts, drops, gaps, int(first), int(last), days_by_gap)
 
     def gaps_of(self, schedule: DividendSchedule) -> tuple[int, ...]:
         """Two schedules that agree in these give the same forwards."""
-        return tuple(self.gaps[list(schedule.days)].tolist())
+        return tuple(map(self.gaps.item, schedule.days))
 
     def in_rhythm(self, rhythm: Rhythm) -> Iterator[DividendSchedule]:
         """One for each day that may be the first ex-date."""
         firsts = np.unique(self.sessions[self.first : self.first + round(rhythm.period) + SLACK])
         steps = np.round(np.arange(0, self.last + 1, rhythm.period)).astype(np.intp)
-        for first in firsts[firsts <= self.last]:
-            days = self.sessions[first + steps[first + steps <= self.last]]
-            yield DividendSchedule(rhythm, tuple(days.tolist()))
+        planned = firsts[firsts <= self.last, None] + steps
+        counts = (planned <= self.last).sum(axis=1).tolist()
+        for days, count in zip(self.sessions.take(planned, mode="clip").tolist(), counts, strict=True):
+            yield DividendSchedule(rhythm, tuple(days[:count]))
 
-    def days_in(self, gap: int) -> Ints:
-        """The open days that the expiry at this place is the first to see."""
-        days = np.unique(self.sessions[self.first : self.last + 1])
-        return np.asarray(days[self.gaps[days] == gap])
+    def days_in(self, gap: int) -> list[int]:
+        return self.days_by_gap.get(gap, [])
 
     def with_one_more(self, schedule: DividendSchedule) -> Iterator[DividendSchedule]:
         """With a special dividend halfway between any two expiries."""
-        for gap in set(self.gaps[self.first : self.last + 1].tolist()) - set(self.gaps_of(schedule)):
-            if len(days := self.days_in(gap)):
-                yield schedule._replace(special=(*schedule.special, int(days[len(days) // 2])))
+        for gap in sorted(self.days_by_gap.keys() - set(self.gaps_of(schedule))):
+            days = self.days_by_gap[gap]
+            yield schedule._replace(special=(*schedule.special, days[len(days) // 2]))
 
     def with_special_moved(self, schedule: DividendSchedule, place: int) -> list[DividendSchedule]:
         """To each day between the same expiries."""
         before, (day, *after) = schedule.special[:place], schedule.special[place:]
-        return [schedule._replace(special=(*before, each, *after)) for each in self.days_in(self.gaps[day]).tolist()]
+        return [schedule._replace(special=(*before, each, *after)) for each in self.days_in(self.gaps[day])]
 
     def with_one_astray(self, schedule: DividendSchedule) -> Iterator[DividendSchedule]:
         """With any regular date moved just past an expiry that is near it."""
         for place, day in enumerate(schedule.regular):
-            near = np.unique(self.sessions[max(day - SLACK, self.first) : day + SLACK + 1])
-            near = near[np.argsort(np.abs(near - day), kind="stable")]
-            for moved in near[np.unique(self.gaps[near], return_index=True)[1]].tolist():
+            near = set(self.sessions[max(day - SLACK, self.first) : day + SLACK + 1].tolist())
+            furthest_first = sorted(((abs(each - day), each) for each in near), reverse=True)
+            nearest_by_gap = {self.gaps.item(each): each for _, each in furthest_first}
+            for moved in sorted(nearest_by_gap.values()):
                 if moved != day:
                     days = (*schedule.regular[:place], *[moved] * (moved <= self.last), *schedule.regular[place + 1 :])
                     yield schedule._replace(regular=days, strays=schedule.strays + 1)
@@ -123,11 +127,11 @@ class ExDates(NamedTuple):
         """Those of its rhythm, with its special dividends. Any that a few strays would give its forwards has them."""
         assert schedule.rhythm
         wanted = self.gaps[list(schedule.regular)]
-        ends = np.array([self.days_in(gap)[[0, -1]] for gap in wanted]).T
+        ends = np.array([(days[0], days[-1]) for days in map(self.days_in, wanted)]).T
         for steady in self.in_rhythm(schedule.rhythm):
-            days = np.array(steady.regular)
-            moves = np.clip(days[: len(wanted)], *ends[:, : len(days)]) - days[: len(wanted)]
-            is_near = schedule.strays and len(days) >= len(wanted) and np.abs(moves).max() <= SLACK
-            if is_near and (strays := np.count_nonzero(moves) + len(days) - len(wanted)) <= schedule.strays:
-                steady = steady._replace(regular=tuple((days[: len(wanted)] + moves).tolist()), strays=int(strays))
+            if schedule.strays and len(days := np.array(steady.regular)) >= len(wanted):
+                moves = days[: len(wanted)].clip(*ends) - days[: len(wanted)]
+                strays = int(np.count_nonzero(moves)) + len(days) - len(wanted)
+                if np.abs(moves).max() <= SLACK and strays <= schedule.strays:
+                    steady = steady._replace(regular=tuple((days[: len(wanted)] + moves).tolist()), strays=strays)
             yield steady._replace(special=schedule.special)

@@ -1,8 +1,11 @@
+import math
 import sys
+from collections import defaultdict
 
 import pytest
 from standin import Machine
 
+from gpupricer.backends import choice
 from gpupricer.backends.cuda import device
 
 
@@ -10,6 +13,13 @@ from gpupricer.backends.cuda import device
 def _forget_devices(monkeypatch):
     monkeypatch.setattr(device, "_records", {})
     monkeypatch.setattr(device, "_absence", [])
+    monkeypatch.setattr(choice, "_forgone", defaultdict(float))
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """As in a process that has done so much work that "auto" no longer counts what starting a GPU costs."""
+    monkeypatch.setattr(choice, "_LOADING", -math.inf)
 
 
 @pytest.fixture

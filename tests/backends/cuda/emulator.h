@@ -34,6 +34,7 @@ struct Fiber {
 };
 
 static std::vector<Fiber> fibers;
+static std::vector<double> shared;  // of the size that a launch asks for, so that the sanitizer sees its end
 static ucontext_t scheduler;
 static std::function<void()> body;
 
@@ -64,10 +65,11 @@ static void start() {
 }
 
 // Returns 0, or 1 if the lanes of a warp parted ways at an operation that needs them all.
-static int launch(int blocks, int threads, bool reversed, std::function<void()> kernel) {
+static int launch(int blocks, int threads, int shared_bytes, bool reversed, std::function<void()> kernel) {
     body = kernel, blockDim.x = threads, gridDim.x = blocks;
     fibers = std::vector<Fiber>(threads);
     for (blockIdx.x = 0; static_cast<int>(blockIdx.x) < blocks; ++blockIdx.x) {
+        shared = std::vector<double>(shared_bytes / sizeof(double), NAN);
         for (Fiber& fiber : fibers) {
             fiber.waiting_at = fiber.round = 0;
             getcontext(&fiber.context);
@@ -95,6 +97,7 @@ static int launch(int blocks, int threads, bool reversed, std::function<void()> 
 
 #define __shfl_up_sync(mask, value, lanes) emulator::shuffle(value, int(threadIdx.x % 32) - (lanes), __LINE__)
 #define __shfl_down_sync(mask, value, lanes) emulator::shuffle(value, int(threadIdx.x % 32) + (lanes), __LINE__)
+#define __shfl_xor_sync(mask, value, lanes) emulator::shuffle(value, int(threadIdx.x % 32) ^ (lanes), __LINE__)
 #define __any_sync(mask, flag) emulator::any(flag, __LINE__)
 #define __syncwarp() emulator::exchange(0, __LINE__)
 #define __clz(bits) __builtin_clz(bits)

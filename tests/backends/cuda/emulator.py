@@ -35,23 +35,25 @@ def _gpp(*arguments, source):
 
 
 @cache
-def build(source, name):
+def build(source, name, fuses):
     """The entry point, and the C type of each of the kernel's parameters."""
+    source = source.replace("extern __shared__ double scratch[];", "#define scratch emulator::shared.data()")
     declared = re.search(rf"\b{name}\(([^)]*)\)\s*{{", _gpp("-E", "-P", source=source))[1]
     types = [re.sub(r"const|__restrict__|\w+\s*$", "", parameter).strip() for parameter in declared.split(",")]
     arguments = ", ".join(f"*static_cast<{kind}*>(arguments[{place}])" for place, kind in enumerate(types))
-    entry = f"""extern "C" int launch(int blocks, int threads, int reversed, void** arguments) {{
-        return emulator::launch(blocks, threads, reversed, [=] {{ {name}({arguments}); }});
+    entry = f"""extern "C" int launch(int blocks, int threads, int shared_bytes, int reversed, void** arguments) {{
+        return emulator::launch(blocks, threads, shared_bytes, reversed, [=] {{ {name}({arguments}); }});
     }}"""
-    library = _folder() / f"{abs(hash(source))}.so"
+    library = _folder() / f"{abs(hash((source, fuses)))}.so"
     flags = ["-O1", "-shared", "-fPIC", "-fno-gnu-unique", *(["-fsanitize=address"] if SANITIZE else [])]
+    flags += ["-march=native", "-ffp-contract=fast", "-fexpensive-optimizations"] * fuses
     _gpp(*flags, "-include", Path(__file__).with_name("emulator.h"), "-o", library, source=source + entry)
     return ctypes.CDLL(str(library)).launch, types
 
 
-def launch(source, name, blocks, threads, arguments, *, reverse):
+def launch(source, name, blocks, threads, arguments, *, shared_bytes, reverse, fuses):
     """`arguments` are numpy scalars, and numpy arrays for pointers."""
-    entry, types = build(source, name)
+    entry, types = build(source, name, fuses)
     assert blocks > 0
     assert 0 < threads <= 1024
     if len(arguments) != len(types):
@@ -67,5 +69,5 @@ def launch(source, name, blocks, threads, arguments, *, reverse):
         cells.append(np.array(argument.ctypes.data if is_pointer else argument))
     pointers = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
     with _one_launch_at_a_time:
-        if entry(blocks, threads, reverse, pointers):
+        if entry(blocks, threads, shared_bytes, reverse, pointers):
             raise RuntimeError("the lanes of a warp diverged at a warp-wide operation")

@@ -98,7 +98,9 @@ class Machine:
     def __init__(self):
         self.log, self.current, self.seconds = [], _Current(), 0.0
         self.devices, self.free_bytes, self.largest_array = 2, 1 << 30, np.inf
-        self.reverse_threads = False
+        self.reverse_threads = self.fuses = False  # the second is for multiplications and additions, as NVRTC does
+        self.multiprocessors = 40
+        self.shared_bytes = 0  # without any, each contract keeps to one thread, which is far quicker to emulate
         self.edit_source = self.edit_arguments = lambda unchanged: unchanged
         self.before_launch = lambda: None
         self.attempted, self.failing = set(), set()  # names of operations
@@ -166,20 +168,29 @@ class Machine:
 
         class RawKernel:
             def __init__(self, code, name, options=()):
-                self.code, self.name = code, name
+                self.code, self.name, self.max_dynamic_shared_size_bytes = code, name, 48 << 10
 
-            def __call__(self, grid, block, args):
+            def __call__(self, grid, block, args, *, shared_mem=0):
+                assert shared_mem <= min(self.max_dynamic_shared_size_bytes, machine.shared_bytes)
                 machine.before_launch()
                 machine.note(f"launch {self.name}", grid[0] * block[0])
                 arguments = machine.edit_arguments(machine.unwrap(args))
                 source = machine.edit_source(self.code)
                 with machine.busy():
-                    emulator.launch(source, self.name, *grid, *block, arguments, reverse=machine.reverse_threads)
+                    settings = {"shared_bytes": shared_mem, "reverse": machine.reverse_threads, "fuses": machine.fuses}
+                    emulator.launch(source, self.name, *grid, *block, arguments, **settings)
 
         class Device:
             id = property(lambda _: machine.current.device)
             cusparse_handle = property(lambda _: hash((threading.get_ident(), machine.current.device)))
-            compute_capability = "80"
+            compute_capability = "75"
+
+            @property
+            def attributes(self):
+                known = {"MultiProcessorCount": machine.multiprocessors, "ClockRate": 1_400_000}
+                return known | dict.fromkeys(
+                    ("MaxSharedMemoryPerBlock", "MaxSharedMemoryPerBlockOptin"), machine.shared_bytes
+                )
 
         runtime = SimpleNamespace(
             getDeviceCount=lambda: self.devices,

@@ -118,8 +118,11 @@ def test_a_failing_gpu_warns_once_and_loses_no_contract(machine, fault):
 
 
 @pytest.mark.parametrize(
-    "terms", [MANY, MANY | {"method": "auto", "dividends": [(0.5, 1)], "greeks": True}], ids=["tree", "auto"]
+    "terms",
+    [MANY, MANY | {"method": "auto", "dividends": [(0.5, 1)], "greeks": True, "threads": 1}],
+    ids=["tree", "auto"],
 )
+@pytest.mark.usefixtures("started")
 def test_the_cpu_takes_over_whichever_operation_fails(machine, terms):
     expected = gp.price(**terms)
     assert expected.backend == "cupy"

@@ -15,9 +15,10 @@ from gpupricer.backends import choose_backend
 from gpupricer.backends.cuda import CudaBackend, fused
 from gpupricer.kernels.boundary.calibration import TIERS
 from gpupricer.kernels.outcomes import Route
-from gpupricer.kernels.rows import HIGHER_ORDER, OUTCOME, PRICE, VOLATILITY
+from gpupricer.kernels.rows import HIGHER_ORDER, OUTCOME, PRICE, ROW_OF, VOLATILITY
 
 PUTS = {"kind": "put", "spot": 100.0, "expiry": 1.0, "rate": 0.05}
+STRIKE = ROW_OF["strike"]
 DIVIDENDS = {"dividends": [(0.3, 1.0), (0.8, 1.0)], "tolerance": 1e-3}
 
 
@@ -156,23 +157,39 @@ def test_only_the_hard_contracts_come_back(machine):
     ("count", "options", "backend"),
     [
         (2500, DIVIDENDS, "cupy"),
+        (2500, DIVIDENDS | {"threads": 16}, "numba"),
         (2500, {}, "numba"),
         (9000, {"greeks": True}, "cupy"),
         (40_000, {"exercise": "european"}, "numba"),
     ],
 )
+@pytest.mark.usefixtures("started")
 def test_auto_chooses_by_the_work(machine, count, options, backend):
-    assert gp.price(**PUTS | options, strike=np.full(count, 80.0), volatility=0.2).backend == backend
+    assert gp.price(**PUTS | {"threads": 1} | options, strike=np.full(count, 80.0), volatility=0.2).backend == backend
 
 
+@pytest.mark.usefixtures("started")
+def test_auto_passes_over_a_device_that_is_slower_than_the_cpu(machine):
+    machine.multiprocessors, machine.cupy.cuda.Device.compute_capability = 1, "75"
+    assert gp.price(**PUTS | DIVIDENDS, strike=np.full(2500, 80.0), volatility=0.2, threads=1).backend == "numba"
+
+
+def test_auto_starts_the_gpu_only_once_that_would_have_paid(machine):
+    """Each call is a tenth of a second by the estimate, and starting takes six."""
+    terms = PUTS | DIVIDENDS | {"strike": np.full(25_000, 200.0), "expiry": 0.31, "volatility": 0.2, "threads": 1}
+    calls = next(call for call in range(100) if gp.price(**terms).backend == "cupy" or machine.log)
+    assert 55 < calls < 70
+
+
+@pytest.mark.usefixtures("started")
 def test_a_failed_gpu_leaves_the_batch_to_all_the_cpus_threads(machine, monkeypatch):
     pools, pool = [], gp.batch.blocks.ThreadPoolExecutor
     monkeypatch.setattr(
         gp.batch.blocks, "ThreadPoolExecutor", lambda threads, **options: pools.append(threads) or pool(threads)
     )
-    machine.largest_array = 8
+    machine.largest_array, machine.multiprocessors = 8, 1000
     with pytest.warns(RuntimeWarning, match="out of memory"):
-        result = gp.price(**PUTS | DIVIDENDS, strike=np.full(2500, 80.0), volatility=0.2, threads=3)
+        result = gp.price(**PUTS | DIVIDENDS, strike=np.full(7500, 80.0), volatility=0.2, threads=3)
     assert (result.backend, pools, result.ok.all()) == ("numba", [3], True)
 
 
@@ -228,6 +245,32 @@ def test_every_tier_is_checked_when_a_batch_first_needs_it(machine, monkeypatch)
     assert len(caught) >= len(TIERS) - 2
 
 
+def test_the_first_use_allows_for_one_answer_that_fusing_has_tipped(machine):
+    def tipping(columns):
+        ending = (
+            f"if ({columns}) sheet[{PRICE + 5} * stride + column] += 4e-5 * sheet[{STRIKE} * stride + column]; }} }}"
+        )
+        return lambda source: re.sub(r"    }\n}\n$", ending, source) if " boundary_greeks(" in source else source
+
+    terms = PUTS | {"strike": np.linspace(90, 110, 8), "volatility": 0.3, "greeks": True, "backend": "cupy"}
+    machine.edit_source = tipping("column == 3")
+    assert gp.price(**terms).backend == "cupy"
+    gp.backends.cuda.device._records.clear()
+    machine.edit_source = tipping("column >= 3")
+    with pytest.raises(RuntimeError, match="differ from the CPU"):
+        gp.price(**terms)
+
+
+@pytest.mark.parametrize("name", ["vanilla", "dividends"])
+def test_a_device_that_fuses_multiplications_is_accepted(machine, monkeypatch, name):
+    machine.fuses = True
+    monkeypatch.setattr("gpupricer.engine.audit._ENOUGH", 10_000)  # so that every row is compared
+    terms = terms_of(table(name))
+    assert gp.price(**terms, greeks=True, backend="cupy").backend == "cupy"
+    del terms["volatility"]
+    assert gp.implied_volatility(price=table(name).value, **terms, greeks=True, backend="cupy").backend == "cupy"
+
+
 def test_the_first_use_catches_a_wrong_delta_of_a_named_method(machine):
     machine.edit_source = spoiling("boundary_of_176_points", PRICE + 1)
     with pytest.raises(RuntimeError, match="differ from the CPU"):
@@ -248,11 +291,16 @@ def test_the_refined_grid_never_takes_the_array_path(machine):
     assert (machine.count("launch theta"), machine.count("gtsv")) == (4, 0)
 
 
-def test_a_launch_is_bounded_by_its_work(machine, monkeypatch):
+def test_a_launch_is_bounded_by_its_slowest_warp(machine, monkeypatch):
     terms = PUTS | DIVIDENDS | {"strike": np.linspace(90, 110, 1000), "volatility": 0.3}
-    monkeypatch.setattr(CudaBackend, "work_per_launch", 2e6)
+    monkeypatch.setattr(CudaBackend, "seconds_per_launch", 0.0)
+    gp.price(**terms, backend="cupy")
+    assert machine.count("launch lattice_price") == 1  # the device holds them all at once, so parts would be no shorter
+    machine.log.clear()
+    machine.multiprocessors = 1
+    gp.backends.cuda.device._records.clear()
     assert gp.price(**terms, backend="cupy").price == pytest.approx(gp.price(**terms, backend="numba").price, abs=1e-7)
-    assert 3 <= machine.count("launch lattice_price") <= 8
+    assert 3 <= machine.count("launch lattice_price") <= 12
     assert machine.count("pause") == machine.count("launch")
     machine.log.clear()
     monkeypatch.setattr(CudaBackend, "work_per_launch", 200)

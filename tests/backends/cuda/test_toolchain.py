@@ -10,7 +10,7 @@ from types import ModuleType, SimpleNamespace
 
 import pytest
 import standin
-from kernel_report import ARCHITECTURES, DEFAULT_KERNELS, LANE_KERNELS, compile_kernel, written
+from kernel_report import ARCHITECTURES, DEFAULT_KERNELS, LANE_KERNELS, compile_kernel, written, written_for_groups
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
@@ -30,10 +30,19 @@ def test_lane_programs_compile_with_few_spills(kernel, architecture):
     assert compile_kernel(written(kernel), architecture).spilled_bytes <= most
 
 
+@pytest.mark.parametrize("kernel", [each for each in LANE_KERNELS if each.rooms], ids=lambda kernel: kernel.name)
+def test_lattices_compile_for_groups(kernel):
+    assert compile_kernel(written_for_groups(kernel), "sm_80").spilled_bytes <= 2048
+
+
 def test_kernels_are_clean_under_address_sanitizer():
     library = subprocess.check_output(["g++", "-print-file-name=libasan.so"], text=True).strip()
     settings = {"LD_PRELOAD": library, "ASAN_OPTIONS": "detect_leaks=0", "NUMBA_DISABLE_JIT": "1"}
-    tests = [Path(__file__).parent, "-k", "(fused_kernels or (every_output and (edges or vanilla))) and forward-"]
+    tests = [
+        Path(__file__).parent,
+        "-k",
+        "(fused_kernels or outgrow or (every_output and (edges or vanilla))) and forward-",
+    ]
     run = subprocess.run(
         [sys.executable, "-m", "pytest", *tests], env=os.environ | settings, capture_output=True, text=True
     )
@@ -70,4 +79,6 @@ def test_everything_that_the_stand_in_offers_is_in_cupy():
         assert parameters_of(getattr(fake.cuda.cusparse, name)) == parameters_of(getattr(cupy.cuda.cusparse, name))
     for ours, real in [(fake.asarray, cupy.asarray), (fake.empty, cupy.empty), (fake.RawKernel, cupy.RawKernel)]:
         assert parameters_of(ours) == parameters_of(real)[: len(parameters_of(ours))]
-    assert parameters_of(fake.RawKernel.__call__) == parameters_of(cupy.RawKernel.__call__)[:3]
+    assert parameters_of(fake.RawKernel.__call__)[:4] == parameters_of(cupy.RawKernel.__call__)[:4]
+    assert hasattr(cupy.RawKernel, "max_dynamic_shared_size_bytes")
+    assert all(hasattr(cupy.cuda.runtime, f"cudaDevAttr{name}") for name in fake.cuda.Device().attributes)

@@ -52,7 +52,7 @@ def test_no_cell_or_name_is_a_formula(tmp_path, text):
 
 def test_a_workbook_keeps_each_type(tmp_path):
     write_chain(FRAME.assign(control="a\x1bb"), tmp_path / "a.xlsx")
-    page = openpyxl.load_workbook(tmp_path / "a.xlsx", read_only=True).active
+    page = openpyxl.load_workbook(tmp_path / "a.xlsx").active
     found = {name: cells for name, *cells in zip(*page.values, strict=True)}
     assert found["digits"] == [0.1 + 0.2, 1e-300, None, "inf", "-inf", 1 / 3, 5e-324, 123456789.125]
     assert (found["text, quoted"], found["gaps"]) == (TEXTS, [1, None] * 4)

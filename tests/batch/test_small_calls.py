@@ -1,11 +1,11 @@
-"""One plain contract takes a short way, and gets all that it would in a batch."""
+"""A few plain contracts take a short way, and get all that they would in a batch."""
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from tables import GREEKS, table
+from tables import GREEKS, error, table
 
 import gpupricer as gp
 
@@ -58,3 +58,22 @@ def test_threads_invert_the_reference_table():
 def test_a_yield_in_percent_still_warns():
     with pytest.warns(UserWarning, match="dividend_yield is 2"):
         gp.price(**PUT, dividend_yield=2)
+
+
+@pytest.mark.parametrize("count", [2, 17, 256, 257])
+def test_short_arrays_meet_the_reference_table_and_are_kept(count):
+    rows = table("vanilla")[:count]
+    terms = {name: rows[name].to_numpy() for name in ("spot", "strike", "expiry", "rate", "dividend_yield")}
+    terms["kind"] = rows.kind.to_numpy(dtype=str)
+    found = gp.price(**terms, volatility=rows.volatility.to_numpy(), greeks=True)
+    gp.price(**terms, volatility=1.0, greeks=True)  # on the same sheet
+    assert error(found.price, rows.value, terms).max() < 1e-5
+    batched = gp.price(**terms, volatility=rows.volatility.to_numpy()[None], greeks=True)
+    for name in ("status", *GREEKS):
+        np.testing.assert_allclose(getattr(found, name), getattr(batched, name)[0], rtol=1e-9, atol=1e-12)
+
+
+def test_one_bad_row_of_a_short_array_is_named():
+    found = gp.price(**PUT | {"strike": np.array([10.0, -1.0])}, errors="coerce")
+    assert found.status.tolist() == [gp.Status.OK, gp.Status.INVALID_INPUT]
+    assert "strike" in found.message[1]
