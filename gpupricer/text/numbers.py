@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 _CURRENCY = re.compile(r"(?i)US\$|R\$|[$€£¥₹₩]|\b(?:USD|EUR|GBP|CHF|INR|JPY|CAD|AUD|Rs\b\.?)|(?<=\d)(?:USD|EUR|GBP)")
 _GROUPING = r"[ '’\u00a0\u202f\u2009{}]"
@@ -15,6 +16,7 @@ _SHAPES = {
 }
 
 
+@lru_cache(maxsize=1 << 10)  # a loop over small calls gives the same dividends each time
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """NaN for a blank, and None for text that is no number with this decimal mark. "5%" is 0.05."""
     text = _CURRENCY.sub("", text.strip().lstrip("'=").strip('"')).replace("−", "-").strip()
