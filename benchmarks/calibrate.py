@@ -7,16 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from gpupricer.kernels.boundary import calibration
-from gpupricer.kernels.boundary.calibration import BALANCES, DISTANCES, FLOW_OCTAVES, TIERS, VOLATILITY_OCTAVES
-from gpupricer.kernels.boundary.equation import FURTHEST_LOG_SPOT, Put
-from gpupricer.kernels.boundary.rules import Sizes
-from gpupricer.kernels.boundary.sizing import BESIDE
 from scipy.ndimage import maximum_filter1d
 
 from gpupricer.backends import usable_cores
 from gpupricer.backends.simd import SimdBackend
 from gpupricer.engine import sized_boundary
+from gpupricer.kernels.boundary import calibration
+from gpupricer.kernels.boundary.calibration import BALANCES, DISTANCES, FLOW_OCTAVES, TIERS, VOLATILITY_OCTAVES
+from gpupricer.kernels.boundary.equation import FURTHEST_LOG_SPOT, Put
+from gpupricer.kernels.boundary.rules import Sizes
+from gpupricer.kernels.boundary.sizing import BESIDE
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import Kind
 

@@ -1,13 +1,12 @@
 """Which quotes have a volatility at all, and the exact one where the price has a closed form."""
 
+from gpupricer.kernels import outcomes
 from gpupricer.kernels.formulas.black import Black, implied_total_volatility
 from gpupricer.kernels.formulas.bounds import best_along_forward, upper_bound
 from gpupricer.kernels.formulas.exercise import is_perpetual
 from gpupricer.kernels.search import FROM_PRICING
 from gpupricer.kernels.terms.checks import Verdict
 from gpupricer.kernels.terms.contract import Contract
-
-from gpupricer.kernels import outcomes
 from gpupricer.lanes import Flags, Real, any_lane, is_nan, smaller, sqrt, traced, where
 from gpupricer.model.terms import HIGHEST_VOLATILITY
 

@@ -10,11 +10,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+
 from gpupricer.kernels.formulas.black import Black, implied_total_volatility
 from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import flattened
-
 from gpupricer.lanes import (
     Flags,
     Real,

@@ -10,10 +10,10 @@ from functools import cache
 from importlib import resources
 
 import numpy as np
-from gpupricer.kernels.boundary.equation import Put
-from gpupricer.kernels.boundary.rules import Sizes
 
 from gpupricer.arrays import Ints
+from gpupricer.kernels.boundary.equation import Put
+from gpupricer.kernels.boundary.rules import Sizes
 from gpupricer.lanes import Real, Rows, clamped, floor, larger, log, where
 
 TABLE = resources.files(__package__) / "calibration.npz"

@@ -24,7 +24,6 @@ from typing import NamedTuple
 from gpupricer.kernels.boundary.rules import Quadrature, QuadraturePoint, Rule
 from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.terms.contract import AnyContracts
-
 from gpupricer.lanes import (
     Index,
     Real,

@@ -9,7 +9,6 @@ from gpupricer.kernels.formulas.answers import Answer, completed, with_slopes
 from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.formulas.higher_order_greeks import HigherOrder, Sensitivities, charm_of
 from gpupricer.kernels.terms.contract import Contract
-
 from gpupricer.lanes import (
     Dual,
     Index,

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+
 from gpupricer.kernels.boundary.calibration import TIERS, distance_scale, tier_for, tier_for_greeks
 from gpupricer.kernels.boundary.equation import Put
 from gpupricer.kernels.boundary.pricing import price_from, put_value
@@ -11,7 +12,6 @@ from gpupricer.kernels.boundary.rules import Rules, Sizes
 from gpupricer.kernels.outcomes import DONE, TO_HOST, Route, Routed
 from gpupricer.kernels.search import FINEST_OUT_OF_THE_MONEY, ROUGH_ERROR, Estimate, Quote, Trial, needed_error
 from gpupricer.kernels.terms.contract import Contract
-
 from gpupricer.lanes import Flags, Real, Rows, clamped, floor, larger, lookup, plain, smaller, variables, where
 
 _ROUGH_TIER = 2.0

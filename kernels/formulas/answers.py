@@ -9,11 +9,10 @@ from functools import reduce
 from operator import and_
 from typing import NamedTuple
 
+from gpupricer import lanes
 from gpupricer.kernels.rows import PRICE
 from gpupricer.kernels.terms.contract import JUST_AFTER_TODAY, Contract, with_rate_moved
 from gpupricer.kernels.terms.varying import coefficients_before, least_zero_rates, risky_spot
-
-from gpupricer import lanes
 from gpupricer.lanes import (
     Dual,
     Flags,

@@ -15,7 +15,6 @@ from typing import NamedTuple
 from gpupricer.kernels.formulas.answers import Answer, held
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import flattened
-
 from gpupricer.lanes import (
     Flags,
     Real,

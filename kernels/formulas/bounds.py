@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial, reduce
 from typing import NamedTuple
 
+from gpupricer import lanes
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.times import neighbouring_time, scheduled_at
 from gpupricer.kernels.terms.varying import (
@@ -21,8 +22,6 @@ from gpupricer.kernels.terms.varying import (
     risky_spot,
     varying_of,
 )
-
-from gpupricer import lanes
 from gpupricer.lanes import Flags, Real, any_lane, exp, larger, log, smaller, traced, where
 from gpupricer.model.payoffs import ABOVE, BELOW, BETWEEN, Kind, Payoff, payoff_of
 from gpupricer.model.terms import NUMBERS

@@ -6,12 +6,11 @@ of Rational Option Pricing" (1973).
 
 import math
 
+from gpupricer import lanes
 from gpupricer.kernels.formulas.answers import Answer, completed, differentiated
 from gpupricer.kernels.formulas.bounds import best_along_forward
 from gpupricer.kernels.formulas.exercise import as_puts
 from gpupricer.kernels.terms.contract import Contract, with_rate_moved
-
-from gpupricer import lanes
 from gpupricer.lanes import Real, density, exp, floor, larger, log, mills_ratio, scaled_cdf, sqrt, where
 from gpupricer.model.payoffs import BETWEEN, payoff_of
 

@@ -8,9 +8,8 @@ import math
 from collections.abc import Callable
 from typing import Protocol, cast, overload
 
-from gpupricer.kernels.terms.contract import AnyContracts, Contract
-
 from gpupricer.arrays import Floats, Mask
+from gpupricer.kernels.terms.contract import AnyContracts, Contract
 from gpupricer.lanes import Flags, Real, lookup, where
 from gpupricer.model.contracts import Contracts
 from gpupricer.model.payoffs import HAS_PAYOUT, HAS_UPPER_STRIKE, Kind

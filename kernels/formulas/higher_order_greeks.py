@@ -8,13 +8,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from gpupricer import lanes
 from gpupricer.kernels.formulas.answers import Answer, held
 from gpupricer.kernels.formulas.black import Black, black_scholes
 from gpupricer.kernels.rows import HIGHER_ORDER
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import flattened, shifted_volatility
-
-from gpupricer import lanes
 from gpupricer.lanes import Dual, Flags, Real, Rows, filled, plain, real, slope_of, sqrt, traced, variables
 from gpupricer.model.payoffs import payoff_of
 

@@ -11,7 +11,6 @@ from gpupricer.kernels.lattice.stages import Accuracy
 from gpupricer.kernels.search import ROUGH_ERROR, Estimate, Quote, Trial, needed_error
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import shifted_volatility
-
 from gpupricer.lanes import Flags, Real, larger, plain, slope_of, smaller, variables, where
 
 

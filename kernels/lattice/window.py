@@ -14,7 +14,6 @@ from gpupricer.kernels.lattice.periods import Transition
 from gpupricer.kernels.lattice.stages import MarchPlan, Stage, is_late
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import coefficients_before, jumps_at, jumps_by
-
 from gpupricer.lanes import Flags, Real, clamped, exp, filled, larger, log, smaller, span, sqrt, summed, traced, where
 
 _SPREAD = 0.3  # in standard deviations: how far early exercise spreads the value's curvature

@@ -5,7 +5,6 @@ from gpupricer.kernels.rows import PRICE
 from gpupricer.kernels.terms.admission import admitted
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.forwards import forward_at
-
 from gpupricer.lanes import Rows
 
 

@@ -11,7 +11,6 @@ from gpupricer.kernels.programs.common import Arguments, end_search, kernel, sea
 from gpupricer.kernels.rows import DETAIL, DISTANCE, OTHER_DETAIL, OUTCOME, PRICE
 from gpupricer.kernels.search import search
 from gpupricer.kernels.terms.contract import Contract
-
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 from gpupricer.lanes.kernel import Kernel
 

@@ -23,7 +23,6 @@ from gpupricer.kernels.terms.admission import admitted
 from gpupricer.kernels.terms.checks import Verdict
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import flattened
-
 from gpupricer.lanes import Flags, Rows, any_lane, filled, traced, where
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from gpupricer.kernels import outcomes
 from gpupricer.kernels.formulas import closed_forms
 from gpupricer.kernels.formulas.answers import Answer, differentiated, unflattened
 from gpupricer.kernels.formulas.bounds import best_along_forward
@@ -10,8 +11,6 @@ from gpupricer.kernels.programs.common import Arguments, answered, kernel, send
 from gpupricer.kernels.terms.checks import Verdict
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import flattened
-
-from gpupricer.kernels import outcomes
 from gpupricer.lanes import Rows, any_lane, filled, traced, where
 
 

@@ -5,7 +5,6 @@ import math
 from gpupricer.kernels.matrices import columns_of
 from gpupricer.kernels.smiles.costs import belief
 from gpupricer.kernels.smiles.lognormals import Components, log_price
-
 from gpupricer.lanes import (
     Index,
     Real,

@@ -8,7 +8,6 @@ beside 1 for the square of a price that is one scale off the mid.
 from typing import NamedTuple
 
 from gpupricer.kernels.smiles.hinges import Hinge
-
 from gpupricer.lanes import Real, larger, log, smaller, where
 
 _OUTSIDE = 300.0  # the hinge's slope: the cost of each scale

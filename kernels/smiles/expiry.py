@@ -6,7 +6,6 @@ from gpupricer.kernels.matrices import Matrix, columns_of, multiply
 from gpupricer.kernels.smiles.lognormals import Components, fill_prices, rebalance
 from gpupricer.kernels.smiles.prior import Wings, fill_roughness, guess_weights
 from gpupricer.kernels.smiles.weights import MOMENTS, LimitRows, QuoteRows, WeightsProblem, fit_weights
-
 from gpupricer.lanes import Index, Rows, any_lane, exp, filled, larger, log, real, scratch, span, summed, traced
 from gpupricer.lanes.kernel import Routine
 

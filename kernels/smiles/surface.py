@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 from gpupricer.kernels.formulas.black import total_volatility_of
 from gpupricer.kernels.smiles.lognormals import Components, log_density, log_mean_of, log_price, log_tail, side_of
-
 from gpupricer.lanes import (
     Index,
     Real,

@@ -13,7 +13,6 @@ from typing import NamedTuple
 from gpupricer.kernels.matrices import Matrix, add_gram, columns_of, multiply, solve
 from gpupricer.kernels.smiles.costs import Band, Limit, belief
 from gpupricer.kernels.smiles.hinges import Hinge, allowed_share
-
 from gpupricer.lanes import (
     Flags,
     Index,

@@ -2,13 +2,12 @@
 
 import math
 
+from gpupricer.kernels import outcomes
 from gpupricer.kernels.rows import ROW_OF, Layout
 from gpupricer.kernels.terms.checks import Verdict, checked, pairs_checked
 from gpupricer.kernels.terms.contract import Contract, rare_term
 from gpupricer.kernels.terms.forwards import yield_for
 from gpupricer.kernels.terms.varying import risky_spot, varying_of
-
-from gpupricer.kernels import outcomes
 from gpupricer.lanes import Real, Rows, any_lane, filled, is_nan, traced
 
 

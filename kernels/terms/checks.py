@@ -5,12 +5,11 @@ from functools import reduce
 from operator import and_
 from typing import NamedTuple
 
+from gpupricer.kernels import outcomes
 from gpupricer.kernels.outcomes import DONE, MISSING_LABEL
 from gpupricer.kernels.rows import DETAIL, OTHER_DETAIL, OUTCOME, ROW_OF, Layout
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.curves import TimedValues
-
-from gpupricer.kernels import outcomes
 from gpupricer.lanes import Flags, Index, Real, Rows, any_lane, filled, is_nan, lookup, span, summed, traced, where
 from gpupricer.model.payoffs import HAS_UPPER_STRIKE
 from gpupricer.model.terms import LABELS, NUMBERS, PAIRS, Exercise

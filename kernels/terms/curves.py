@@ -7,7 +7,6 @@ beyond its ends.
 from typing import NamedTuple
 
 from gpupricer.kernels.rows import Layout
-
 from gpupricer.lanes import Flags, Index, Real, Rows, filled, greatest, larger, like, span, summed, traced, where
 
 _ROUNDING = 1e-13

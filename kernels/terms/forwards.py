@@ -9,7 +9,6 @@ import math
 
 from gpupricer.kernels.terms.contract import Contract
 from gpupricer.kernels.terms.varying import flattened, log_growth
-
 from gpupricer.lanes import Flags, Real, any_lane, exp, filled, log, traced, where
 
 _MOST_ITERATIONS = 50

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 from gpupricer.kernels.terms.contract import Contract, counted
-
 from gpupricer.lanes import (
     Flags,
     Real,

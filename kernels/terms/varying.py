@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from gpupricer.kernels.terms.contract import JUST_AFTER_TODAY, Contract, Jumps, VaryingTerms, as_lanes, jumps_between
 from gpupricer.kernels.terms.curves import Line, dip, variance_line, zero_line
-
 from gpupricer.lanes import Real, any_lane, exp, filled, larger, like, plain, sqrt, traced, where
 from gpupricer.model.contracts import Contracts
 
