@@ -32,7 +32,7 @@ lint: .venv/.has-dev | gpupricer/kernels
 	$(BIN)/lint-imports --no-logo
 
 bench: .venv/.has-dev .venv/.has-bench
-	for name in default_method europeans varying_terms higher_order_greeks lattices schemes scale; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in default_method europeans varying_terms higher_order_greeks lattices schemes fits_on_threads scale; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 # mypy, import-linter and editors find a module by its folder, so a link shows them kernels/ where it is installed.
 gpupricer/kernels:

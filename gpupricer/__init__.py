@@ -25,6 +25,7 @@ from gpupricer.status import Status
 from gpupricer.warming import warm_up
 
 if TYPE_CHECKING:
+    from gpupricer.books.frames import explain, read_positions, scenarios, value_book
     from gpupricer.chains.frames import (
         fit_chain,
         fit_market,
@@ -58,6 +59,7 @@ __all__ = [
     "Surface",
     "TradingClock",
     "bounds",
+    "explain",
     "fit_chain",
     "fit_market",
     "fit_markets",
@@ -74,8 +76,11 @@ __all__ = [
     "price",
     "price_chain",
     "read_chain",
+    "read_positions",
+    "scenarios",
     "surface",
     "tree",
+    "value_book",
     "warm_up",
 ]
 
@@ -86,6 +91,7 @@ _LAZY = dict.fromkeys(
 )
 _LAZY |= {"read_chain": "chains.reading", "Smiles": "market.smiles", "TradingClock": "market.trading_clock"}
 _LAZY |= dict.fromkeys(("Market", "load_market"), "market.market")
+_LAZY |= dict.fromkeys(("explain", "read_positions", "scenarios", "value_book"), "books.frames")
 
 
 if not TYPE_CHECKING:  # or a checker would accept any misspelt name

@@ -28,7 +28,7 @@ def blocks(page, language):
 
 def commands_in(page):
     """Each with the lines that it is shown to print. Those that need the reader's own files are left out."""
-    found = re.findall(r"(?m)^(gpupricer (?:price|implied|fit|term-structure) .*)\n((?:# .*\n)*)", PAGES[page])
+    found = re.findall(r"(?m)^(gpupricer (?:price|implied|fit|term-structure|risk) .*)\n((?:# .*\n)*)", PAGES[page])
     return [(command, re.findall("# (.*)", shown)) for command, shown in found if "chains/" not in command]
 
 

@@ -6,25 +6,22 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, Unpack, cast
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from gpupricer.batch.options import OptionKeywords
 from gpupricer.chains.checks import check_keywords, misreadings_of
-from gpupricer.chains.columns import Added
 from gpupricer.chains.inputs.pairs import PairsLike
 from gpupricer.chains.inputs.rows import ChainRows
 from gpupricer.chains.inputs.term_sources import MissingTerms
 from gpupricer.chains.job import ChainJob, Command, job_for
 from gpupricer.chains.misreadings import warn_of
 from gpupricer.chains.notes import notes_on, notes_on_estimates
+from gpupricer.chains.other_frames import eager, like
 from gpupricer.chains.reading import read_in_place_of
 from gpupricer.chains.runs import Run, in_order, run
 from gpupricer.errors import ChainError
 from gpupricer.files.reading.folders import files_in
-from gpupricer.files.reading.formats.frames import collected
 from gpupricer.files.reading.overrides import Overrides
 from gpupricer.fitting.findings import Finding, warnings_of
 from gpupricer.lazy import is_lazy
@@ -208,7 +205,7 @@ def fit_term_structures(
         sources = files_in([os.fspath(chain)], term_structures.ANY_NAME)
         found = term_structures.in_files(sources, Overrides(), keywords, expiry)
     else:
-        given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
+        given = chain if isinstance(chain, pd.DataFrame) else eager(chain).to_pandas()
         job, rows = _job_for(Command.FIT, given, keywords)
         found = term_structures.term_structures_of(rows, job, expiry)
     _warn(found.warnings)
@@ -221,7 +218,7 @@ def _markets(
     """`only_one` names the function that takes several snapshots, if the caller does not."""
     if is_lazy(chain):
         raise TypeError("chain is a Dask frame; select the rows that are wanted, and give their .compute()")
-    given = chain if isinstance(chain, pd.DataFrame) else _eager(chain).to_pandas()
+    given = chain if isinstance(chain, pd.DataFrame) else eager(chain).to_pandas()
     job, rows = _job_for(Command.FIT, given, {**options, "greeks": False})
     if only_one and (count := ChainRows(job.sources, rows).grouping.snapshot_count) > 1:
         raise ChainError(
@@ -239,15 +236,6 @@ def _markets(
 def _warn(texts: Iterable[str], stacklevel: int = 3) -> None:
     for text in texts:
         warnings.warn(text, stacklevel=stacklevel)
-
-
-def _eager(chain: object) -> Any:
-    import narwhals as nw
-
-    try:
-        return nw.from_native(collected(chain), eager_only=True)
-    except TypeError:
-        raise TypeError(f"chain is a {type(chain).__name__}; give a frame, such as read_chain(path) returns") from None
 
 
 def _job_for(command: Command, rows: pd.DataFrame, options: Mapping[str, object]) -> tuple[ChainJob, pd.DataFrame]:
@@ -268,7 +256,7 @@ def _apply(command: Command, chain: Frame, options: Mapping[str, object]) -> Fra
         from gpupricer.chains.partitions import on_partitions
 
         return cast(Frame, on_partitions(command, chain, options))
-    frame = None if isinstance(chain, pd.DataFrame) else _eager(chain)
+    frame = None if isinstance(chain, pd.DataFrame) else eager(chain)
     given = cast(pd.DataFrame, chain) if frame is None else frame.to_pandas()
     job, rows = _job_for(command, given, options)
     bare = pd.DataFrame(rows) if rows.attrs else rows  # without `attrs`, which pandas would copy for every column read
@@ -278,7 +266,7 @@ def _apply(command: Command, chain: Frame, options: Mapping[str, object]) -> Fra
         result = found.added.joined_to(bare)
         result.attrs = {**rows.attrs, **_notes(job, result, found)}
         return cast(Frame, result)
-    return cast(Frame, _like(chain, frame, None if rows is given else rows, found.added))
+    return cast(Frame, like(chain, frame, None if rows is given else rows, found.added))
 
 
 def _notes(job: ChainJob, result: pd.DataFrame, found: Run) -> dict[Hashable, list[str]]:
@@ -286,23 +274,3 @@ def _notes(job: ChainJob, result: pd.DataFrame, found: Run) -> dict[Hashable, li
     if job.command != Command.FIT and not job.implied_terms:
         return {}
     return {"notes": notes_on(job, result, found.findings) + notes_on_estimates(found.estimates)}
-
-
-def _like(chain: object, frame: Any, read: pd.DataFrame | None, added: Added) -> object:
-    """In the library of the chain, which `frame` wraps. `read` has the rows if they had to be read as a vendor's."""
-    import narwhals as nw
-
-    backend = nw.get_native_namespace(frame)
-    if read is not None:
-        frame = nw.from_arrow(pa.Table.from_pandas(read, preserve_index=False), backend=backend)
-    renamed, order = added.arrangement(frame.columns)
-    columns = [
-        nw.new_series(name, np.array(values), backend=backend)
-        if values.dtype.kind in "fMb"
-        else nw.new_series(name, np.asarray(values).tolist(), nw.String(), backend=backend)
-        for name, values in added.columns.items()
-    ]
-    found = frame.rename(renamed).with_columns(columns).select(list(dict.fromkeys(order))).to_native()
-    if isinstance(chain, pa.RecordBatch):
-        return pa.record_batch([column.combine_chunks() for column in found.columns], schema=found.schema)
-    return found.lazy() if hasattr(chain, "collect") else found

@@ -84,7 +84,7 @@ def job_for(command: Command, sample: pd.DataFrame, keywords: Mapping[str, Any])
     terms = {name: value for name in CHAIN_TERMS if (value := options.pop(name, None)) is not None}
     units, quote = options.pop("units", "model"), options.pop("quote", None)
     greek_divisors(units)
-    markets = _markets_in(options.pop("market", None), terms) if command == Command.PRICE else ()
+    markets = markets_in(options.pop("market", None), terms) if command == Command.PRICE else ()
     if unknown := options.keys() - OptionKeywords.__annotations__.keys():
         raise TypeError(
             f"{min(unknown)!r} is not a term or an option of {command}_chain; see help(gpupricer.price_chain)"
@@ -151,7 +151,7 @@ def _unknowns(terms: Mapping[str, Any], columns: Collection[str], is_fit: bool) 
     )
 
 
-def _markets_in(given: object, terms: Collection[str]) -> tuple["Market", ...]:
+def markets_in(given: object, terms: Collection[str]) -> tuple["Market", ...]:
     if given is None:
         return ()
     from gpupricer.market.market import Market

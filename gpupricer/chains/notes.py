@@ -37,7 +37,7 @@ def notes_on(
         listed = ", ".join(f"{spot:.6g}" for spot in spots[:3])
         notes.append(f"the spot is implied: {listed}{', ...' * (len(spots) > 3)}")
     messages, statuses = result["message"].array, result["status"].array
-    remarks = Counter(messages[(messages != "") & (statuses == "ok")].tolist()).most_common()
+    remarks = Counter(messages[np.asarray(messages != "") & np.asarray(statuses == "ok")].tolist()).most_common()
     notes += [f"on {count:,} row{'s' * (count != 1)}: {remark}" for remark, count in remarks]
     for name, symbols in job.sources.by_symbol.items():
         present = (

@@ -17,6 +17,7 @@ from gpupricer.market.clock import YEAR
 from gpupricer.market.dated_lists import as_text
 from gpupricer.market.listings import underlying_of
 from gpupricer.market.state import MarketState
+from gpupricer.market.terms import Terms
 from gpupricer.market.trading_clock import clock_as_text, days_a_year
 from gpupricer.market.valuation import joined, priced, with_verdict
 from gpupricer.model.terms import PAIRS
@@ -37,20 +38,31 @@ def rows_for(job: ChainJob, chain: pd.DataFrame) -> ChainRows:
         chain = chain.assign(symbol=states[0].symbol)
     if "as_of" not in chain and job.sources.has("as_of"):
         symbols = distinct_in(chain.get("symbol"), len(chain)).map(lambda symbol: underlying_of(symbol or ""))
-        dates = symbols.map(lambda symbol: [states[place].carry.as_of for place in _candidates(states, symbol)])
+        dates = symbols.map(lambda symbol: [states[place].carry.as_of for place in candidates(states, symbol)])
         chain = chain.assign(as_of=dates.map(lambda each: each[0] if len(each) == 1 else None).by_row("datetime64[us]"))
     return ChainRows(job.sources, chain)
 
 
+def placed(job: ChainJob, rows: ChainRows) -> tuple[Ints, Terms]:
+    """The place of each row's market, or -1; and its terms, with the expiry counted from the time of that market."""
+    places = _matches([market._state for market in job.markets], rows.underlyings, quoted_at := _quoted_at(job, rows))
+    earlier = np.nan_to_num((quoted_at - _times_of(job)[places]) / YEAR)
+    return places, rows.terms.but(expiry=rows.terms.numbers("expiry") + earlier)
+
+
+def _quoted_at(job: ChainJob, rows: ChainRows) -> Array:
+    return rows.clock.as_of if job.sources.has("as_of") else np.full(rows.count, "NaT", dtype="datetime64[us]")
+
+
+def _times_of(job: ChainJob) -> Array:
+    """Of the markets, and then of none."""
+    return np.array([*(market._state.carry.as_of for market in job.markets), None], dtype="datetime64[us]")
+
+
 def priced_on_markets(job: ChainJob, rows: ChainRows) -> tuple[Result, dict[str, Array], Floats]:
     """With the columns of the terms that were used, and the days in a year of each row's clock."""
-    states = [market._state for market in job.markets]
-    quoted_at = rows.clock.as_of if job.sources.has("as_of") else np.full(rows.count, "NaT", dtype="datetime64[us]")
-    places = _matches(states, rows.underlyings, quoted_at)
-    as_of = np.array([*(state.carry.as_of for state in states), None], dtype="datetime64[us]")[places]
-    # The market's time counts, and not the chain's.
-    contracts = rows.terms.but(expiry=rows.terms.numbers("expiry") + np.nan_to_num((quoted_at - as_of) / YEAR))
-
+    states, (places, contracts) = [market._state for market in job.markets], placed(job, rows)
+    as_of, quoted_at = _times_of(job)[places], _quoted_at(job, rows)
     numbers, styles, parts = np.full((len(_NUMBERS), rows.count), np.nan), np.full(rows.count, None), []
     for members in members_of(places) or [np.arange(0)]:
         terms = contracts.take(members)
@@ -64,7 +76,7 @@ def priced_on_markets(job: ChainJob, rows: ChainRows) -> tuple[Result, dict[str,
             shown = terms.but(dividend_yield=yields, forward=forwards)
             numbers[:, members], styles[members] = [shown.numbers(name) for name in _NUMBERS], state.exercise
         parts.append((members, result))
-    is_known = rows.underlyings.map(lambda symbol: bool(_candidates(states, symbol))).by_row(bool)
+    is_known = rows.underlyings.map(lambda symbol: bool(candidates(states, symbol))).by_row(bool)
     result = with_verdict(joined(parts), ~is_known, Status.MISSING_INPUT, _NO_MARKET)
     result = with_verdict(result, is_known & (places < 0), Status.MISSING_INPUT, _NO_MARKET_THAT_DAY)
     if job.options["errors"] == "raise":
@@ -78,7 +90,7 @@ def priced_on_markets(job: ChainJob, rows: ChainRows) -> tuple[Result, dict[str,
     return result, columns, np.array([days_a_year(each.carry.clock, each.carry.calendar) for each in states])[places]
 
 
-def _candidates(states: Sequence[MarketState], symbol: str) -> list[int]:
+def candidates(states: Sequence[MarketState], symbol: str) -> list[int]:
     """A market without a symbol serves any row that has none of its own."""
     own = [place for place, state in enumerate(states) if (state.symbol or "") == symbol]
     return own or [place for place, state in enumerate(states) if state.symbol is None]
@@ -88,7 +100,7 @@ def _matches(states: Sequence[MarketState], underlyings: Distinct[str], quoted_a
     """The place of each row's market, or -1. Of several for its symbol, it is the nearest in time on the same day."""
     found = np.full(len(quoted_at), -1)
     for members in members_of(underlyings.places):
-        places = np.array(_candidates(states, underlyings.at(members[0])), dtype=np.intp)
+        places = np.array(candidates(states, underlyings.at(members[0])), dtype=np.intp)
         if len(places) == 1:
             found[members] = places[0]
         elif len(places):

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import gpupricer
-from gpupricer.cli.commands import bench, chains, doctor, plot, study
+from gpupricer.cli.commands import bench, chains, doctor, plot, risk, study
 from gpupricer.cli.flags import OurCommand
 from gpupricer.cli.terminal import say, say_compiling
 from gpupricer.reports.machine import when_compiling
@@ -24,7 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 _OF_CHAINS = chains.fit, chains.implied, chains.price, chains.term_structure
-for command in (*_OF_CHAINS, plot.plot, study.study, doctor.doctor, bench.bench):
+for command in (*_OF_CHAINS, risk.risk, plot.plot, study.study, doctor.doctor, bench.bench):
     app.command(cls=OurCommand)(command)
 
 

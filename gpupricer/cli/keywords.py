@@ -73,9 +73,13 @@ def reading_keywords(flags: GivenFlags) -> dict[str, Any]:
         for name in (*(each.name for each in DATES), "exercise", "day_first", "decimal", "encoding", "sheet")
     } | {
         "spot": spot if isinstance(spot, float) else None,
-        "columns": dict(_split("--column", pair, "=", "strike=K") for pair in flags["column"] or []),
+        "columns": named_columns(flags),
         "percent": dict.fromkeys(flags["percent"] or [], True) | dict.fromkeys(flags["fraction"] or [], False),
     }
+
+
+def named_columns(flags: GivenFlags) -> dict[str, str]:
+    return dict(_split("--column", pair, "=", "strike=K") for pair in flags["column"] or [])
 
 
 def _number(text: str) -> float | str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpupricer.arrays import Array, Floats, Ints, Mask
-from gpupricer.fitting.by_expiry import Neighbours, Windows, medians_of_first, running_minimum, slices_of
+from gpupricer.fitting.by_expiry import NearestRows, Windows, medians_of_first, running_minimum, slices_of
 from gpupricer.fitting.robust import belief
 from gpupricer.market.mixture import black_prices
 
@@ -47,8 +47,8 @@ class VolatilityQuotes(NamedTuple):
         """Whether each is the first at its expiry and its strike."""
         return ~_are_repeats(self.places, self.moneyness)
 
-    def around(self, places: Ints, moneyness: Floats) -> Neighbours:
-        return Neighbours.among(self.places, self.moneyness, places, moneyness)
+    def around(self, places: Ints, moneyness: Floats) -> NearestRows:
+        return NearestRows.among(self.places, self.moneyness, places, moneyness)
 
     @property
     def is_two_sided(self) -> Mask:

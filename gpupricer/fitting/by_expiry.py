@@ -17,7 +17,7 @@ def _keys(places: Ints, values: Floats) -> Array:
     return keys
 
 
-class Neighbours(NamedTuple):
+class NearestRows(NamedTuple):
     """For each of some points, the rows of its expiry on either side. Beyond the ends, both are the last row."""
 
     below: Ints  # at or under it
@@ -26,7 +26,7 @@ class Neighbours(NamedTuple):
     is_inside: Mask
 
     @staticmethod
-    def among(places: Ints, moneyness: Floats, own_places: Ints, own_moneyness: Floats) -> "Neighbours":
+    def among(places: Ints, moneyness: Floats, own_places: Ints, own_moneyness: Floats) -> "NearestRows":
         """The first two are of the rows, which have every expiry that the points have."""
         ends = np.append(0, np.bincount(places).cumsum())
         first, last = ends[own_places], ends[own_places + 1] - 1
@@ -34,7 +34,7 @@ class Neighbours(NamedTuple):
         below, above = np.maximum(passed - 1, first), np.minimum(passed, last)
         lowest, highest = moneyness[below], moneyness[above]
         share = (own_moneyness - lowest) / np.where(highest > lowest, highest - lowest, np.inf)
-        return Neighbours(below, above, share, (own_moneyness >= lowest) & (own_moneyness <= highest))
+        return NearestRows(below, above, share, (own_moneyness >= lowest) & (own_moneyness <= highest))
 
     def interpolated(self, values: Floats) -> Floats:
         """Level beyond the ends."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpupricer.arrays import Floats, Ints, Mask
 from gpupricer.fitting.bands import Bands, VolatilityQuotes, or_all
-from gpupricer.fitting.by_expiry import Neighbours, slices_of
+from gpupricer.fitting.by_expiry import NearestRows, slices_of
 from gpupricer.fitting.order import Limits
 from gpupricer.kernels.smiles.ceiling import SMALLEST_UNIT
 from gpupricer.market.mixture import black_prices
@@ -47,7 +47,7 @@ class _Asks(NamedTuple):
 
     def within(self, places: Ints, moneyness: Floats) -> Floats:
         """The lowest between the money and each of these strikes, which no price there can be above."""
-        below, above, *_ = Neighbours.among(
+        below, above, *_ = NearestRows.among(
             self.places, self.moneyness, places, np.nextafter(moneyness, np.copysign(math.inf, moneyness))
         )
         inner = np.where(moneyness > 0, below, above)

@@ -33,7 +33,7 @@ class FittedSmiles(NamedTuple):
     distributions: list[Distributions | None]  # for each snapshot
 
 
-class _Listing(NamedTuple):
+class _ListedExpiries(NamedTuple):
     """Each array has a value for each listed expiry, in order of snapshot and time."""
 
     snapshots: Ints
@@ -58,7 +58,7 @@ def fitted_smiles(chain: QuotedChain, forwards: Floats, options: OptionKeywords)
     rows, volatility, sources = np.flatnonzero(is_open), np.full(terms.count, np.nan), np.zeros(terms.count, np.intp)
     quotes = quotes.take(rows)._replace(places=ranks_of_pairs(snapshots[rows], listed_expiry[rows]))
     leaders = rows[firsts_of(quotes.places)]
-    listing = _Listing(snapshots[leaders], listed_expiry[leaders], clock_years[leaders])
+    listing = _ListedExpiries(snapshots[leaders], listed_expiry[leaders], clock_years[leaders])
     has_spot = np.bincount(snapshots, is_open & chain.follows_spot & ~terms.is_on_future, chain.grouping.snapshot_count)
     distributions, volatility[rows], sources[rows] = _on_smiles(quotes, listing, has_spot == 0)
     bid = np.where(sides.is_single, np.nan, bid)
@@ -66,7 +66,7 @@ def fitted_smiles(chain: QuotedChain, forwards: Floats, options: OptionKeywords)
 
 
 def _on_smiles(
-    quotes: VolatilityQuotes, listing: _Listing, are_futures: Mask
+    quotes: VolatilityQuotes, listing: _ListedExpiries, are_futures: Mask
 ) -> tuple[list[Distributions | None], Floats, Ints]:
     """Each snapshot's distributions; and each row's volatility, with the origin of its smile."""
     own_places = [range(own.start, own.stop) for own in slices_of(listing.snapshots, len(are_futures))]

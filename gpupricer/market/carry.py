@@ -1,8 +1,10 @@
 """All of a market but its volatility: the spot, the rate, the yield, the dividends, the events and the clock."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from gpupricer.market.dated_lists import DatedList, schedules_of
 from gpupricer.market.terms import Terms
 from gpupricer.market.trading_clock import TradingClock, paces
 from gpupricer.model.curves import Curves
-from gpupricer.model.terms import PAIRS
+from gpupricer.model.terms import PAID, PAIRS
 
 _SOONEST, _LATEST = 1e-12, 1e12  # years: where a value at the time 0, or at no end, is read
 _NOW_AND_NEVER = np.array([0.0, np.inf])
@@ -51,20 +53,49 @@ class TermStructure(NamedTuple):
         )  # it is flat beyond the ends
         return np.asarray(np.interp(inside, self.times, self.values * self.times) / inside)
 
-    def term(self, expiry: Floats) -> Curves | Floats:
-        """As `price` takes it."""
-        return Curves(np.column_stack([self.times, self.values])) if self.is_curve else self.at(expiry)
+    def term(self, expiry: Floats, added: Floats | None = None) -> Curves | Floats:
+        """As `price` takes it, perhaps with something added for each contract."""
+        if not self.is_curve:
+            return self.at(expiry) if added is None else self._sound(self.at(expiry) + added)
+        values = self.values if added is None else self._sound(self.values + added[:, None])
+        return Curves(np.stack(np.broadcast_arrays(self.times, values), axis=-1))
+
+    def _sound(self, values: Floats) -> Floats:
+        """No volatility is negative, and along a curve no variance falls."""
+        if self.name != "volatility":
+            return values
+        values = np.maximum(values, 0.0)
+        if not self.is_curve:
+            return values
+        return np.asarray(np.sqrt(np.maximum.accumulate(values**2 * self.times, axis=-1) / self.times))
 
     def shifted(self, added: float, years: float) -> "TermStructure":
         """Each date keeps its value while the years pass."""
         is_ahead = self.times > years + _SOONEST
         if not years or not is_ahead.any():
             kept = slice(-1, None) if years else slice(None)
-            return self._replace(times=self.times[kept], values=self.values[kept] + added)
+            return self._replace(times=self.times[kept])._plus(self.values[kept], added)
         times, values = self.times[is_ahead] - years, self.values[is_ahead]
         if self.is_curve and self.name != "volatility":  # which cannot have a point at the time 0
             times, values = np.append(0.0, times), np.append(self.at(np.array([years])), values)
-        return self._replace(times=times, values=values + added)
+        return self._replace(times=times)._plus(values, added)
+
+    def _plus(self, values: Floats, added: float) -> "TermStructure":
+        return self._replace(values=self._sound(values + added))
+
+
+class Payment(NamedTuple):
+    time: float  # of the drop
+    is_cash: bool
+    size: float
+    felt_from: float  # the shortest expiry that does not miss it
+
+
+def after_payments(spots: Floats, payments: Sequence[Payment], expiry: Floats | float = np.inf) -> Floats:
+    """After those that a contract with this expiry meets."""
+    for _, is_cash, size, felt_from in payments:
+        spots = np.where(expiry >= felt_from, np.maximum(spots - size, 0.0) if is_cash else spots * (1 - size), spots)
+    return spots
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -81,14 +112,15 @@ class Carry:
     dividend_model: str = "spot"
     clock: TradingClock | None = None
 
-    def terms(self, expiry: Floats) -> Terms:
-        """Those of the market, for contracts with these expiries."""
+    def terms(self, expiry: Floats, spots: Floats | None = None, added_rate: Floats | None = None) -> Terms:
+        """Those of the market, for contracts with these expiries. Each may have its own spot, and a rate apart."""
         schedules = {name: self._schedule(name, expiry) for name in PAIRS if getattr(self, name)}
-        terms = Terms(count=len(expiry), expiry=expiry, rate=self.rate.term(expiry), **schedules)
+        spot = self.spot if spots is None else spots
+        terms = Terms(count=len(expiry), expiry=expiry, rate=self.rate.term(expiry, added_rate), **schedules)
         terms = terms if self.clock is None else terms.but(pace=self._paces(expiry))
         if self.is_of_futures:
-            return terms.but(forward=self.spot * np.exp(-self.dividend_yield.at(expiry) * np.minimum(expiry, _LATEST)))
-        terms = terms.but(spot=self.spot, dividend_model=None if self.dividend_model == "spot" else self.dividend_model)
+            return terms.but(forward=spot * np.exp(-self.dividend_yield.at(expiry) * np.minimum(expiry, _LATEST)))
+        terms = terms.but(spot=spot, dividend_model=None if self.dividend_model == "spot" else self.dividend_model)
         yields = self.dividend_yield.term(expiry)
         # A short expiry's forward may imply a yield that `price` would refuse, or take for a percentage.
         if not isinstance(yields, Curves) and (np.abs(self.dividend_yield.values) > 1).any():
@@ -124,21 +156,32 @@ class Carry:
     def shifted(self, *, spot: float, rate: float, years: float) -> "Carry":
         """After a relative move of the spot and an added rate; and then those years, with the spot still but for its
         dividends."""
+        level = float(after_payments(np.array(self.spot * (1 + spot)), self.payments(years)))
+        moved = replace(self, spot=level, rate=self.rate.shifted(rate, years), dividend_yield=self._yield_after(years))
+        later = moved._after(years)
+        lists = {name: tuple(compress(getattr(later, name), later._times(name) > _SOONEST)) for name in PAIRS}
+        return replace(later, **lists)  # type: ignore[arg-type]
+
+    def payments(self, years: float) -> list[Payment]:
+        """The dividends that are paid within those years, in order."""
+        found, later = [], self._after(years)
+        for name in PAID:
+            (felt_from, _), (times, sizes) = (schedule.T for schedule in self._schedules[name])
+            for place in np.flatnonzero((times > 0) & (later._times(name) <= _SOONEST)):
+                found.append(Payment(times[place], name == "dividends", sizes[place], felt_from[place]))
+        return sorted(found)
+
+    def _after(self, years: float) -> "Carry":
+        """Only the clock has moved on, so the lists still have what has passed."""
         as_of = self.as_of and self.as_of + dt.timedelta(microseconds=round(years * (YEAR / np.timedelta64(1, "us"))))
-        moved = replace(self, as_of=as_of, spot=self.spot * (1 + spot), rate=self.rate.shifted(rate, years))
-        lists, payments = {}, []
-        for name in PAIRS:
-            entries = getattr(self, name)
-            nearer = tuple((when if isinstance(when, dt.datetime) else when - years, size) for when, size in entries)
-            before = self._schedule(name, np.full(1, _LATEST))[0, :, 0]
-            after = replace(moved, **{name: nearer})._schedule(name, np.full(1, _LATEST))[0, :, 0]  # type: ignore[arg-type]
-            lists[name] = tuple(entry for entry, time in zip(nearer, after, strict=True) if time > _SOONEST)
-            passed = np.flatnonzero((before > 0) & (after <= _SOONEST) & (name != "events"))
-            payments += [(before[place], name == "dividends", entries[place][1]) for place in passed]
-        level = moved.spot
-        for _, is_cash, size in sorted(payments):
-            level = max(level - size, 0.0) if is_cash else level * (1 - size)
-        return replace(moved, spot=level, dividend_yield=self._yield_after(years), **lists)  # type: ignore[arg-type]
+        lists = {
+            name: tuple((at if isinstance(at, dt.datetime) else at - years, size) for at, size in getattr(self, name))
+            for name in PAIRS
+        }
+        return replace(self, as_of=as_of, **lists)  # type: ignore[arg-type]
+
+    def _times(self, name: str) -> Floats:
+        return np.asarray(self._schedules[name][1, :, 0])
 
     def _yield_after(self, years: float) -> TermStructure:
         later = self.dividend_yield.shifted(0.0, years)

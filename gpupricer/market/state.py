@@ -10,6 +10,7 @@ import pandas as pd
 from gpupricer.arrays import Array, Floats
 from gpupricer.batch.options import OptionKeywords
 from gpupricer.distinct import Distinct, distinct_in
+from gpupricer.groups import codes_of
 from gpupricer.market.carry import Carry, TermStructure
 from gpupricer.market.clock import YEAR, clock_of
 from gpupricer.market.estimates import Estimates
@@ -19,8 +20,8 @@ from gpupricer.market.smile_pricing import priced_on_smile
 from gpupricer.market.terms import Terms
 from gpupricer.market.valuation import priced, with_verdict
 from gpupricer.market.volatility import FittedVolatility, Shift, VolatilitySurface
-from gpupricer.model.curves import years_in
-from gpupricer.model.terms import CONTRACT_TERMS, INSTANT
+from gpupricer.model.curves import Curves, years_in
+from gpupricer.model.terms import CONTRACT_TERMS, HIGHEST_VOLATILITY, INSTANT
 from gpupricer.result import Result
 from gpupricer.status import Status
 from gpupricer.text.dates import MOST_YEARS, is_day_first, parse_moment
@@ -58,11 +59,22 @@ class MarketState:
         zone = self.carry.calendar.zone
         return pd.Timestamp(self.carry.as_of).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
 
-    def terms_of(self, contracts: Terms) -> Terms:
+    def terms_of(self, contracts: Terms, spots: Floats | None = None, added_rate: Floats | None = None) -> Terms:
         """The market's terms other than the volatility, with those of the contracts themselves."""
         own = {name: getattr(contracts, name) for name in CONTRACT_TERMS}
-        terms = self.carry.terms(contracts.numbers("expiry")).but(**own)
+        terms = self.carry.terms(contracts.numbers("expiry"), spots, added_rate).but(**own)
         return terms.but(exercise=self.exercise) if terms.exercise is None else terms
+
+    def volatilities(self, terms: Terms, added: Floats, sticky: str) -> Curves | Floats:
+        """Of calls and puts, each as in a market that is shifted to its own spot and rate."""
+        strike, expiry = terms.numbers("strike"), terms.numbers("expiry")
+        if isinstance(self.volatility, TermStructure):
+            return self.volatility.term(expiry, added)
+        if sticky == "delta":
+            strike = strike * self.carry.forward(expiry) / np.maximum(terms.own_forwards(), 1e-12 * self.carry.spot)
+        places = codes_of(strike, expiry)
+        firsts = np.unique(places, return_index=True)[1]
+        return np.clip(self.surface.at(strike[firsts], expiry[firsts])[places] + added, 0.0, HIGHEST_VOLATILITY)
 
     def priced(self, terms: Terms, options: OptionKeywords) -> tuple[Result, Terms]:
         """From `terms_of`, which come back with their volatilities. No contract raises an error."""
@@ -89,9 +101,7 @@ class MarketState:
         if isinstance(self.volatility, FittedVolatility):
             shifts = (*self.volatility.shifts, Shift(self.carry, years, volatility, sticky == "delta"))
             return replace(moved, volatility=self.volatility._replace(shifts=shifts))
-        curve = self.volatility.shifted(volatility, years)
-        variances = np.maximum.accumulate(np.maximum(curve.values, 0.0) ** 2 * curve.times)  # which may not fall
-        return replace(moved, volatility=curve._replace(values=np.sqrt(variances / curve.times)))
+        return replace(moved, volatility=self.volatility.shifted(volatility, years))
 
     def years_to(self, expiry: Array) -> Floats:
         """Each is years, a tenor, or a date, which counts as an expiration. The shape is kept."""

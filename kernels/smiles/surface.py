@@ -40,7 +40,7 @@ WIDEST = 14.0  # at this total volatility a price is all but its upper bound
 _MOST_TRIALS, _LAST_STEP = 100, 1e-9  # in matching two quantiles. Newton's next step would be about its square.
 
 
-class _Surface(NamedTuple):
+class _Mixtures(NamedTuple):
     size: Index
     expiries: Rows
     at_the_money: Rows  # their total volatilities
@@ -107,7 +107,7 @@ def _blended_log_density(blend: _Blend) -> Real:
 
 @traced
 def _at(
-    surface: _Surface,
+    surface: _Mixtures,
     moneyness: Real,
     time: Real,
     of_one: Callable[[Components, Real], Real],
@@ -132,8 +132,8 @@ def _at(
 
 @traced
 def _total_volatilities(size: Index, columns: Rows, tables: Rows, count: Index, points: Rows, found: Rows) -> None:
-    """`columns` has the fields of a `_Surface` in turn, and `points` has each moneyness and then each time."""
-    surface = _Surface(size, columns, columns.after(size), columns.after(2 * size), tables)
+    """`columns` has the fields of a `_Mixtures` in turn, and `points` has each moneyness and then each time."""
+    surface = _Mixtures(size, columns, columns.after(size), columns.after(2 * size), tables)
     for point in range(count):
         found[point] = _at(surface, points[point], points[count + point], log_price, _blended_log_price)
     _invert_black(count, points, found)
@@ -148,7 +148,7 @@ def _invert_black(count: Index, moneyness: Rows, log_prices: Rows) -> None:
 
 @traced
 def _log_densities(size: Index, columns: Rows, tables: Rows, count: Index, points: Rows, found: Rows) -> None:
-    surface = _Surface(size, columns, columns.after(size), columns.after(2 * size), tables)
+    surface = _Mixtures(size, columns, columns.after(size), columns.after(2 * size), tables)
     for point in range(count):
         found[point] = _at(surface, points[point], points[count + point], log_density, _blended_log_density)
 

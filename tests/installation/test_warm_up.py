@@ -22,7 +22,7 @@ for terms in mixed_batch(9, kinds=KINDS), market_batch(9), terms_of(table("vanil
 gp.fit_chain(quoted_chain())
 market = gp.fit_market(gp.read_chain({str(ROOT / "examples" / "made_up_chain.csv")!r}))
 market.term_structure()
-gp.fit_smiles(quoted_chain()).density(strike=100, expiry=0.3)
+market.smiles.density(strike=180, expiry=0.3)
 print(loaded() - before)
 """
 

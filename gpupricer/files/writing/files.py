@@ -52,7 +52,7 @@ def _write_delimited(frame: "pd.DataFrame", path: Path, separator: str = ",") ->
 def _write_workbook(frame: "pd.DataFrame", path: Path) -> None:
     from gpupricer.files.writing.workbook import write_workbook
 
-    write_workbook(frame, path)
+    write_workbook({"chain": frame}, path)
 
 
 # One contract on the command line needs these names, and does without pandas.

@@ -3,7 +3,8 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from xml.sax.saxutils import escape
 
@@ -22,41 +23,44 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_LETTERS = 1_048_575, 16_384, 32_767
 _NOT_IN_XML = "[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]"
 _EPOCH = np.datetime64("1899-12-30")
 _DATE_FORMATS = ("yyyy-mm-dd", "yyyy-mm-dd hh:mm:ss")
-_SHEET = "xl/worksheets/sheet1.xml"
 
 
-def write_workbook(frame: pd.DataFrame, path: Path) -> None:
-    if len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
-        raise ChainError(
-            f"a worksheet holds {_MOST_ROWS:,} rows of {_MOST_COLUMNS:,} columns, not {len(frame):,} of "
-            f"{frame.shape[1]:,}; write .parquet or .csv"
-        )
-    empty, date_styles = _empty_workbook(frame)
-    before, after = re.split(rb"<sheetData\s*(?:/>|>\s*</sheetData>)", empty.read(_SHEET))
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+    for frame in sheets.values():
+        if len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS:
+            raise ChainError(
+                f"a worksheet holds {_MOST_ROWS:,} rows of {_MOST_COLUMNS:,} columns, not {len(frame):,} of "
+                f"{frame.shape[1]:,}; write .parquet or .csv"
+            )
+    empty, date_styles = _empty_workbook(sheets)
+    members = {f"xl/worksheets/sheet{place}.xml": frame for place, frame in enumerate(sheets.values(), 1)}
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
-        for name in (name for name in empty.namelist() if name != _SHEET):
+        for name in (name for name in empty.namelist() if name not in members):
             book.writestr(name, empty.read(name))
-        # Some spreadsheets refuse the extension for large members, so only a sheet that may need it gets it.
-        is_large = 60 * frame.size + 6 * int(frame.memory_usage(deep=True).sum()) > zipfile.ZIP64_LIMIT
-        with book.open(_SHEET, "w", force_zip64=is_large) as sheet:
-            for piece in _sheet(frame, date_styles, before, after):
-                sheet.write(piece)
+        for name, frame in members.items():
+            before, after = re.split(rb"<sheetData\s*(?:/>|>\s*</sheetData>)", empty.read(name))
+            # Some spreadsheets refuse the extension for large members, so only a sheet that may need it gets it.
+            is_large = 60 * frame.size + 6 * int(frame.memory_usage(deep=True).sum()) > zipfile.ZIP64_LIMIT
+            with book.open(name, "w", force_zip64=is_large) as sheet:
+                for piece in _sheet(frame, date_styles, before, after):
+                    sheet.write(piece)
 
 
-def _empty_workbook(frame: pd.DataFrame) -> tuple[zipfile.ZipFile, list[int]]:
+def _empty_workbook(sheets: Mapping[str, pd.DataFrame]) -> tuple[zipfile.ZipFile, list[int]]:
     """With the numbers of its styles for a date and for a time. A date in too narrow a column would show as ###."""
     book, saved, styles = openpyxl.Workbook(), io.BytesIO(), []
-    page = book.active
-    page.title, page.freeze_panes = "chain", "A2"
-    page.calculate_dimension = lambda: f"A1:{get_column_letter(frame.shape[1])}{len(frame) + 1}"
     for number_format in _DATE_FORMATS:
-        cell = WriteOnlyCell(page)
+        cell = WriteOnlyCell(book.active)
         cell.number_format = number_format
         styles.append(cell.style_id)
-    for place, (name, column) in enumerate(frame.items(), 1):
-        page.column_dimensions[get_column_letter(place)].width = max(
-            len(str(name)) + 2, 19 if _is_dates(column) else 11
-        )
+    book.remove(book.active)
+    for title, frame in sheets.items():
+        page = book.create_sheet(title)
+        page.freeze_panes = "A2"
+        page.calculate_dimension = partial(str, f"A1:{get_column_letter(frame.shape[1])}{len(frame) + 1}")
+        for place, (name, column) in enumerate(frame.items(), 1):
+            width = max(len(str(name)) + 2, 19 if _is_dates(column) else 11)
+            page.column_dimensions[get_column_letter(place)].width = width
     book.save(saved)
     return zipfile.ZipFile(saved), styles
 

@@ -1,6 +1,8 @@
 """The terms that a contract's symbol spells."""
 
+import datetime as dt
 import re
+from contextlib import suppress
 
 import pandas as pd
 import pyarrow as pa
@@ -32,6 +34,16 @@ INDIAN_TERMS = {"exercise": "european", "calendar": MUMBAI.code}
 
 def is_contract_symbol(text: str) -> bool:
     return any(re.match(pattern, text.strip().upper()) for pattern in (*_CONTRACT_SYMBOLS, _INDIAN))
+
+
+def terms_in_symbol(text: str) -> tuple[str, str, float, dt.datetime] | None:
+    """The root, C or P, the strike and the expiration of one symbol in upper case."""
+    for pattern, (date_format, divisor) in _CONTRACT_SYMBOLS.items():
+        if match := re.match(pattern, text):
+            with suppress(ValueError):
+                strike = float(match["strike"].replace("D", ".")) / divisor
+                return match["symbol"], match["kind"], strike, dt.datetime.strptime(match["expiration"], date_format)
+    return None
 
 
 def terms_in_symbols(column: Column) -> dict[str, Column]:

@@ -39,6 +39,10 @@ def load_tables(source: Source, mapped: Collection[str], encoding: str | None) -
     return with_passed_over(tables, others)
 
 
+def is_json(text: bytes) -> bool:
+    return b"".join(text[:200].split()).startswith((b"{", b"[{", b"[]", b"[["))
+
+
 def _tables_in(data: bytes, mapped: Collection[str], encoding: str | None) -> list[Table]:
     if data.startswith(b"PAR1"):
         return [read_parquet(data)]
@@ -47,6 +51,5 @@ def _tables_in(data: bytes, mapped: Collection[str], encoding: str | None) -> li
     if data.startswith(ZIP):
         raise ChainError("it is a zip file within another; unpack the outer one")
     data, assumptions = as_utf8(data, encoding)
-    opening = b"".join(data[:200].split())
-    table = read_json(data, mapped) if opening.startswith((b"{", b"[{", b"[]", b"[[")) else read_delimited(data, mapped)
+    table = read_json(data, mapped) if is_json(data) else read_delimited(data, mapped)
     return [table._replace(assumptions=(*assumptions, *table.assumptions))]

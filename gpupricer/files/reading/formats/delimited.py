@@ -14,14 +14,14 @@ from gpupricer.files.reading.limits import Allowance
 from gpupricer.files.reading.table import MOST_TITLE_ROWS, Row, Table, find_header, no_header, table_from_rows
 
 LONGEST_LINE = 1 << 20
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 
 
 def read_delimited(data: bytes, mapped: Collection[str]) -> Table:
-    _refuse_long_lines(data)
+    refuse_long_lines(data)
     opening = data[: 2 * LONGEST_LINE].splitlines(keepends=True)[:MOST_TITLE_ROWS]
-    present = [delimiter for delimiter in _DELIMITERS if any(delimiter.encode() in line for line in opening)] or [","]
-    candidates = {delimiter: [_split_line(line, delimiter) for line in opening] for delimiter in present}
+    present = [delimiter for delimiter in DELIMITERS if any(delimiter.encode() in line for line in opening)] or [","]
+    candidates = {delimiter: [split_line(line, delimiter) for line in opening] for delimiter in present}
     delimiter = max(candidates, key=lambda delimiter: find_header(candidates[delimiter], mapped)[0])
     rows = candidates[delimiter]
     score, header = find_header(rows, mapped)
@@ -36,7 +36,7 @@ def read_delimited(data: bytes, mapped: Collection[str]) -> Table:
     return table._replace(titles=rows[:header], delimiter=delimiter)
 
 
-def _refuse_long_lines(data: bytes) -> None:
+def refuse_long_lines(data: bytes) -> None:
     start = 0
     while len(data) - start > LONGEST_LINE:
         end = max(data.rfind(ending, start, start + LONGEST_LINE) for ending in (b"\n", b"\r"))
@@ -46,7 +46,7 @@ def _refuse_long_lines(data: bytes) -> None:
         start = end + 1
 
 
-def _split_line(line: bytes, delimiter: str) -> Row:
+def split_line(line: bytes, delimiter: str) -> Row:
     try:
         return next(csv.reader([line.decode(errors="replace")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:

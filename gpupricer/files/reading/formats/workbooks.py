@@ -37,17 +37,21 @@ def sheets_in(data: bytes) -> Sheets | None:
     return open_document_sheets(archive) if {"mimetype", "content.xml"} <= {*archive.namelist()} else None
 
 
-def read_workbook(sheets: Sheets, mapped: Collection[str]) -> list[Table]:
-    """Each worksheet that has a chain's header."""
+def filled_sheets(sheets: Sheets) -> list[tuple[str, dict[int, list[str]]]]:
+    """Each one's name, and by their numbers the rows that are not blank."""
     allowance = Allowance(MOST_WORKBOOK_CELLS)
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
-            pages = [(label, _filled(rows, allowance)) for label, rows in sheets]
+            return [(label, _filled(rows, allowance)) for label, rows in sheets]
     except (ChainError, MemoryError):
         raise
     except Exception as error:  # the libraries let through whatever their XML, zip and binary readers raise
         raise ChainError(f"it is no readable workbook ({error}); save it again as .xlsx, without a password") from None
-    tables = []
+
+
+def read_workbook(sheets: Sheets, mapped: Collection[str]) -> list[Table]:
+    """Each worksheet that has a chain's header."""
+    tables, pages = [], filled_sheets(sheets)
     for label, page in pages:
         rows = list(page.values())
         score, header = find_header(rows, mapped)
