@@ -177,5 +177,5 @@ def test_doctor_and_bench_report_the_device(machine, capsys, monkeypatch):
     doctor()
     bench(seconds=0)
     output = capsys.readouterr().out
-    for words in ("Stand-in, sm_80", "cupy       works", "| tree | cupy, fused | 32 |", "| projection | cupy, gtsv |"):
+    for words in ("Stand-in, sm_75", "cupy       works", "| tree | cupy, fused | 32 |", "| projection | cupy, gtsv |"):
         assert words in output

@@ -48,7 +48,7 @@ def test_every_output_agrees_with_the_cpu(machine, batch):
 def test_contracts_that_outgrow_the_room_run_again(machine, shared_bytes, in_groups, in_threads):
     machine.shared_bytes = shared_bytes
     terms = PUTS | {"strike": 100, "expiry": [0.35, 2.0], "tolerance": 1e-6}
-    assert gp.price(**terms, backend="cupy").price == pytest.approx(gp.price(**terms, backend="numba").price, abs=1e-7)
+    assert gp.price(**terms, backend="cupy").price == pytest.approx(gp.price(**terms, backend="numpy").price, abs=1e-7)
     assert machine.sizes("launch lattice_price_in_groups") == [64, 32][:in_groups]
     assert machine.count("launch lattice_price") == in_groups + in_threads
 

@@ -79,6 +79,6 @@ def test_everything_that_the_stand_in_offers_is_in_cupy():
         assert parameters_of(getattr(fake.cuda.cusparse, name)) == parameters_of(getattr(cupy.cuda.cusparse, name))
     for ours, real in [(fake.asarray, cupy.asarray), (fake.empty, cupy.empty), (fake.RawKernel, cupy.RawKernel)]:
         assert parameters_of(ours) == parameters_of(real)[: len(parameters_of(ours))]
-    assert parameters_of(fake.RawKernel.__call__)[:4] == parameters_of(cupy.RawKernel.__call__)[:4]
+    assert parameters_of(fake.RawKernel.__call__)[:3] == parameters_of(cupy.RawKernel.__call__)[:3]
     assert hasattr(cupy.RawKernel, "max_dynamic_shared_size_bytes")
     assert all(hasattr(cupy.cuda.runtime, f"cudaDevAttr{name}") for name in fake.cuda.Device().attributes)

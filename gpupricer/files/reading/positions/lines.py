@@ -56,9 +56,12 @@ def positions_in(lines: Sequence[StatementLine], spelling: Spelling) -> Iterator
 
 def _is_no_position(cells: Mapping[str, str], line: StatementLine) -> bool:
     symbol, description = cells["symbol"], cells["description"]
-    if _TOTAL.match(symbol or description) or (symbol and symbol == cells["currency"]):
+    if _TOTAL.match(symbol or description or next(iter(line.others.values()), "")) or (
+        symbol and symbol == cells["currency"]
+    ):
         return True
-    if line.is_label and cells["quantity"] and " " in symbol and not is_ticker(symbol):
+    is_amount = re.search("[$€£]", cells["quantity"]) or (line.is_label and cells["quantity"])
+    if is_amount and " " in symbol and not is_ticker(symbol):
         return True
     # CASH is also a ticker, and Cash a kind of account.
     name = description if re.search("[A-Za-z]", description) else symbol

@@ -1,6 +1,7 @@
 """The lines of a broker's file that lie under a header of positions, and the text around them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
@@ -69,7 +70,9 @@ def statement_in(pages: Iterable[Page], columns: Mapping[str, str]) -> Statement
                 header, places, title = row, {} if is_other else own, ""
                 found = found._replace(has_header=found.has_header or bool(places))
                 continue
-            if places and (header[1:2] != ["Header"] or row[:2] == [header[0], "Data"]):
+            if places and (
+                header[1:2] != ["Header"] or normalised("".join(row[1:2])) not in ("total", "subtotal", "notes")
+            ):
                 cells = dict.fromkeys(NAMES, "") | {name: row[k] for name, k in places.items() if k < len(row)}
                 pairs = enumerate(zip(header, row, strict=False))
                 others = {name: cell for k, (name, cell) in pairs if name and k not in places.values()}
@@ -85,7 +88,7 @@ def statement_in(pages: Iterable[Page], columns: Mapping[str, str]) -> Statement
 
 def _filled(page: Page) -> Iterator[tuple[int, list[str]]]:
     for number, row in page.rows.items():
-        if any(cells := [" ".join(cell.split()) for cell in row]):
+        if any(cells := [" ".join(unicodedata.normalize("NFKC", cell).split()) for cell in row]):
             yield number, cells
 
 
