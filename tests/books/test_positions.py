@@ -32,6 +32,8 @@ def read(*lines, **options):
         "C 62.5P 2025-04-17",
         "Put C 62.5 17-Apr-2025",
         "C 20250417 P 62.5",
+        "C 250417 P 62.50",
+        "C 2025 Apr 17 62.5 P",
         "C April 17th 2025 put 62.5",
         "C US 04/17/25 P62.5 Equity",
         "PUT (C) THE 500 GROUP APR 17 25 $62.5 (100 SHS)",
@@ -80,6 +82,11 @@ def test_positions_under_the_heading_of_their_underlying():
         ["ZZQ", "call", -2, 102],
     ]
     assert (book.strike[1], book.expiration[1]) == (30, APRIL)
+
+
+def test_a_side_in_words_makes_a_position_short():
+    book = read("Name,Quantity", "Short ZZQ 105 Call Apr 17 2025,2", "S 105 Call Apr 17 2025,2")
+    assert book[["symbol", "quantity"]].to_numpy().tolist() == [["ZZQ", -2], ["S", 2]]
 
 
 def test_lots_and_trades_are_not_counted_again():

@@ -27,7 +27,8 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_the_tails_are_those_of_the_worst_moves(run):
-    pd.DataFrame({"day": range(100), "ZZQ %": np.arange(-50, 50) / 10}).to_csv("moves.csv", index=False)
+    moves = {"day": [*range(100), "Total"], "ZZQ %": [*np.arange(-50, 50) / 10, -5]}
+    pd.DataFrame(moves).to_csv("moves.csv", index=False)
     assert run(BOOK, "--moves", "moves.csv", "-o", "risk.xlsx")[0] == 0
     sheets = pd.read_excel("risk.xlsx", sheet_name=None)
     assert list(sheets) == ["summary", "positions", "ladder", "assignment", "value at risk"]

@@ -10,6 +10,7 @@ from gpupricer.errors import ChainError
 from gpupricer.files.reading.cells.numbers import decimal_mark
 from gpupricer.files.reading.formats.pages import load_pages
 from gpupricer.files.reading.formats.sources import Source, name_of
+from gpupricer.files.reading.table import Row
 from gpupricer.text.names import normalised
 from gpupricer.text.numbers import parse_number
 
@@ -43,7 +44,7 @@ def read_moves(source: Source, symbols: list[str]) -> dict[str, Floats | dict[st
 
 def _columns_in(source: Source, meanings: dict[str, tuple[str, str]]) -> dict[tuple[str, str], Floats]:
     for rows, delimiter in load_pages(source, meanings, None):
-        lines = [(number, row) for number, row in rows.items() if any(map(str.strip, row))]
+        lines = [(number, row) for number, row in rows.items() if any(map(str.strip, row)) and not _is_total(row)]
         counts = [sum(normalised(cell) in meanings for cell in row) for _, row in lines]
         if any(counts) and (body := lines[(header := counts.index(max(counts))) + 1 :]):
             names = lines[header][1]
@@ -52,6 +53,10 @@ def _columns_in(source: Source, meanings: dict[str, tuple[str, str]]) -> dict[tu
             decimal = decimal_mark([pa.array([text for _, text in own]) for own in used.values()], delimiter)
             return {meanings[normalised(names[k])]: _fractions(names[k], own, decimal) for k, own in used.items()}
     raise ChainError("it has no moves under the name of a symbol of the book, or under spot; add such a header")
+
+
+def _is_total(row: Row) -> bool:
+    return normalised(row[0]) in ("total", "sum", "mean", "average")
 
 
 def _fractions(name: str, cells: list[tuple[int, str]], decimal: str) -> Floats:

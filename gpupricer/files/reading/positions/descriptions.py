@@ -12,7 +12,7 @@ _MONTH = (
     r"(?:JAN(?:UARY)?|FEB(?:RUARY)?|MAR(?:CH)?|APR(?:IL)?|MAY|JUNE?|JULY?|AUG(?:UST)?|SEP(?:T|TEMBER)?|OCT(?:OBER)?"
     r"|(?:NOV|DEC)(?:EMBER)?)"
 )
-_START, _END, _YEAR = r"(?<![\d.$/])", r"(?![.,]?\d)", r"'?(?P<year>20\d\d|\d\d)"
+_START, _END, _YEAR = r"(?<![\d.$/])", r"(?![.,]?\d)", r"'?(?P<year>(?:20)?[0-4]\d)"
 # In the order of preference, for 17 APR 25 30 could also be the strike 17 and a day in 2030.
 _DATES = [
     re.compile(f"{_START}{pattern}{_END}")
@@ -20,6 +20,7 @@ _DATES = [
         r"20\d\d([-/.])\d\d?\1\d\d?",
         r"\d\d?([-/.])\d\d?\1(?:20)?\d\d",
         r"20\d\d[01]\d[0-3]\d",
+        rf"(?P<year>20[1-4]\d)[ -]*(?P<month>{_MONTH})[ -]*(?P<day>\d\d?)(?!,? '?(20)?2\d\b)",
         rf"(?P<day>\d\d?)[ .-]*(?P<month>{_MONTH})[ .,-]*{_YEAR}",
         rf"(?<![A-Z])(?P<month>{_MONTH})[ .-]*(?P<day>\d\d?)(?:ST|ND|RD|TH)?(?:[ ,-]+|(?=')){_YEAR}",
     )
@@ -88,7 +89,7 @@ def described(text: str, day_first: bool, decimal: str) -> Described:
     size = _MULTIPLIER.search(text)
     known = Described(multiplier=float(size[size.lastindex or 0]) if size else None)
     known = known._replace(is_adjusted=bool(_ADJUSTED.search(text)) or None)
-    for part in (text, *re.findall(r"[A-Z][A-Z0-9.]* ?\d{6}[CP][\d.]+", text)):
+    for part in (text, *map("".join, re.findall(r"([A-Z][A-Z0-9.]*) ?(\d{6}) ?([CP]) ?([\d.]+)", text))):
         if terms := terms_in_symbol(part):
             return Described(terms[0], _LETTERS[terms[1]], *terms[2:]).besides(known)
     text = _MULTIPLIER.sub(" ", text)

@@ -93,7 +93,8 @@ def _option_in(cells: Mapping[str, str], spelling: Spelling) -> Described:
 
 def _position(cells: Mapping[str, str], option: Described, heading: str | None, spelling: Spelling) -> dict[str, Any]:
     quantity, mark, value, given = map(spelling.number, (cells[k] for k in ("quantity", "mark", "value", "multiplier")))
-    if cells["side"].lower() in ("short", "sell", "sold", "s") or value < 0 < mark:
+    side = cells["side"] or (cells["symbol"] or cells["description"]).partition(" ")[0] * bool(option.kind)
+    if side.lower() in ("short", "sell", "sold") or cells["side"].lower() == "s" or value < 0 < mark:
         quantity = -abs(quantity)
     symbol = option.symbol or heading
     kind = option.kind or _asset_in(cells, symbol)
